@@ -1,0 +1,1 @@
+"""Distributed power dispatch for ROS 2."""

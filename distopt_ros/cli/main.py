@@ -1,0 +1,51 @@
+"""The entry point of `distopt`."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from distopt_ros.core.errors import InputError, SolverError
+
+# Each command is a module here with configure(parser) and execute(args) -> exit status.
+COMMANDS = {
+    "run": "start a scenario on ROS 2",
+    "simulate": "run a scenario in one process, without ROS",
+    "solve": "solve one dispatch",
+    "replay": "run the graph again on a bag's reference signal",
+    "report": "write the HTML report of a bag or an output folder",
+    "score": "score a table of time, target and delivered power",
+    "design": "design edge weights, new links or protection",
+    "reproduce": "reproduce a table or figure of the thesis",
+    "split": "write one file for each host of a scenario",
+    "policy": "write a least-privilege SROS 2 policy",
+    "emulate": "serve simulated devices over SunSpec, OCPP and BACnet",
+    "probe": "show a scenario's devices without commanding them",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="distopt", description="Distributed power dispatch.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    try:
+        for name, summary in COMMANDS.items():
+            subparser = commands.add_parser(name, help=summary, description=summary)
+            if words[:1] == [name]:  # Only the chosen command pays for its imports.
+                module = importlib.import_module(f"distopt_ros.cli.{name}")
+                module.configure(subparser)
+                subparser.set_defaults(execute=module.execute)
+        args = parser.parse_args(words)
+        return int(args.execute(args))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError) as error:
+        print(f"distopt: {error}", file=sys.stderr)
+        return 2
+    except SolverError as error:
+        print(f"distopt: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,1 @@
+"""Costs, graphs, the round protocol and the algorithms. No I/O, clock or ROS."""

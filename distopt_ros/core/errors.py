@@ -1,0 +1,22 @@
+"""The errors that a user can act on."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the cause."""
+
+
+class SolverError(RuntimeError):
+    """A solver gave no usable answer to a valid problem."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Word the refusal of a mistyped name, with the nearest valid one."""
+    choices = sorted(known)
+    close = get_close_matches(str(name), choices, n=1)
+    if close:
+        return f"unknown {what} {name!r}; did you mean {close[0]!r}?"
+    more = ", ..." if len(choices) > 24 else ""
+    return f"unknown {what} {name!r}; choose from {', '.join(choices[:24])}{more}"

@@ -1,0 +1,138 @@
+"""Undirected communication graphs and their named families."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core.errors import InputError, unknown
+
+FAMILIES = ("ring", "path", "star", "grid", "complete", "random")
+MAX_EDGES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Agents 0..n-1 and their links, each link once, with optional designed weights."""
+
+    n: int
+    edges: Ints  # (links, 2)
+    weights: Floats | None = None
+
+    @classmethod
+    def from_pairs(cls, n: int, pairs: ArrayLike, weights: ArrayLike | None = None) -> Graph:
+        """Build a graph, keeping the first of any repeated link."""
+        edges = np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
+        if edges.size and (edges.min() < 0 or edges.max() >= n):
+            raise InputError(f"a link names an agent outside 0..{n - 1}")
+        loops = edges[edges[:, 0] == edges[:, 1], 0]
+        if loops.size:
+            raise InputError(f"agent {loops[0]} is linked to itself")
+        first = _first_occurrences(n, edges)
+        kept = None if weights is None else np.asarray(weights, dtype=float)[first]
+        return cls(n, edges[first], kept)
+
+    def adjacency(self, weights: Floats | None = None) -> sparse.csr_matrix:
+        """The adjacency matrix, with unit weights unless others are given."""
+        values = np.ones(len(self.edges)) if weights is None else weights
+        half = sparse.csr_matrix((values, self.edges.T), shape=(self.n, self.n))
+        return half + half.T
+
+    def laplacian(self, weights: Floats | None = None) -> sparse.csr_matrix:
+        """The Laplacian, with unit weights unless others are given."""
+        adjacency = self.adjacency(weights)
+        return (sparse.diags(adjacency @ np.ones(self.n)) - adjacency).tocsr()
+
+    @cached_property
+    def degrees(self) -> Ints:
+        return np.bincount(self.edges.ravel(), minlength=self.n)
+
+    def neighbours(self, weights: Floats | None = None) -> list[dict[int, float]]:
+        """For each agent, its neighbours and the weight of the link to each."""
+        values = np.ones(len(self.edges)) if weights is None else weights
+        result: list[dict[int, float]] = [{} for _ in range(self.n)]
+        for (i, j), weight in zip(self.edges.tolist(), values.tolist(), strict=True):
+            result[i][j] = result[j][i] = weight
+        return result
+
+    def depth(self, root: int = 0) -> int:
+        """Hops from `root` to the farthest agent that it can reach."""
+        order, parents = csgraph.breadth_first_order(self.adjacency(), root)
+        hops, agent = 0, order[-1]
+        while agent != root:
+            hops, agent = hops + 1, parents[agent]
+        return hops
+
+    def require_connected(self, names: Sequence[str] | None = None) -> None:
+        count, labels = csgraph.connected_components(self.adjacency(), directed=False)
+        if count > 1:
+            stray = int(np.argmax(labels != labels[0]))
+            first, other = (0, stray) if names is None else (names[0], names[stray])
+            raise InputError(
+                f"the graph is disconnected: it has {count} parts, "
+                f"and no path joins {first!r} to {other!r}"
+            )
+
+
+def family(name: str, n: int, *, edges: int | None = None, seed: int = 0) -> Graph:
+    """A graph of a named family. `edges` and `seed` apply to `random`."""
+    if name not in FAMILIES:
+        raise InputError(unknown("graph", name, FAMILIES))
+    if n < 1:
+        raise InputError("a graph needs at least one agent")
+    if name == "random":
+        return random_connected(n, edges, seed)
+    if name == "complete":
+        _require_size(n * (n - 1) // 2)
+        return Graph(n, np.column_stack(np.triu_indices(n, 1)))
+    later = np.arange(1, n)
+    if name == "star":
+        return Graph(n, np.column_stack([np.zeros_like(later), later]))
+    pairs = np.column_stack([later - 1, later])
+    if name == "grid":
+        width = math.ceil(math.sqrt(n))
+        below = later[later >= width]
+        pairs = np.vstack([pairs[later % width != 0], np.column_stack([below - width, below])])
+    if name == "ring" and n > 2:
+        pairs = np.vstack([pairs, [[n - 1, 0]]])
+    return Graph(n, pairs)
+
+
+def random_connected(n: int, edges: int | None = None, seed: int = 0) -> Graph:
+    """A random spanning tree plus uniformly drawn links; 2n links by default."""
+    possible = n * (n - 1) // 2
+    count = min(2 * n, possible) if edges is None else edges
+    if not n - 1 <= count <= possible:
+        raise InputError(
+            f"a connected graph of {n} agents has {n - 1} to {possible} edges, not {count}"
+        )
+    _require_size(count)
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(n)
+    pairs = np.column_stack([order[rng.integers(np.arange(1, n))], order[1:]])
+    while len(pairs) < count:
+        if 2 * count > possible:  # Rejection would crawl on a dense graph.
+            drawn = rng.permutation(np.column_stack(np.triu_indices(n, 1)))
+        else:
+            drawn = rng.integers(n, size=(count - len(pairs) + 16, 2))
+        pairs = np.vstack([pairs, drawn[drawn[:, 0] != drawn[:, 1]]])
+        pairs = pairs[_first_occurrences(n, pairs)]
+    return Graph(n, pairs[:count])
+
+
+def _first_occurrences(n: int, pairs: Ints) -> Ints:
+    keys = pairs.min(axis=1) * n + pairs.max(axis=1)
+    return np.sort(np.unique(keys, return_index=True)[1])
+
+
+def _require_size(edges: int) -> None:
+    if edges > MAX_EDGES:
+        raise InputError(f"the graph would have {edges:,} edges; the limit is {MAX_EDGES:,}")

@@ -1,0 +1,1 @@
+"""Offline and central work: weights, edges, tuning and reference solvers."""

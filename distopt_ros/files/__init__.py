@@ -1,0 +1,1 @@
+"""Scenarios, tables, bags and output folders."""

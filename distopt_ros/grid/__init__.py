@@ -1,0 +1,1 @@
+"""The regulation signal, device models, staging, scores and revenue."""

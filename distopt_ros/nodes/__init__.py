@@ -1,0 +1,1 @@
+"""The ROS 2 nodes and the plan that starts them."""
