@@ -6,9 +6,10 @@ uint8 UNCONVERGED=2  # time or rounds ran out; the setpoint is the best so far
 uint8 STANDBY=3      # this side of a split network may not deliver
 
 builtin_interfaces/Time stamp  # when it was sent
-uint32 instant                 # steps since the signal's start
+uint32 instant                 # steps since the signal's start; the last one, while idle
 uint8 state
 string algorithm
+float64 reference              # kW that the fleet was asked for, as it reached this agent
 float64 setpoint               # kW, as in Setpoint
 float64 shortfall              # kW of the demand beyond the fleet's reach, signed
 uint32 rounds                  # spent on this instant, the spread of the reference included

@@ -1,0 +1,63 @@
+"""Finds an algorithm by name, and checks its options."""
+
+import importlib
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from distopt_ros.core.algorithms.base import Algorithm
+from distopt_ros.core.errors import InputError, unknown
+
+_Base = TypeVar("_Base")
+
+DEFAULT = "dual-newton"
+BUILT_IN = {
+    "ratio-consensus": "ratio_consensus:RatioConsensus",
+    "primal-dual": "primal_dual:PrimalDual",
+    "dana": "dana:Dana",
+    "dana-discrete": "dana_discrete:DanaDiscrete",
+    "dana-robust": "dana_robust:DanaRobust",
+    "gradient": "gradient:Gradient",
+    "dual-newton": "dual_newton:DualNewton",
+}
+CENTRAL = ("central", "nnn-central", "hopfield", "greedy", "sdp", "exhaustive")
+
+
+def find_algorithm(name: str) -> type[Algorithm]:
+    """A built-in name, or `package.module:Class` for a user's own."""
+    if name in CENTRAL:
+        raise InputError(f"{name} is a central baseline; agents cannot run it, but solve can")
+    if name not in BUILT_IN and ":" not in name:
+        raise InputError(unknown("algorithm", name, [*BUILT_IN, *CENTRAL]))
+    path = f"{__package__}.{BUILT_IN[name]}" if name in BUILT_IN else name
+    return import_class(path, Algorithm)  # type: ignore[type-abstract]
+
+
+def import_class(path: str, base: type[_Base]) -> type[_Base]:
+    module, _, attribute = path.partition(":")
+    try:
+        found = getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(f"cannot load {path!r}: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{path!r} is not a subclass of {base.__name__}")
+    return found
+
+
+def resolve_options(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The algorithm's defaults, overridden by `given`."""
+    algorithm = find_algorithm(name)
+    options = dict(algorithm.defaults)
+    for key, value in given.items():
+        if not options:
+            raise InputError(f"{name} has no options, but {key!r} was given")
+        if key not in options:
+            raise InputError(unknown(f"option of {name}", key, options))
+        wanted = type(options[key])
+        typed = float(value) if wanted is float and type(value) is int else value
+        if type(typed) is not wanted or (wanted is float and not math.isfinite(typed)):
+            kind = {bool: "true or false", int: "a whole number", float: "a finite number"}
+            raise InputError(f"the option {key} must be {kind.get(wanted, 'text')}, not {value!r}")
+        options[key] = typed
+    algorithm.check_options(options)
+    return options

@@ -1,0 +1,88 @@
+"""A fleet whose agents have costs of different types."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from distopt_ros.core.arrays import Bools, Floats, Ints
+from distopt_ros.core.costs import Cost
+
+
+def combine(costs: Sequence[Cost]) -> Cost:
+    """Join the costs of single agents, in order, into one cost over all of them."""
+    groups: dict[object, list[int]] = defaultdict(list)
+    for agent, cost in enumerate(costs):
+        groups[type(cost), *(getattr(cost, f.name).shape for f in fields(cost))].append(agent)
+    parts = []
+    for agents in groups.values():
+        first = costs[agents[0]]
+        arrays = {
+            f.name: np.concatenate([getattr(costs[i], f.name) for i in agents])
+            for f in fields(first)
+        }
+        parts.append((np.array(agents), type(first)(**arrays)))
+    return parts[0][1] if len(parts) == 1 else Mixed(tuple(parts), len(costs))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed(Cost):
+    parts: tuple[tuple[Ints, Cost], ...]  # the agents of each type, and their cost
+    n: int
+
+    def value(self, p: Floats) -> Floats:
+        return self._gather(p.shape, lambda i, cost: cost.value(p[..., i]))
+
+    def gradient(self, p: Floats) -> Floats:
+        return self._gather(p.shape, lambda i, cost: cost.gradient(p[..., i]))
+
+    def hessian(self, p: Floats) -> Floats:
+        return self._gather(p.shape, lambda i, cost: cost.hessian(p[..., i]))
+
+    def curvature(self, p_min: Floats, p_max: Floats) -> tuple[Floats, Floats]:
+        both = self._gather((2, self.n), lambda i, cost: cost.curvature(p_min[i], p_max[i]))
+        return both[0], both[1]
+
+    def convex(self, p_min: Floats, p_max: Floats) -> Bools:
+        return self._gather((self.n,), lambda i, cost: cost.convex(p_min[i], p_max[i])) > 0
+
+    def curved(self) -> Bools:
+        return self._gather((self.n,), lambda _, cost: cost.curved()) > 0
+
+    def kinks(self, p_min: Floats, p_max: Floats) -> Floats:
+        found = {cost: cost.kinks(p_min[i], p_max[i]) for i, cost in self.parts}
+        rows = max(map(len, found.values()))
+        return self._gather(
+            (rows, self.n),
+            lambda _, cost: np.pad(found[cost], ((0, rows - len(found[cost])), (0, 0)), "edge"),
+        )
+
+    def supply(self, prices: Floats, p_min: Floats, p_max: Floats) -> tuple[Floats, Floats]:
+        both = self._gather(
+            (2, len(prices), self.n), lambda i, cost: cost.supply(prices, p_min[i], p_max[i])
+        )
+        return both[0], both[1]
+
+    def prox(self, centre: Floats, stiffness: Floats, p_min: Floats, p_max: Floats) -> Floats:
+        return self._gather(
+            (self.n,), lambda i, cost: cost.prox(centre[i], stiffness[i], p_min[i], p_max[i])
+        )
+
+    def select(self, agents: Ints) -> Cost:
+        return combine(
+            [
+                cost.select(np.flatnonzero(members == agent))
+                for agent in agents
+                for members, cost in self.parts
+                if agent in members
+            ]
+        )
+
+    def _gather(self, shape: tuple[int, ...], compute: Callable[[Ints, Cost], object]) -> Floats:
+        result = np.empty(shape)
+        for agents, cost in self.parts:
+            result[..., agents] = compute(agents, cost)
+        return result

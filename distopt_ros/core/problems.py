@@ -1,0 +1,57 @@
+"""The allocation problem: minimise the sum of f_i(p_i), with a given sum and limits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core.costs import Cost
+from distopt_ros.core.errors import InputError
+
+LARGEST = 1e30  # Products of two such numbers stay far from overflow.
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """Costs and limits: of one agent in a node, of all of them in the simulator."""
+
+    cost: Cost
+    p_min: Floats
+    p_max: Floats
+
+    def __len__(self) -> int:
+        return len(self.p_min)
+
+    def select(self, agents: Ints) -> Fleet:
+        return Fleet(self.cost.select(agents), self.p_min[agents], self.p_max[agents])
+
+    def validate(self, label: Callable[[int], str] = "agent {}".format) -> None:
+        """Refuse the first agent with bad data; `label` says where it came from."""
+
+        def require(holds: object, cause: str) -> None:
+            if not np.all(holds):
+                raise InputError(f"{label(int(np.argmin(np.asarray(holds))))}: {cause}")
+
+        limits = np.array([self.p_min, self.p_max])
+        bound = f"finite and at most {LARGEST:g} in size"
+        require((np.abs(limits) <= LARGEST).all(axis=0), f"the limits must be {bound}")
+        require(self.p_min <= self.p_max, "p_min is above p_max")
+        with np.errstate(all="ignore"):
+            finite = np.isfinite(self.cost.value(limits)).all(axis=0)
+            require(finite, "the cost is not a finite number")
+            require(self.cost.convex(*limits), "the cost is not convex")
+            slopes = np.abs(self.cost.gradient(limits))
+            require((slopes <= LARGEST).all(axis=0), f"the cost's slope must be {bound}")
+
+
+def curvature_bounds(fleet: Fleet) -> tuple[Floats, Floats]:
+    """Bounds on each second derivative, with a stand-in where a cost has none to speak of."""
+    lower, upper = fleet.cost.curvature(fleet.p_min, fleet.p_max)
+    prices = fleet.cost.kinks(fleet.p_min, fleet.p_max)
+    chord = np.ptp(prices) / max(float(np.mean(fleet.p_max - fleet.p_min)), 1e-12)
+    typical = float(np.median(upper)) or float(chord) or 1.0
+    upper = np.where(upper > 1e-3 * typical, upper, typical)
+    return np.where(lower > 1e-3 * typical, lower, np.maximum(lower, 0.1 * upper)), upper

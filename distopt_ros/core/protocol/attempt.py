@@ -1,0 +1,171 @@
+"""One try at one instant: a wave that builds the tree, then the algorithm's exchanges."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats
+from distopt_ros.core.protocol.frames import (
+    DOWN,
+    EVERYONE,
+    SHARE,
+    UP,
+    WAVE,
+    Announcement,
+    Frame,
+    Place,
+    Wave,
+)
+from distopt_ros.core.requests import Reduce
+
+
+class Attempt:
+    """The frames of one attempt, in and out. A neighbour is never more than a step ahead."""
+
+    def __init__(
+        self, wave: Wave, place: Place, links: Iterable[str], send: Callable[[Frame], None]
+    ) -> None:
+        self.wave = wave
+        self.links = sorted(links)  # A fixed order keeps sums repeatable.
+        self.joined = False
+        self.parent: str | None = None
+        self.children: list[str] = []
+        self.hops = 0
+        self.heard: dict[str, Announcement] = {}
+        self.step = 0
+        self.rounds = 0
+        self.misshapen = 0
+        self._place, self._send = place, send
+        self._inbox: dict[str, Frame] = {}
+        self._early: dict[str, Frame] = {}
+        self._sent: list[Frame] = []
+        self._sent_before: list[Frame] = []
+        self._own: Floats = np.empty(0)
+        self._summed: int | None = None  # how many of `_own` are summed; None for a SHARE
+        self._passed_up = False
+
+    def join(self, parent: str | None, reference: float, serial: float, age: float) -> None:
+        self.joined, self.parent = True, parent
+        rank = -1
+        if parent is not None:
+            self.hops, rank = int(self.heard[parent].hops) + 1, self._place.neighbours[parent]
+        self._emit(WAVE, self.links, Announcement(reference, serial, age, self.hops, rank))
+
+    def admit(self, name: str) -> None:
+        """Use one more link; possible until the wave has passed."""
+        self.links = sorted([*self.links, name])
+        if self.joined:
+            self._emit(WAVE, [name], self._sent[0].values)
+
+    def close_wave(self) -> bool:
+        if not self.joined or self.awaited():
+            return False
+        self.children = [name for name in self.links if self.heard[name].parent == self._place.rank]
+        return True
+
+    def awaited(self) -> list[str]:
+        if self.step == 0:
+            return [name for name in self.links if name not in self.heard]
+        if self._summed is None:
+            expected = self.links
+        else:
+            expected = [self.parent] if self._passed_up and self.parent else self.children
+        return [name for name in expected if name not in self._inbox]
+
+    def store(self, frame: Frame) -> None:
+        if frame.step == self.step:
+            self._inbox[frame.sender] = frame
+        elif frame.step == self.step + 1:
+            self._early[frame.sender] = frame
+
+    def repeat(self, name: str, step: int) -> list[Frame]:
+        """What was sent to a neighbour at this step, if that is still known."""
+        return [
+            frame._replace(recipient=name)
+            for frame in (*self._sent_before, *self._sent)
+            if frame.step == step and frame.recipient in (name, EVERYONE)
+        ]
+
+    def start_share(self, values: Floats) -> None:
+        self._advance(values, None)
+        self._emit(SHARE, self.links, values.tolist())
+
+    def start_reduce(self, summed: Floats, maximised: Floats) -> None:
+        self._advance(np.concatenate([summed, maximised]), len(summed))
+
+    def laplacian(self, weights: Mapping[str, float]) -> Floats | None:
+        others = self._collect(self.links, SHARE)
+        if others is None:
+            return None
+        if len(self._own) == 1:  # The usual case, and much quicker without numpy.
+            own, total = self._own.item(), 0.0
+            for name, values in zip(self.links, others, strict=True):
+                total += weights[name] * (own - values[0])
+            return np.array([total])
+        differences = self._own - np.array(others).reshape(len(others), len(self._own))
+        return np.array([weights[name] for name in self.links]) @ differences
+
+    def totals(self) -> Floats | None:
+        if not self._passed_up:
+            below = self._collect(self.children, UP)
+            if below is None:
+                return None
+            if below:
+                stack, split = np.array([self._own, *below]), self._summed
+                self._own = np.concatenate([stack[:, :split].sum(0), stack[:, split:].max(0)])
+            self._passed_up = True
+            if self.parent is not None:
+                self._emit(UP, [self.parent], self._own.tolist())
+        if self.parent is not None:
+            above = self._collect([self.parent], DOWN)
+            if above is None:
+                return None
+            self._own = np.array(above[0])
+        self._emit(DOWN, self.children, self._own.tolist())
+        return self._own
+
+    def _advance(self, own: Floats, summed: int | None) -> None:
+        self.step += 1
+        self._own, self._summed, self._passed_up = own, summed, False
+        self._inbox, self._early = self._early, {}
+        self._sent_before, self._sent = self._sent, []
+
+    def _collect(self, names: Sequence[str], kind: int) -> list[Sequence[float]] | None:
+        found = []
+        for name in names:
+            frame = self._inbox.get(name)
+            if frame is None:
+                return None
+            if frame.kind != kind or len(frame.values) != len(self._own):
+                del self._inbox[name]
+                self.misshapen += 1
+                return None
+            found.append(frame.values)
+        return found
+
+    def _emit(self, kind: int, recipients: Sequence[str], values: Sequence[float]) -> None:
+        instant, attempt, priority = self.wave
+        # One frame serves all the recipients if nobody else could mistake it for their own.
+        whole = len(self.links) == len(self._place.neighbours)
+        if whole and len(recipients) > 1:
+            recipients = [EVERYONE]
+        for name in recipients:
+            frame = Frame(
+                kind,
+                self._place.name,
+                name,
+                instant,
+                attempt,
+                -priority,
+                self.step,
+                self.rounds,
+                values,
+            )
+            self._sent.append(frame)
+            self._send(frame)
+
+
+def flatten(request: Reduce) -> tuple[Floats, Floats, int]:
+    """What to sum, what to maximise, and how many of the latter are true maxima."""
+    summed, most, least = (np.empty(0) if part is None else part[0] for part in request)
+    return summed, np.concatenate([most, -least]), len(most)

@@ -1,0 +1,27 @@
+"""The count that rides on an attempt's first sum, and the rule on who may deliver."""
+
+from typing import NamedTuple
+
+from distopt_ros.core.protocol.frames import Place
+from distopt_ros.core.requests import Network
+
+SUMMED = 5  # The fields after these are maximised.
+
+
+class Census(NamedTuple):
+    agents: float
+    casting_votes: float  # 1 if the agent of rank 0 is here; it breaks a tie
+    listeners: float
+    hearing: float  # listeners that have heard a reference lately
+    unused_links: float
+    depth: float
+    quiet: float  # s for which an agent that was lost may still hold a setpoint
+
+    @property
+    def network(self) -> Network:
+        return Network(int(self.agents), int(self.depth), intact=self.unused_links == 0)
+
+    def may_deliver(self, place: Place) -> bool:
+        """True on at most one side of any split."""
+        majority = 2 * self.agents + self.casting_votes > place.fleet_size
+        return self.hearing > 0 and (majority or self.listeners == place.listeners)

@@ -1,0 +1,108 @@
+"""Drives one agent's algorithm through an attempt."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats
+from distopt_ros.core.protocol.attempt import Attempt, flatten
+from distopt_ros.core.protocol.census import SUMMED, Census
+from distopt_ros.core.requests import Laplacian, Reduce, Request, Steps, Totals, wave_rounds
+
+
+class Execution:
+    """Answers the algorithm's requests as the neighbours' frames arrive."""
+
+    def __init__(
+        self,
+        attempt: Attempt,
+        steps: Steps[bool],
+        weights: Mapping[str, float],
+        own_census: Census,
+        proceed: Callable[[Census], bool],
+        max_rounds: int,
+    ) -> None:
+        self.census: Census | None = None
+        self.finished = False
+        self.converged = False
+        self._attempt, self._steps, self._weights = attempt, steps, weights
+        self._proceed, self._max_rounds = proceed, max_rounds
+        try:
+            first: Request | None = next(steps)
+        except StopIteration as stop:
+            first, self.converged = None, stop.value
+        self._rides = isinstance(first, Reduce)  # Otherwise the census takes a sum of its own.
+        self._request: Request = first if isinstance(first, Reduce) else Reduce()
+        self._postponed = first
+        summed, maximised, self._maxima = flatten(self._request)
+        self._summed = len(summed)
+        attempt.start_reduce(
+            np.concatenate([own_census[:SUMMED], _capped(summed)]),
+            np.concatenate([_capped(maximised), own_census[SUMMED:]]),
+        )
+
+    def advance(self) -> bool:
+        """Go as far as the frames at hand allow. True if that was any distance."""
+        attempt, moved = self._attempt, False
+        while not self.finished:
+            request = self._request
+            if isinstance(request, Laplacian):
+                product = attempt.laplacian(self._weights)
+                if product is None:
+                    break
+                attempt.rounds += bool(attempt.links)
+                self._answer(product if request.values.ndim == 1 else product[None])
+            else:
+                totals = attempt.totals()
+                if totals is None:
+                    break
+                self._finish_reduce(totals)
+            moved = True
+        return moved
+
+    def _finish_reduce(self, totals: Floats) -> None:
+        opening = self.census is None
+        if self.census is None:
+            tail = SUMMED - len(Census._fields)
+            self.census = Census(*totals[:SUMMED].tolist(), *totals[tail:].tolist())
+            totals = totals[SUMMED:tail]
+            self._attempt.rounds += wave_rounds(int(self.census.depth))
+        network = self.census.network
+        self._attempt.rounds += 2 * network.depth
+        if opening and not (self._proceed(self.census) and self._postponed is not None):
+            self.finished = True
+        elif opening and not self._rides and self._postponed is not None:
+            self._issue(self._postponed)
+        else:
+            split = self._summed + self._maxima
+            sums, extremes = totals[: self._summed], totals[self._summed : split]
+            self._answer(Totals(sums, extremes, -totals[split:], network))
+
+    def _answer(self, answer: object) -> None:
+        try:
+            request = self._steps.send(answer)
+        except StopIteration as stop:
+            self.finished, self.converged = True, stop.value
+            return
+        if max(self._attempt.rounds, self._attempt.step) >= self._max_rounds:
+            self.finished = True
+        else:
+            self._issue(request)
+
+    def _issue(self, request: Request) -> None:
+        self._request = request
+        if isinstance(request, Laplacian):
+            values = request.values.ravel()
+            self._attempt.start_share(values if math.isfinite(sum(values)) else _capped(values))
+        else:
+            summed, maximised, self._maxima = flatten(request)
+            self._summed = len(summed)
+            self._attempt.start_reduce(_capped(summed), _capped(maximised))
+
+
+def _capped(values: Floats) -> Floats:
+    """Neighbours drop what is not finite; a huge number tells them of divergence instead."""
+    if np.isfinite(values).all():
+        return values
+    return np.nan_to_num(values, nan=1e200, posinf=1e200, neginf=-1e200)

@@ -1,0 +1,72 @@
+"""The messages of the protocol, and what an agent knows about its place in the network."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+HELLO, ALIVE, WAVE, SHARE, UP, DOWN, ASK, SKIP = range(8)  # as in msg/Exchange.msg
+EVERYONE = ""
+
+
+class Frame(NamedTuple):
+    kind: int
+    sender: str
+    recipient: str
+    instant: int = 0
+    attempt: int = 0
+    root: int = 0
+    step: int = 0
+    round: int = 0
+    values: Sequence[float] = ()
+
+
+class Announcement(NamedTuple):
+    """The values of a WAVE."""
+
+    reference: float  # kW
+    serial: float  # the instant that the reference's publisher gave it
+    age: float  # s since a listener heard it, so that deadlines need no common clock
+    hops: float  # from the root to the sender
+    parent: float  # the rank of the sender's parent, or -1
+
+
+class Wave(NamedTuple):
+    """Names an attempt. The greater one wins wherever two meet."""
+
+    instant: int
+    attempt: int
+    priority: int  # minus the root's rank
+
+
+@dataclass(frozen=True)
+class Place:
+    name: str
+    rank: int
+    neighbours: Mapping[str, int]  # their ranks, by name
+    listens: bool  # whether this agent hears the reference
+    fleet_size: int
+    listeners: int  # how many agents hear it
+
+
+@dataclass(frozen=True)
+class Timing:
+    """All in seconds, on the agent's own steady clock."""
+
+    period: float = 1.0
+    resend: float = 0.025  # without progress, before asking again
+    silence: float = 0.3  # of unanswered asking, before a neighbour counts as lost
+    max_rounds: int = 2000
+
+    @property
+    def deadline(self) -> float:
+        return 0.85 * self.period
+
+    @property
+    def lease(self) -> float:
+        """How long after an instant's start its setpoint may be held."""
+        return 1.5 * self.period
+
+    @property
+    def tick(self) -> float:
+        """How often `Peer.tick` wants to be called."""
+        return min(self.resend, 0.05 * self.period)
