@@ -69,7 +69,7 @@ def build_messages(work: Path) -> Path:
     }
     definitions = [f"-D{key}={value}" for key, value in options.items()]
     for arguments in (
-        ["-S", source, "-B", build, "-G", "Ninja", "-Wno-dev", *definitions],
+        ["-S", source, "-B", build, "-G", "Ninja", *definitions],
         ["--build", build],
         ["--install", build, "--strip"],
     ):

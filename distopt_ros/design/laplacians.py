@@ -51,3 +51,13 @@ def across(matrix: Floats, pairs: Ints) -> Floats:
     first, second = pairs.T
     diagonal = matrix.diagonal()
     return diagonal[first] + diagonal[second] - matrix[first, second] - matrix[second, first]
+
+
+def batch_size(n: int) -> int:
+    """How many Laplacians to stack at a time, for about 16 MB."""
+    return max(1, min(20_000, 2_000_000 // n**2))
+
+
+def eigenvalue_work(n: int) -> int:
+    """The effort of one λ₂, in units of some 50 ns. Limits count this, never the clock."""
+    return n * n + n**3 // 1000
