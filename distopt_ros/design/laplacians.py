@@ -11,7 +11,7 @@ def dense_laplacian(n: int, pairs: Ints, weights: Floats | float = 1.0) -> Float
     first, second, weights = np.broadcast_arrays(pairs[..., 0], pairs[..., 1], weights)
     stack = weights.shape[:-1]
     matrix = np.zeros((*stack, n, n))
-    which = tuple(index[..., None] for index in np.indices(stack))
+    which = tuple(np.indices(stack)[..., None])
     matrix[(*which, first, second)] = matrix[(*which, second, first)] = -weights
     matrix[..., np.arange(n), np.arange(n)] = -matrix.sum(axis=-1)
     return matrix

@@ -70,7 +70,7 @@ class _Search:
         problem, chosen = self.problem, chosen.copy()
         n, pairs, gains = problem.n, problem.pairs, problem.gains
         first, second = np.ascontiguousarray(pairs.T)
-        inverse = np.linalg.inv(
+        inverse: Floats = np.linalg.inv(
             problem.laplacian(chosen) - shift * np.eye(n) + (abs(shift) + 1) / n
         )
         growth = 1 + gains * across(inverse, pairs)  # of the determinant, by adding each link
