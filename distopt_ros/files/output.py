@@ -21,7 +21,7 @@ __all__ = ["claim_folder", "read_output", "summarise", "summary_text", "write_ou
 TIMESERIES, SUMMARY, RUN, REPORT = "timeseries.csv", "summary.json", "run.json", "report.html"
 _OWN_FILES = (
     *(name + end for name in (TIMESERIES, SUMMARY, RUN, REPORT) for end in ("", PARTIAL_SUFFIX)),
-    *("bag/metadata.yaml", "bag/bag_*.mcap", f"bag/*{PARTIAL_SUFFIX}"),
+    *("bag/metadata.yaml", "bag/bag_*.mcap", f"bag/{REPORT}", f"bag/*{PARTIAL_SUFFIX}"),
 )
 _DESCRIPTION = (
     *("scenario", "engine", "signal", "staging", "period", "capacity", "middle"),

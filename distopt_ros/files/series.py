@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core.arrays import Bools, Floats, Ints
 from distopt_ros.core.errors import InputError
 from distopt_ros.files.table_numbers import is_number
 from distopt_ros.files.table_times import is_stamp, parse_stamps
@@ -36,7 +36,7 @@ class Timeline:
             self._refuse_gaps(column, empty, *span)
         return np.interp(self.times, self.times[~empty], values[~empty]) if empty.any() else values
 
-    def _refuse_gaps(self, column: int, empty: np.ndarray, start: float, end: float) -> None:
+    def _refuse_gaps(self, column: int, empty: Bools, start: float, end: float) -> None:
         remedy = "--fill-gaps interpolates across it"
         used = (self.times > start - self.step) & (self.times < end + self.step)
         if (empty & used).any():
@@ -85,7 +85,8 @@ def read_timeline(
     steps = np.diff(times)
     if step is not None:
         counts = (steps > 0).all() and np.median(steps) == 1  # A counter still shows lost rows.
-        return Timeline(table, columns, rows, step * (times if counts else np.sort(rows)), step)
+        ticks = times if counts else np.arange(len(rows), dtype=np.float64)
+        return Timeline(table, columns, rows, step * ticks, step)
     if (steps <= 0).any():
         at = int(np.argmax(steps <= 0))
         cause = "repeats" if steps[at] == 0 else "is out of order"

@@ -62,7 +62,7 @@ def parse_stamps(
         raise InputError(f"{place(max(failures))}: {dates[max(failures)]!r} is not a valid date")
     # Of two readings, the wrong one jumps a month at midnight. Within one day both serve.
     spans = [np.ptp(reading) for reading in readings]
-    if len(readings) == 2 and not np.array_equal(*map(np.diff, readings)):
+    if len(readings) == 2 and np.ptp(readings[0] - readings[1]) > 1e-3:
         shorter = readings[int(np.argmin(spans))]
         if np.abs(np.diff(shorter)).max() > DAY:
             raise InputError(f"{place(0)}: {dates[0]!r} could be day or month first; {remedy}")

@@ -146,7 +146,7 @@ def _precision(target: Floats, response: Floats) -> float:
 def _every_ten_seconds(values: Floats, period: float) -> Floats:
     if not len(values):
         return values
-    times = period * np.arange(len(values))
+    times = period * np.arange(len(values), dtype=np.float64)
     return resample(times, values, int(times[-1] / SAMPLE_STEP + 1e-9) + 1, SAMPLE_STEP)
 
 

@@ -26,7 +26,7 @@ def synthetic_signal(instants: int, period: float, seed: int) -> Floats:
     noise = np.random.default_rng(seed).standard_normal((_WARM_UP + samples, len(_RESONANCES)))
     level = sum(_resonate(noise[:, i], *shape) for i, shape in enumerate(_RESONANCES))
     level = np.asarray(level)[_WARM_UP:]
-    times = REGD_STEP * np.arange(samples)
+    times = REGD_STEP * np.arange(samples, dtype=np.float64)
     values = np.clip(level * (1 + _STRETCH * level * level), -1, 1)
     return resample(times, values * np.minimum(times / _LEAD_IN, 1), instants, period)
 

@@ -1,0 +1,137 @@
+"""Line charts as inline SVG. Labels are HTML, so they keep their size on any screen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats
+
+_WIDTH, _HEIGHT = 4000, 1000  # drawing units
+_COLUMNS = 1000  # A longer series keeps its lowest and highest value in each.
+_CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600)
+_DECADES = 18  # the most that a logarithmic axis shows
+
+Ticks = list[tuple[float, str]]
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    values: Floats
+    colour: str  # a CSS variable's name
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(round(abs(seconds), 3), 60)
+    sign, tail = "-" * (seconds < 0), f"{'0' * (rest < 10)}{rest:g}"
+    if minutes < 60:
+        return f"{sign}{minutes:.0f}:{tail}"
+    return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{tail}"
+
+
+def chart(
+    title: str,
+    time: Floats,
+    lines: Sequence[Line],
+    *,
+    note: str = "",
+    tall: bool = False,
+    logarithmic: bool = False,
+    marks: Sequence[float] = (),
+) -> str:
+    """A figure against time, with a tick at the top for each of `marks`; empty without data."""
+    known = np.concatenate([line.values[np.isfinite(line.values)] for line in lines])
+    if not known.size:
+        return ""
+    series = [line.values for line in lines]
+    if logarithmic and known.max() > 0:
+        floor = max(known[known > 0].min(), known.max() / 10**_DECADES)
+        series = [np.log10(np.maximum(values, floor)) for values in series]
+        ticks = _decade_ticks(math.log10(floor), math.log10(known.max()))
+    else:
+        ticks = _plain_ticks(float(known.min()), float(known.max()))
+    low, high = ticks[0][0], ticks[-1][0]
+    start, span = float(time[0]), float(time[-1] - time[0]) or 1.0
+    x = (time - start) / span * _WIDTH
+    paths = "".join(
+        f'<path class="line {line.colour}" style="stroke:var(--{line.colour})" '
+        f'd="{_path(x, (high - values) / (high - low) * _HEIGHT)}"/>'
+        for line, values in zip(lines, series, strict=True)
+    )
+    levels = [((high - value) / (high - low), label) for value, label in ticks]
+    grid = "".join(f"M0 {share * _HEIGHT:.0f}H{_WIDTH}" for share, _ in levels)
+    places = {round((mark - start) / span * _WIDTH) for mark in marks}
+    flags = "".join(f"M{at} 0v30" for at in sorted(places) if 0 <= at <= _WIDTH)
+    labels = "".join(f'<i class="y" style="top:{at:.2%}">{text}</i>' for at, text in levels)
+    labels += "".join(
+        f'<i class="x" style="left:{(value - start) / span:.2%}">{text}</i>'
+        for value, text in _time_ticks(start, span)
+    )
+    keys = "".join(key(line.label, line.colour) for line in lines if line.label)
+    keys += key("event", "bad") if flags else ""
+    return (
+        f"<figure><figcaption><b>{escape(title)}</b><span class=note>{escape(note)}</span>"
+        f'<span class=keys>{keys}</span></figcaption><div class="plot{" tall" * tall}">'
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img" '
+        f'aria-label="{escape(title)}"><path class="grid" d="{grid}"/>{paths}'
+        f'<path class="flag" d="{flags}"/></svg>{labels}</div></figure>'
+    )
+
+
+def key(label: str, colour: str) -> str:
+    return f'<span class="key" style="--colour:var(--{colour})">{escape(label)}</span>'
+
+
+def extremes(values: Floats, columns: int) -> list[int]:
+    """The positions of each column's lowest and highest value, so that no spike is lost."""
+    if len(values) <= 3 * columns:
+        return list(range(len(values)))
+    size = math.ceil(len(values) / columns)
+    blocks = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    unknown, starts = ~np.isfinite(blocks), size * np.arange(len(blocks))
+    lowest = starts + np.where(unknown, np.inf, blocks).argmin(axis=1)
+    highest = starts + np.where(unknown, -np.inf, blocks).argmax(axis=1)
+    return np.unique(np.r_[0, lowest, highest, len(values) - 1]).tolist()
+
+
+def _path(x: Floats, y: Floats) -> str:
+    kept = extremes(y, _COLUMNS)
+    steps, drawing = [], False
+    for across, down in zip(x[kept].tolist(), y[kept].tolist(), strict=True):
+        if math.isfinite(down):
+            point = f"{across:.0f} {down:.0f}"
+            steps.append(f"L{point}" if drawing else f"M{point}h0")  # h0 shows a lone point.
+        drawing = math.isfinite(down)
+    return "".join(steps)
+
+
+def _plain_ticks(low: float, high: float) -> Ticks:
+    if high - low <= 1e-9 * max(abs(low), abs(high), 1e-200):
+        margin = abs(high) / 10 or 1
+        low, high = low - margin * (low != 0), high + margin
+    rough = (high - low) / 5
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(power * each for each in (1, 2, 5, 10) if power * each >= rough * (1 - 1e-9))
+    digits = max(4, math.ceil(math.log10(max(abs(low), abs(high)) / step)) + 1)
+    values = [step * i for i in range(math.floor(low / step), math.ceil(high / step) + 1)]
+    return [(value, f"{value:.{digits}g}".replace("-", "−")) for value in values]
+
+
+def _decade_ticks(low: float, high: float) -> Ticks:
+    first = math.floor(low)
+    decades = max(math.ceil(high) - first, 1)
+    step = math.ceil(decades / 4)
+    powers = range(first, first + decades + step, step)
+    return [(power, f"10<sup>{power}</sup>".replace("-", "−")) for power in powers]
+
+
+def _time_ticks(start: float, span: float) -> Ticks:
+    days = 43_200 * math.ceil(span / 5 / 43_200)
+    step = next((each for each in _CLOCK_STEPS if span / each <= 5), days)
+    multiples = range(math.ceil(start / step), math.floor((start + span) / step) + 1)
+    return [
+        (i * step, f"{i * step // 3600} h" if step >= 3600 else clock(i * step)) for i in multiples
+    ]

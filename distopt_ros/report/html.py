@@ -1,0 +1,170 @@
+"""report.html: one file, with no script and nothing to fetch."""
+
+from collections import Counter
+from html import escape
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats
+from distopt_ros.files.atomic import replacing
+from distopt_ros.files.summary_text import Summary, counted, figure, score_figure
+from distopt_ros.grid.record import Record
+from distopt_ros.grid.summary import delivered, device_types, is_optimisation, type_totals
+from distopt_ros.report.charts import Line, chart, clock, key
+from distopt_ros.report.markup import pair, paragraph, section, table
+from distopt_ros.report.network import draw_network
+from distopt_ros.report.style import CSS, colour_of, name_of
+from distopt_ros.report.verdict import verdict
+
+MOST_ROWS = 500
+_LONG_RUN = 7200.0  # s, beyond which single movements are too narrow to see
+_CLOSE_UP = 1800.0  # s
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def write_report(path: Path, record: Record, summary: Summary) -> None:
+    if is_optimisation(record):
+        parts = [section("progress", "Progress", pair(*_curves(record))), _solver(record, summary)]
+    else:
+        parts = [_tracking(record, summary), _scores(summary), _solver(record, summary)]
+    parts = [verdict(record, summary), *parts, _graph(record), _events(record, summary)]
+    page = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>{escape(record.scenario)}: distopt report</title><style>{CSS}</style></head>\n"
+        "<body><main>\n" + "\n".join(parts) + "\n<footer>Times count from the signal's start, in "
+        "minutes and seconds. Positive power is injection. Written by distopt.</footer>"
+        "</main></body></html>\n"
+    )
+    with replacing(path, binary=True) as file:
+        file.write(page.encode(errors="replace"))  # A file's name need not be valid Unicode.
+
+
+def _tracking(record: Record, summary: Summary) -> str:
+    total, marks = delivered(record), [event.time for event in record.events]
+
+    def whole_fleet(title: str, rows: slice) -> str:
+        lines = [
+            Line("target", record.target[rows], "asked"),
+            Line("delivered", total[rows], "main"),
+        ]
+        return chart(title, record.time[rows], lines, note="kW", tall=True, marks=marks)
+
+    body, rows, detail = whole_fleet("Whole fleet", slice(None)), slice(None), ""
+    if len(total) * record.period > _LONG_RUN:
+        rows = _worst_stretch(total - record.target, max(2, round(_CLOSE_UP / record.period)))
+        body += whole_fleet("The half hour with the largest error", rows)
+        detail = "By device type, in that half hour. The figures are for the whole run."
+    by_type = []
+    for kind in device_types(record):
+        told, given = type_totals(record, kind)
+        figures = summary["device_types"][kind]
+        note = f"kW · RMSE {figure(figures['rmse'], '.2f')}"
+        note += f" · delay {figures['delay']:g} s" if figures["delay"] else ""
+        lines = [
+            Line("setpoint", told[rows], "asked"),
+            Line("delivered", given[rows], colour_of(kind)),
+        ]
+        by_type.append(chart(name_of(kind), record.time[rows], lines, note=note))
+    body += paragraph(detail, "note") + pair(*by_type)
+    return section("tracking", "Target and delivered power", body)
+
+
+def _worst_stretch(error: Floats, length: int) -> slice:
+    running = np.cumsum(np.r_[0, np.nan_to_num(error) ** 2])
+    start = int(np.argmax(running[length:] - running[:-length]))
+    return slice(start, start + length)
+
+
+def _scores(summary: Summary) -> str:
+    if summary["pjm_score"] is None:
+        return ""
+    rules = {
+        "pjm": "PJM, until October 2025",
+        "pjm_2025": "PJM, since October 2025",
+        "thesis": "Anderson's thesis",
+    }
+    rows = [
+        [name, score_figure(summary[f"{rule}_score"])]
+        + [
+            figure(summary[part]) if (part := f"{rule}_{each}_score") in summary else ""
+            for each in ("correlation", "delay", "precision")
+        ]
+        for rule, name in rules.items()
+    ]
+    note = f"The signal's mileage is {figure(summary['mileage'], ',.1f')} times the capacity."
+    if summary.get("revenue_per_day") is not None:
+        note += (
+            f" Revenue assumes this performance all day, at ${summary['capability_price']:.2f}/MWh "
+            f"for capability and ${summary['performance_price']:.2f}/MWh for performance "
+            f"({summary['price_source']}), with a mileage ratio of {summary['mileage_ratio']:g}."
+        )
+    scores = table(["Rule", "Score", "Correlation", "Delay", "Precision"], rows)
+    return section("scores", "Estimated scores", scores, paragraph(note, "note"))
+
+
+def _solver(record: Record, summary: Summary) -> str:
+    rows = [
+        [
+            name,
+            f"{each['instants']:,}",
+            figure(each["nmse"], ".2g"),
+            figure(each["rounds_mean"], ",.1f"),
+            figure(each["rounds_max"], ",.0f"),
+            f"{each['unconverged_instants']:,}",
+        ]
+        for name, each in summary["algorithms"].items()
+    ]
+    headings = ["Algorithm", "Instants", "NMSE", "Mean rounds", "Most rounds", "Not converged"]
+    optimum = record.squared_optimum[np.isfinite(record.squared_optimum)]
+    error = record.squared_error / (optimum.mean() if optimum.any() else np.nan)
+    charts = [
+        _single(record, "Error", error, "squared, over the optimum's mean square", True),
+        _single(record, "Rounds", record.rounds, "of messages between neighbours"),
+        _single(record, "Latency", record.latency * 1000, "ms from reference to last setpoint"),
+    ]
+    if summary["shortfall_instants"]:
+        charts.append(_single(record, "Shortfall", record.shortfall, "kW beyond the fleet's reach"))
+    if not is_optimisation(record):
+        charts += _curves(record)
+    return section("solver", "Solver", table(headings, rows), pair(*charts))
+
+
+def _single(record: Record, title: str, values: Floats, note: str = "", log: bool = False) -> str:
+    return chart(title, record.time, [Line("", values, "main")], note=note, logarithmic=log)
+
+
+def _curves(record: Record) -> list[str]:
+    return [
+        _single(record, name.replace("_", " ").capitalize(), values, log=name == "disagreement")
+        for name, values in record.curves.items()
+    ]
+
+
+def _graph(record: Record) -> str:
+    degrees = Counter(chain.from_iterable(record.edges))
+    rows = []
+    for agent, name in enumerate(record.names[:MOST_ROWS]):
+        setpoints = record.setpoints[:, agent]
+        given = setpoints[np.isfinite(setpoints)]
+        used = f"{given.min():,.1f} to {given.max():,.1f}" if given.size else "none"
+        rows.append([name, name_of(record.kinds[agent]), f"{degrees[name]:,}", used])
+    about = f"{counted(len(record.names), 'agent')} and {counted(len(record.edges), 'link')}."
+    about += f" The table shows the first {MOST_ROWS}." * (len(record.names) > MOST_ROWS)
+    keys = "".join(key(name_of(kind), colour_of(kind)) for kind in device_types(record))
+    drawing = f"<figure>{draw_network(record)}<figcaption>{keys}</figcaption></figure>"
+    agents = table(["Agent", "Devices", "Links", "Setpoints, kW"], rows)
+    return section("graph", "Communication graph", paragraph(about, "note"), pair(drawing, agents))
+
+
+def _events(record: Record, summary: Summary) -> str:
+    if not record.events:
+        return section("events", "Events", paragraph("None.", "note"))
+    rows = [[clock(event.time), event.source, event.text] for event in record.events[:MOST_ROWS]]
+    count = len(record.events) + summary.get("events_not_listed", 0)
+    note = f"The first {len(rows):,} of {count:,}." * (count > len(rows))
+    events = table(["Time", "Source", "Event"], rows, "prose")
+    return section("events", "Events", paragraph(note, "note"), events)

@@ -1,0 +1,33 @@
+"""Pieces of HTML. Arguments called `body` are markup; all others are text, and are escaped."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+def section(identifier: str, title: str, *body: str) -> str:
+    return f'<section id="{identifier}"><h2>{escape(title)}</h2>{"".join(body)}</section>'
+
+
+def paragraph(text: str, style: str = "") -> str:
+    return f'<p class="{style}">{escape(text)}</p>' if text else ""
+
+
+def pair(*body: str) -> str:
+    """Side by side, where there is room."""
+    return f'<div class="pair">{"".join(body)}</div>'
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], style: str = "") -> str:
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
+    body = "".join(f"<tr>{''.join(f'<td>{escape(x)}</td>' for x in row)}</tr>" for row in rows)
+    return f'<div class="scroll"><table class="{style}"><tr>{head}</tr>{body}</table></div>'
+
+
+def tiles(items: Iterable[tuple[str, str, str]]) -> str:
+    """Headline figures, each with a label above and a remark below."""
+    cells = "".join(
+        f"<div><dt>{escape(label)}</dt>"
+        f"<dd><b>{escape(value)}</b><span class=note>{escape(remark)}</span></dd></div>"
+        for label, value, remark in items
+    )
+    return f'<dl class="tiles">{cells}</dl>'

@@ -1,0 +1,88 @@
+"""The top of the report: the answer, its figures, and what they rest on."""
+
+from html import escape
+
+import numpy as np
+
+from distopt_ros.files.summary_text import Summary, counted, figure, score_figure, unscored_reason
+from distopt_ros.grid.record import Record
+from distopt_ros.grid.scores import QUALIFYING_SCORE
+from distopt_ros.grid.summary import is_optimisation
+from distopt_ros.report.charts import clock
+from distopt_ros.report.markup import paragraph, tiles
+
+_MOST_COORDINATES = 6
+
+
+def verdict(record: Record, summary: Summary) -> str:
+    tone, headline, body = (_optimum if is_optimisation(record) else _market)(record, summary)
+    engine = "on ROS 2" if record.engine == "ros" else "in the simulator"
+    length = clock(max(len(record.time) - 1, 0) * record.period)
+    about = f"{record.scenario} · {counted(len(record.names), 'agent')} · {length} {engine}"
+    return (
+        f'<section id="verdict" style="--tone:var(--{tone})">{paragraph(about, "note")}'
+        f"<h1>{escape(headline)}</h1>{body}</section>"
+    )
+
+
+def _market(record: Record, summary: Summary) -> tuple[str, str, str]:
+    score = score_figure(summary["pjm_score"])
+    if summary["pjm_score"] is None:
+        tone, headline = "neutral", "Not scored"
+        reason = f"There is no verdict, because {unscored_reason(summary)}."
+    else:
+        tone = "good" if summary["qualifies"] else "bad"
+        headline = "Qualifies" if summary["qualifies"] else "Does not qualify"
+        headline += " for regulation" + ", in simulation" * record.simulated_devices
+        reason = (
+            f"With ±{record.capacity:,.6g} kW, the fleet's estimated PJM score is {score}. "
+            f"The market requires {QUALIFYING_SCORE}."
+        )
+    shifted = f"{figure(summary['shifted_rmse'])} without the delay"
+    items = [
+        ("PJM score", score, "an estimate"),
+        ("Tracking RMSE", figure(summary["rmse"]), shifted if summary["delay"] else "relative"),
+        ("Delay", figure(summary["delay"], "g", " s"), f"{record.staging} staging"),
+        ("Solver NMSE", figure(summary["nmse"], ".2g"), "against a central solver"),
+        _rounds(summary),
+    ]
+    if summary.get("revenue_per_day") is not None:
+        year = f"${summary['revenue_per_year']:,.0f} a year"
+        items.append(("Revenue a day", f"${summary['revenue_per_day']:,.2f}", year))
+    basis = "The devices are simulated. " * record.simulated_devices
+    basis += f"Signal: {record.signal}. Scores are estimates, not PJM's own figures."
+    return tone, headline, paragraph(reason) + _warnings(summary) + tiles(items) + paragraph(basis)
+
+
+def _optimum(record: Record, summary: Summary) -> tuple[str, str, str]:
+    x = [figure(value, ".5g") for value in summary["x"]]
+    shown = ", ".join(x[:_MOST_COORDINATES] + ["…"] * (len(x) > _MOST_COORDINATES))
+    items = []
+    for name in ("objective", "disagreement"):
+        curve = record.curves.get(name, np.empty(0))
+        if (known := curve[np.isfinite(curve)]).size:
+            items.append((name.capitalize(), f"{known[-1]:.5g}", f"from {known[0]:.5g}"))
+    items += [("Iterations", f"{summary['instants']:,}", "one an instant"), _rounds(summary)]
+    reason = "The agents' decision after the last iteration. This run follows no regulation signal."
+    body = paragraph(reason) + tiles(items)
+    body += paragraph("The devices are simulated." * record.simulated_devices)
+    return "main", f"x = {shown}" if len(x) == 1 else f"x = ({shown})", body
+
+
+def _rounds(summary: Summary) -> tuple[str, str, str]:
+    most = f"{figure(summary['rounds_max'], ',.0f')} at most"
+    return "Rounds an instant", figure(summary["rounds_mean"], ",.1f"), most
+
+
+def _warnings(summary: Summary) -> str:
+    found = []
+    if missed := summary["missed_deadlines"]:
+        found.append(f"Agents missed {counted(missed, 'deadline')}.")
+    if unconverged := summary["unconverged_instants"]:
+        found.append(f"The solver did not converge in {counted(unconverged, 'instant')}.")
+    if short := summary["shortfall_instants"]:
+        found.append(
+            f"The target was beyond the fleet's reach in {counted(short, 'instant')}, "
+            f"by up to {summary['shortfall_max']:,.4g} kW."
+        )
+    return paragraph(" ".join(found), "warning")
