@@ -66,6 +66,8 @@ def read_matrices(path: Path, wanted: Collection[str]) -> dict[str, Matrix]:
     for line, statement, body in _statements(path):
         if declared := re.match(r"function\s+(\w+)\s*=", statement):
             struct = declared[1]
+        elif not any(blocks) and (hidden := _hidden_change(statement, struct, wanted)):
+            raise _refusal(path, line, hidden)
         elif block := _BLOCK.match(statement):
             blocks.append(block[1] == "if" and scalars.get(block[2].strip("() ")) == 0)
         elif blocks and re.match(r"(else|elseif)\b", statement):
@@ -90,11 +92,25 @@ def read_matrices(path: Path, wanted: Collection[str]) -> dict[str, Matrix]:
                 factor = factor if scaling[2] == "*" else 1 / factor
                 scales[_LOAD_COLUMN] = scales.get(_LOAD_COLUMN, 1.0) * factor
             elif not compact.startswith("mpc.bus(:,QD)="):
-                raise InputError(
-                    f"{path}, line {line}: MATLAB code changes {name} here, and we do not run "
-                    "code; write plain numbers with savecase('new.m', loadcase('this.m'))"
-                )
+                raise _refusal(path, line, name)
     return matrices
+
+
+def _hidden_change(statement: str, struct: str, wanted: Collection[str]) -> str | None:
+    """What a list of outputs, or an assignment on the line of an `if` or `for`, would change."""
+    target = rf"\b{struct}(?:\.(?:{'|'.join(wanted)}))?(?![\w.])"
+    found = re.match(rf"\[[^=]*?({target})[^=]*\]\s*=", statement) or re.match(
+        rf"(?:if|else|elseif|for|while|try|case|otherwise)\b.*({target})\s*(?:\(.*\))?\s*=(?!=)",
+        statement,
+    )
+    return found[1] if found else None
+
+
+def _refusal(path: Path, line: int, name: str) -> InputError:
+    return InputError(
+        f"{path}, line {line}: MATLAB code changes {name} here, and we do not run code; "
+        "write plain numbers with savecase('new.m', loadcase('this.m'))"
+    )
 
 
 def _scalar(word: str, scalars: dict[str, float]) -> float | None:

@@ -84,13 +84,12 @@ def find_separator(text: str) -> tuple[str, str]:
     best = max(shares, key=lambda mark: shares[mark] + (mark in "\t;") * 0.3 * (shares[mark] > 0))
     if best == "," and _is_one_comma_column(bare):
         return ";", text
-    if shares[best] >= 0.4:
-        return best, text
     timeless = [re.sub(r" +(?=\d+:\d\d|[AP]M\b)", "_", line) for line in bare]
     spaced = _share_cut_alike([" ".join(line.split()) for line in timeless], " ")
-    return (
-        WHITESPACE if spaced > 0.5 and timeless == bare else best if shares[best] else ";"
-    ), text
+    spaced *= timeless == bare
+    if shares[best] >= 0.4 and not (best == "\t" and spaced == 1 > shares[best]):
+        return best, text
+    return (WHITESPACE if spaced > 0.5 else best if shares[best] else ";"), text
 
 
 def _share_cut_alike(lines: list[str], mark: str) -> float:

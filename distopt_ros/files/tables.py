@@ -90,7 +90,7 @@ class Table:
     def numbers(self, column: int, *, gaps: bool = False) -> Floats:
         """A column of finite numbers. With `gaps`, an empty cell gives NaN."""
         cells = self.columns[column]
-        mark = self._decimal_mark
+        mark = decimal_mark([cells]) or self._decimal_mark
         if mark is None and self.point_is_usual and "," not in "".join(cells):
             mark = "."
         values = parse_numbers(cells, mark, lambda row: self.place(row, column))
@@ -208,13 +208,13 @@ def _find_header(head: list[Row], keys: set[str], text_only: bool) -> tuple[int 
     if header is not None:
         first = header + 1
     elif text_only:
-        return None, next(i for i, count in enumerate(filled) if count >= min(usual, 2))
+        return None, 0
     else:
         first = next((i for i, cells in enumerate(rows) if _is_data(cells, usual)), len(rows))
         if first == len(rows) and first > 1:
             first = min(filled.index(usual) + 1, first)
         # A damaged first row must be refused as data, not skipped as a title.
-        while first > 1 and (_is_value(rows[first - 1][0]) or _is_gap(rows[first - 1])):
+        while first > 1 and _may_be_data(rows[first - 1], rows[first - 2]):
             first -= 1
         if first == 1 and (_is_value(rows[0][0]) or _is_gap(rows[0])):
             first = 0
@@ -223,6 +223,11 @@ def _find_header(head: list[Row], keys: set[str], text_only: bool) -> tuple[int 
         header = first - 1
         return (header - 1 if header and _is_units(rows[header]) else header), first
     return header, first + (not text_only and first < len(rows) and _is_units(rows[first]))
+
+
+def _may_be_data(cells: list[str], above: list[str]) -> bool:
+    numeric = any(map(is_number, cells)) and len(above) >= len(cells)
+    return numeric or _is_value(cells[0]) or _is_gap(cells)
 
 
 def _is_gap(cells: list[str]) -> bool:

@@ -53,7 +53,7 @@ def _tracking(record: Record, summary: Summary) -> str:
         ]
         return chart(title, record.time[rows], lines, note="kW", tall=True, marks=marks)
 
-    body, rows, detail = whole_fleet("Whole fleet", slice(None)), slice(None), ""
+    body, rows, detail = whole_fleet("Whole fleet", slice(None)), slice(None), "By device type."
     if len(total) * record.period > _LONG_RUN:
         rows = _worst_stretch(total - record.target, max(2, round(_CLOSE_UP / record.period)))
         body += whole_fleet("The half hour with the largest error", rows)
@@ -65,11 +65,13 @@ def _tracking(record: Record, summary: Summary) -> str:
         note = f"kW · RMSE {figure(figures['rmse'], '.2f')}"
         note += f" · delay {figures['delay']:g} s" if figures["delay"] else ""
         lines = [
-            Line("setpoint", told[rows], "asked"),
-            Line("delivered", given[rows], colour_of(kind)),
+            Line("", told[rows], "asked"),
+            Line("", given[rows], colour_of(kind)),
         ]
         by_type.append(chart(name_of(kind), record.time[rows], lines, note=note))
-    body += paragraph(detail, "note") + pair(*by_type)
+    body += paragraph(
+        f"{detail} Setpoints are grey, and delivered power is in colour.", "note"
+    ) + pair(*by_type)
     return section("tracking", "Target and delivered power", body)
 
 

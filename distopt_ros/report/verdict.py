@@ -8,7 +8,6 @@ from distopt_ros.files.summary_text import Summary, counted, figure, score_figur
 from distopt_ros.grid.record import Record
 from distopt_ros.grid.scores import QUALIFYING_SCORE
 from distopt_ros.grid.summary import is_optimisation
-from distopt_ros.report.charts import clock
 from distopt_ros.report.markup import paragraph, tiles
 
 _MOST_COORDINATES = 6
@@ -17,12 +16,18 @@ _MOST_COORDINATES = 6
 def verdict(record: Record, summary: Summary) -> str:
     tone, headline, body = (_optimum if is_optimisation(record) else _market)(record, summary)
     engine = "on ROS 2" if record.engine == "ros" else "in the simulator"
-    length = clock(max(len(record.time) - 1, 0) * record.period)
+    length = _duration(len(record.time) * record.period)
     about = f"{record.scenario} · {counted(len(record.names), 'agent')} · {length} {engine}"
     return (
         f'<section id="verdict" style="--tone:var(--{tone})">{paragraph(about, "note")}'
         f"<h1>{escape(headline)}</h1>{body}</section>"
     )
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:g} s"
+    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
 
 
 def _market(record: Record, summary: Summary) -> tuple[str, str, str]:
@@ -38,12 +43,12 @@ def _market(record: Record, summary: Summary) -> tuple[str, str, str]:
             f"With ±{record.capacity:,.6g} kW, the fleet's estimated PJM score is {score}. "
             f"The market requires {QUALIFYING_SCORE}."
         )
-    shifted = f"{figure(summary['shifted_rmse'])} without the delay"
+    shifted = f"{figure(summary['shifted_rmse'])} once shifted"
     items = [
         ("PJM score", score, "an estimate"),
         ("Tracking RMSE", figure(summary["rmse"]), shifted if summary["delay"] else "relative"),
         ("Delay", figure(summary["delay"], "g", " s"), f"{record.staging} staging"),
-        ("Solver NMSE", figure(summary["nmse"], ".2g"), "against a central solver"),
+        ("Solver NMSE", figure(summary["nmse"], ".2g"), "from the optimum"),
         _rounds(summary),
     ]
     if summary.get("revenue_per_day") is not None:
@@ -81,8 +86,12 @@ def _warnings(summary: Summary) -> str:
     if unconverged := summary["unconverged_instants"]:
         found.append(f"The solver did not converge in {counted(unconverged, 'instant')}.")
     if short := summary["shortfall_instants"]:
+        # With staging, slow devices are already committed, so the reach is less than the range.
+        reach = "reach" if summary["staging"] == "single" else "reach at short notice"
         found.append(
-            f"The target was beyond the fleet's reach in {counted(short, 'instant')}, "
+            f"The target was beyond the fleet's {reach} in {counted(short, 'instant')}, "
             f"by up to {summary['shortfall_max']:,.4g} kW."
         )
-    return paragraph(" ".join(found), "warning")
+    # Staged dispatch falls short at times by design, and the score already counts that.
+    serious = missed or unconverged or summary["staging"] == "single"
+    return paragraph(" ".join(found), "warning" if serious else "note")
