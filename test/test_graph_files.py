@@ -72,6 +72,11 @@ def test_refusals(path, text, message):
         load_graph(str(path), ["north", "south", "east"])
 
 
+def test_numbered_agents_are_not_decimal_commas(path):
+    path.write_text("".join(f"0,{leaf}\n" for leaf in range(1, 150)))
+    assert read_graph(path)[0].degrees[0] == 149
+
+
 def test_families():
     assert load_graph("star", "abcd").degrees.tolist() == [3, 1, 1, 1]
     with pytest.raises(InputError, match="did you mean 'ring'"):

@@ -33,6 +33,7 @@ def saved(tmp_path):
     "text",
     [
         "time,value\n0,0\n2,0.5\n4,-0.5\n",
+        "time,value\n39:58.0,0\n40:00.0,0.5\n40:02.0,-0.5\n",
         "10 0\n12 0.5\n14 -0.5\n",
         "Wave\nZeit;Wert\n0;0\n2;0,5\n4;-0,5\n",
         "value,time (ms)\n0,0\n0.5,2000\n-0.5,4000\n",
@@ -52,6 +53,7 @@ def test_layouts(saved, text):
     ("text", "cause", "option", "value"),
     [
         ("1,0\n2,0.5\n3,-0.5\n", "sample counter", "signal_step", 2),
+        ("time,x\n0:00,0\n0:02,0.5\n0:04,-0.5\n", "h:mm or m:ss", "signal_step", 2),
         ("0\n0.5\n-0.5\n", "no time column", "signal_step", 2),
         ("value\n0\n0,5\n-0,5\n", "no time column", "signal_step", 2),
         ("time,x\n9:00,0\n9:00,0.5\n9:00,-0.5\n", "line 3: .* repeats", "signal_step", 2),

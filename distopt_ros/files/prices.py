@@ -7,7 +7,7 @@ import numpy as np
 
 from distopt_ros.core.arrays import Bools
 from distopt_ros.core.errors import InputError
-from distopt_ros.files.tables import Table, read_table
+from distopt_ros.files.tables import Table, key, read_table
 from distopt_ros.grid.revenue import Prices
 
 _CAPABILITY = ("reg_ccp", "rmccp", "capability_clearing_price")
@@ -33,7 +33,7 @@ def _read_export(path: Path) -> Prices:
     capability, performance = table.require(*_CAPABILITY), table.find(*_PERFORMANCE)
     rows = np.ones(len(table), bool)
     if (service := table.find("service")) is not None:  # The feed lists reserves too.
-        rows = np.array([cell.lower().startswith("reg") for cell in table.columns[service]])
+        rows = np.array(["reg" in key(cell) for cell in table.columns[service]])
         if not rows.any():
             raise InputError(f"{table.header_place}: no row has the service REG")
     source = f"the mean of {rows.sum():,} rows of {path.name}"

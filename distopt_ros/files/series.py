@@ -14,6 +14,7 @@ from distopt_ros.files.tables import Table, key
 TIME_NAMES = ("time", "t", "timestamp", "datetime", "seconds", "sec", "elapsed", "date")
 _UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNITS |= {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hour": 3600.0, "hours": 3600.0}
+_SHORTEST_CLOCK_STEP = 900.0  # s; rows 0:15 apart are quarter hours, but 0:02 may be seconds
 _LONGEST_STEP = 1.5  # times the usual one, beyond which rows are missing
 
 
@@ -112,7 +113,11 @@ def _seconds(
         if len(columns) == 2:
             cells = [" ".join(both) for both in zip(cells, table.columns[columns[1]], strict=True)]
         order = "settle it with --date-order mdy or dmy"
-        return parse_stamps(cells, date_order, lambda row: table.place(row, column), order).seconds
+        times = parse_stamps(cells, date_order, lambda row: table.place(row, column), order)
+        short = step is None and re.fullmatch(r"\d+:\d\d", cells[0])
+        if short and 0 < np.median(np.abs(np.diff(times))) < _SHORTEST_CLOCK_STEP:
+            raise InputError(f"{table.place(0)}: {cells[0]!r} could be h:mm or m:ss; {remedy}")
+        return times
     times, heading = table.numbers(column), table.headings[column]
     if step is not None:
         return times

@@ -2,12 +2,10 @@
 
 import codecs
 import csv
-import io
 import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 
 from distopt_ros.core.errors import InputError
@@ -16,6 +14,7 @@ log = logging.getLogger(__name__)
 
 MAX_BYTES = 256 * 2**20
 WHITESPACE = " "
+_BLOCK = 2**16  # characters cut at a time, few enough to stay in the cache
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,6 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
+}
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _COMMENT = re.compile(r'"?#(\s|#|$)')
 _COMMA_NUMBER = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
@@ -57,7 +59,7 @@ def decode(path: Path, data: bytes, *, quiet: bool = False) -> str:
             cause = f"damaged {encoding} text" if encoding else "not a text file"
             raise InputError(f"{path}, line {line}: {cause}; save it as CSV UTF-8") from None
         # Digits and separators are the same in every code page, so only names are at stake.
-        text = data.decode("cp1252", errors="backslashreplace")
+        text = data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
         if not quiet:
             log.warning(
                 "%s, line %d: not UTF-8, so read as Windows-1252; "
@@ -72,7 +74,7 @@ def decode(path: Path, data: bytes, *, quiet: bool = False) -> str:
     return text.removesuffix("\x1a")
 
 
-def find_separator(text: str) -> tuple[str, str]:
+def find_separator(text: str, *, numeric: bool) -> tuple[str, str]:
     """The separator, and the text with any `sep=` line blanked."""
     if declared := _DECLARED_SEPARATOR.match(text):
         return declared[1], text[declared.end() :]
@@ -82,7 +84,7 @@ def find_separator(text: str) -> tuple[str, str]:
     # Tabs and semicolons come first, since commas may be decimal marks.
     shares = {mark: _share_cut_alike(bare, mark) for mark in "\t;,|"}
     best = max(shares, key=lambda mark: shares[mark] + (mark in "\t;") * 0.3 * (shares[mark] > 0))
-    if best == "," and _is_one_comma_column(bare):
+    if numeric and best == "," and _is_one_comma_column(bare):
         return ";", text
     timeless = [re.sub(r" +(?=\d+:\d\d|[AP]M\b)", "_", line) for line in bare]
     spaced = _share_cut_alike([" ".join(line.split()) for line in timeless], " ")
@@ -121,7 +123,7 @@ def _repeats_units(lines: list[str]) -> bool:
 def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
     if separator == WHITESPACE:
         text = text.replace("\t", " ")
-    lines = io.StringIO(text)
+    lines = (found[0] for found in re.finditer(r".*\n|.+", text))  # StringIO would copy it all.
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 0
     try:
@@ -142,24 +144,24 @@ def split_clean(text: str, separator: str, skip: int, width: int) -> list[list[s
         start = text.find("\n", start) + 1
         if not start:
             return None
-    body = text[start:].rstrip("\n")
-    if not body or any(mark in body for mark in '"#`') or "\n\n" in body:
+    stop = len(text)
+    while stop > start and text[stop - 1] == "\n":
+        stop -= 1
+    irregular = ['"', "#", "`", "\n\n", *["\t"] * (separator == WHITESPACE)]
+    if start == stop or any(text.find(mark, start, stop) >= 0 for mark in irregular):
         return None
-    if separator == WHITESPACE and "\t" in body:
-        return None
-    # A marker cell at each line end proves that every line has the same number of cells.
     columns: list[list[str]] = [[] for _ in range(width)]
-    padded = not body.isascii() or any(mark in body for mark in " \t" if mark != separator)
-    start = 0
-    while start < len(body):
-        end = body.find("\n", start + 2**22)
-        block = body[start : len(body) if end < 0 else end]
+    while start < stop:
+        end = text.find("\n", start + _BLOCK, stop)
+        block = text[start : stop if end < 0 else end]
         start += len(block) + 1
         rows = block.count("\n") + 1
+        padded = not block.isascii() or any(mark in block for mark in " \t" if mark != separator)
+        # A marker cell at each line end proves that every line has the same number of cells.
         cells = (block + "\n").replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
         if len(cells) != rows * (width + 1) or cells[width :: width + 1].count("\n") != rows:
             return None
         for index, column in enumerate(columns):
-            part = islice(cells, index, None, width + 1)
+            part = cells[index :: width + 1]
             column.extend(map(str.strip, part) if padded else part)
     return None if "" in columns[0] else columns

@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ DAY = 86_400.0
 DATE_ORDERS = ("mdy", "dmy")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _UNIX_DAY = dt.date(1970, 1, 1).toordinal()
+_MINUTES_AND_SECONDS = re.compile(r"\d\d:\d\d[.,]\d+")  # how Excel saves fractions of a second
 _STAMP = re.compile(
     r"(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}"
     r"|[a-z]{3,9}\.? \d{1,2},? \d{4})?"
@@ -22,26 +22,20 @@ _STAMP = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Stamps:
-    seconds: Floats  # from 1970 if dated, else from the first midnight
-    dated: bool
-
-
 def is_stamp(cell: str) -> bool:
-    return bool(cell and _STAMP.fullmatch(cell.lower()))
+    return _match(cell) is not None
 
 
 def parse_stamps(
     cells: Sequence[str], order: str | None, place: Callable[[int], str], remedy: str
-) -> Stamps:
-    """A column of clock times or dates. `remedy` says how to state the order of day and month."""
+) -> Floats:
+    """Clock times or dates as seconds. `remedy` says how to state the order of day and month."""
     if order is not None and order not in DATE_ORDERS:
         raise InputError(unknown("date order", order, DATE_ORDERS))
     clock = np.zeros(len(cells))
     dates: list[str] = []
     for row, cell in enumerate(cells):
-        match = _STAMP.fullmatch(cell.lower()) if cell else None
+        match = _match(cell)
         if match is None or (dates and bool(dates[0]) != bool(match["date"])):
             cause = f"{cell[:40]!r} is not a time like those above" if cell else "no time"
             raise InputError(f"{place(row)}: {cause}; write 13:05:00 or 2024-01-31 13:05:00")
@@ -50,7 +44,7 @@ def parse_stamps(
     if not dates[0]:
         # Clock times may run through midnight, in either direction.
         turns = np.cumsum(-np.round(np.diff(clock, prepend=clock[0]) / DAY) * (clock.max() <= DAY))
-        return Stamps(clock + DAY * (turns if len(cells) > 2 else 0), dated=False)
+        return clock + DAY * (turns if len(cells) > 2 else 0)
     readings, failures = [], []
     for candidate in [order] if order else DATE_ORDERS:
         days = {date: _day_number(date, candidate) for date in dict.fromkeys(dates)}
@@ -66,18 +60,24 @@ def parse_stamps(
         shorter = readings[int(np.argmin(spans))]
         if np.abs(np.diff(shorter)).max() > DAY:
             raise InputError(f"{place(0)}: {dates[0]!r} could be day or month first; {remedy}")
-        return Stamps(shorter, dated=True)
-    return Stamps(readings[0], dated=True)
+        return shorter
+    return readings[0]
 
 
 def same_day(first: str, second: str) -> bool:
     """Whether a date in a file can be the day that `second` names unambiguously."""
-    matches = [_STAMP.fullmatch(text.lower()) for text in (first, second)]
+    matches = [_match(text) for text in (first, second)]
     dates = [match["date"] for match in matches if match and match["date"]]
     if len(dates) < 2:
         return False
     wanted = _day_number(dates[1], "mdy")
     return wanted is not None and wanted == _day_number(dates[0], "mdy")
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    if _MINUTES_AND_SECONDS.fullmatch(cell):
+        cell = "0:" + cell
+    return _STAMP.fullmatch(cell.lower()) if cell else None
 
 
 def _clock_seconds(match: re.Match[str]) -> float:

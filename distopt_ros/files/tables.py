@@ -131,7 +131,8 @@ def read_table(
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel workbook; save it as xlsx or CSV")
     else:
-        separator, text = table_text.find_separator(table_text.decode(path, data))
+        text = table_text.decode(path, data)
+        separator, text = table_text.find_separator(text, numeric=not text_only)
         _require_size(path, text.count("\n") - _HEAD_ROWS, text.count(separator))
         source = table_text.split_rows(path, text, separator)
     del data
@@ -231,7 +232,7 @@ def _may_be_data(cells: list[str], above: list[str]) -> bool:
 
 
 def _is_gap(cells: list[str]) -> bool:
-    return all(map(is_missing, cells))
+    return all(is_missing(cell) or re.fullmatch(r"#\S+[!?]", cell) for cell in cells)
 
 
 def _is_data(cells: list[str], usual: int) -> bool:
