@@ -48,9 +48,11 @@ def chart(
         return ""
     series = [line.values for line in lines]
     if logarithmic and known.max() > 0:
-        floor = max(known[known > 0].min(), known.max() / 10**_DECADES)
-        series = [np.log10(np.maximum(values, floor)) for values in series]
-        ticks = _decade_ticks(math.log10(floor), math.log10(known.max()))
+        floor = max(known[known > 0].min(), known.max() / 10**_DECADES, 1e-300)
+        below = bool(known.min() < floor)  # Exact zeros rest on an extra line at the bottom.
+        ticks = _decade_ticks(math.log10(floor) - below, math.log10(known.max()))
+        series = [np.log10(np.maximum(values, 10.0 ** ticks[0][0])) for values in series]
+        ticks[0] = ticks[0][0], "≤" * below + ticks[0][1]
     else:
         ticks = _plain_ticks(float(known.min()), float(known.max()))
     low, high = ticks[0][0], ticks[-1][0]

@@ -35,8 +35,8 @@ def write_report(path: Path, record: Record, summary: Summary) -> None:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{escape(record.scenario)}: distopt report</title><style>{CSS}</style></head>\n"
-        "<body><main>\n" + "\n".join(parts) + "\n<footer>Times count from the signal's start, in "
-        "minutes and seconds. Positive power is injection. Written by distopt.</footer>"
+        "<body><main>\n" + "\n".join(parts) + "\n<footer>Times count from the signal's start, as "
+        "m:ss or h:mm:ss. Positive power is injection. Written by distopt.</footer>"
         "</main></body></html>\n"
     )
     with replacing(path, binary=True) as file:

@@ -69,7 +69,7 @@ figcaption { display: flex; flex-wrap: wrap; gap: 0 10px; align-items: baseline 
   content: ""; display: inline-block; width: 14px; height: 4px; border-radius: 2px;
   margin: 0 5px 3px 0; background: var(--colour); print-color-adjust: exact;
 }
-.plot { position: relative; height: 140px; margin: 14px 18px 32px 52px }
+.plot { position: relative; height: 140px; margin: 14px 18px 32px 54px }
 .plot.tall { height: 260px }
 .plot svg { width: 100%; height: 100%; display: block; overflow: visible }
 .plot path { fill: none; vector-effect: non-scaling-stroke }
@@ -92,8 +92,9 @@ th {
 }
 th, td { text-align: right }
 tr > :first-child, .prose th, .prose td { text-align: left; padding-left: 0 }
+td { white-space: nowrap }
 .prose td { vertical-align: top }
-.prose td:last-child { width: 70%; overflow-wrap: anywhere }
+.prose td:last-child { width: 70%; white-space: normal; overflow-wrap: anywhere }
 @media (max-width: 600px) { section { padding: 16px 12px } h1 { font-size: 22px } }
 @media print { body { background: none } .scroll { max-height: none } }
 """
