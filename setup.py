@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from importlib import metadata
 from pathlib import Path
 
@@ -39,8 +40,8 @@ MESSAGE_TOOLS = [
 
 
 def warn(text: str) -> None:
-    print(text, file=sys.stderr)
-    if not sys.stderr.isatty():  # pip hides the output of a build that succeeds.
+    warnings.warn(text, stacklevel=2)
+    if not sys.stderr.isatty():  # An older pip hides the warnings of a build that succeeds.
         with contextlib.suppress(OSError), Path("/dev/tty").open("w") as terminal:
             print(f"\n{text}", file=terminal)
 
@@ -158,6 +159,7 @@ def write(target: Path, text: str) -> None:
     target.write_text(text)
 
 
+warnings.filterwarnings("ignore", "Editable installation")  # general advice, not a fault
 setup(
     distclass=DistributionWithData,
     cmdclass={"build_ext": BuildMessages, "install_data": InstallPrefix},

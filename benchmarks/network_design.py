@@ -30,7 +30,7 @@ def weights_against(baseline: str, n: int, edges: int) -> Figures:
     other, other_seconds = timed(lambda: design_weights(graph, curvature, curvature, baseline))
     return {
         "seconds": seconds,
-        "speed_up": other_seconds / seconds,
+        "baseline_time_over_ours": other_seconds / seconds,
         "epsilon": direct.epsilon,
         "baseline_epsilon": other.epsilon,
     }

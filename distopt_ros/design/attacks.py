@@ -114,17 +114,13 @@ class Adversary:
         """Vectors to attack along: the slowest modes, and the agents with least to stand on."""
         graph = self._graph
         modes = lowest_modes(expected_laplacian(graph, protected, self._low), _MODES)[1].T
-        lone = np.eye(graph.n)
-        left = [
-            (
-                1
-                - self._knapsack(protected, alone)
-                * ~np.isin(np.arange(len(graph.edges)), protected)
-            )
-            @ alone[graph.edges].sum(axis=1)
-            for alone in lone
-        ]
-        return np.vstack([modes, lone[np.argsort(left, kind="stable")[:_WEAK_AGENTS]]])
+        exposed = ~np.isin(np.arange(len(graph.edges)), protected)
+        standing, at_risk = (
+            graph.adjacency(weights) @ np.ones(graph.n)
+            for weights in (1 - self._low * exposed, self._widths * exposed)
+        )
+        weakest = np.argsort(standing - np.minimum(at_risk, self._spare), kind="stable")
+        return np.vstack([modes, np.eye(graph.n)[weakest[:_WEAK_AGENTS]]])
 
     def _descend(self, protected: Ints, vector: Floats) -> Floats:
         """Alternate between the best odds for a vector and the Fiedler vector for the odds."""

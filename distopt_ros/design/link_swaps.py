@@ -15,13 +15,13 @@ from distopt_ros.design.link_search import first_best
 _GAPS = (1.0, 0.3, 0.1, 0.02, 0.002)  # (λ₂ − μ) / λ₂
 _SWEEPS = 6
 _RESTARTS = 120
-_WORK = 400_000_000  # in the units of eigenvalue_work
+_WORK = 250_000_000  # in the units of eigenvalue_work
 
 
 def improve_by_swaps(problem: LinkChoice, start: Ints, seed: int = 0) -> Ints:
     """A choice that is at least as good as `start`."""
     search, rng = _Search(problem, start), np.random.default_rng(seed)
-    search.climb(start, _GAPS)
+    search.climb(start, _GAPS[2:])  # A good start is only spoilt by the wide gaps.
     for _ in range(_RESTARTS):
         if search.work > _WORK or not len(start):
             break
@@ -47,7 +47,7 @@ class _Search:
     def climb(self, chosen: Ints, gaps: tuple[float, ...]) -> None:
         value = self._record(chosen)
         for gap in gaps:
-            stage_ends = self.work + _WORK // len(_GAPS)
+            stage_ends = self.work + _WORK // len(gaps)
             for _ in range(_SWEEPS):
                 if self.work > min(stage_ends, _WORK):
                     break
@@ -70,9 +70,9 @@ class _Search:
         problem, chosen = self.problem, chosen.copy()
         n, pairs, gains = problem.n, problem.pairs, problem.gains
         first, second = np.ascontiguousarray(pairs.T)
-        inverse: Floats = np.linalg.inv(
-            problem.laplacian(chosen) - shift * np.eye(n) + (abs(shift) + 1) / n
-        )
+        shifted = problem.laplacian(chosen) - shift * np.eye(n)
+        lift = (abs(shift) + 1) / n  # keeps the constant vector out of the way
+        inverse = np.asarray(np.linalg.inv(shifted + lift), dtype=np.float64)
         growth = 1 + gains * across(inverse, pairs)  # of the determinant, by adding each link
         self.work += 2 * eigenvalue_work(n)
 

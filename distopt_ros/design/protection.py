@@ -96,7 +96,7 @@ def preventive_protection(
         average = np.mean([reply.odds for reply in game.replies.values()], axis=0)
         for odds in (attack.odds, average):  # The best answer to any allowed odds is a bound.
             game.bound = min(game.bound, _answer_bound(_against(graph, count, odds)))
-    bound = max(game.bound, value)
+    bound = float(max(game.bound, value))
     return Protection(protected, attack.odds, value, bound, game.adversary.exact, method)
 
 
@@ -192,6 +192,8 @@ def _climb_stored(game: _Game, protected: Ints) -> Ints:
         joining = exposed[np.argsort(-worth[exposed], kind="stable")[:2]]
         leaving = np.argsort(stored[:, protected].mean(axis=0), kind="stable")[:_SHORTLIST]
         for trial in (np.append(np.delete(protected, i), new) for new in joining for i in leaving):
+            if payoffs(graph, trial, worst[:2]).min() < values.min() - _TOLERANCE:
+                continue  # Most trials fail here, at a fraction of the cost.
             trial_values = payoffs(graph, trial, stored)
             if sorted(trial_values.round(9)) > sorted(values.round(9)):
                 protected, values = trial, trial_values

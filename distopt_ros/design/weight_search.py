@@ -14,7 +14,7 @@ Loss = Callable[[Floats, float], tuple[float, Floats, float]]
 
 _SHARPNESS = (4.0, 16.0, 64.0, 256.0, 1024.0)
 _STEPS_A_STAGE = (4, 60)
-_WORK_A_STAGE = 6e9  # steps times agents cubed; a count, so that results do not depend on speed
+_WORK_A_STAGE = 3.5e9  # steps times agents cubed; a count, so that results do not depend on speed
 
 
 def best_conditioned(graph: Graph, lower: Floats, upper: Floats) -> Floats:

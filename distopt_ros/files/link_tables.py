@@ -86,6 +86,8 @@ def write_protected_graph(path: Path, graph: Graph, names: Sequence[str], protec
 
 def _link(start: str, end: str, index: dict[str, int], place: str) -> Link:
     for name in (start, end):
+        if not name:
+            raise InputError(f"{place}: a name is empty")
         if name not in index:
             raise InputError(f"{place}: {unknown('agent', name, index)}")
     if start == end:
