@@ -1,1 +1,27 @@
-"""Distributed power dispatch for ROS 2."""
+"""Distributed power dispatch for ROS 2. The names here are the public API; see docs/python.md."""
+
+import importlib
+from typing import Any
+
+# Loaded on first use, so that an agent process imports none of the offline code.
+_MODULES = {
+    "sim.solve": ("solve", "Solution"),
+    "core.errors": ("InputError", "SolverError"),
+    "core.costs": ("Cost", "Quadratic", "QuadraticSine", "Polynomial", "PiecewiseLinear"),
+    "core.mixed_costs": ("combine",),
+    "core.algorithms.base": ("Algorithm", "Outcome", "Tuning"),
+    "core.requests": ("Laplacian", "Reduce", "columns"),
+    "grid.devices": ("Device", "Driver", "Reading"),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,6 +23,13 @@ class Cost(ABC):
     only `value` and `gradient`, written to broadcast over leading axes of `p`; the other
     methods have numerical defaults.
     """
+
+    problem: ClassVar[str] = "convex"  # which algorithms can take it
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            array = np.atleast_1d(np.asarray(getattr(self, each.name), dtype=float))
+            object.__setattr__(self, each.name, array)
 
     @abstractmethod
     def value(self, p: Floats) -> Floats: ...
@@ -78,7 +86,8 @@ class Quadratic(Cost):
     c: Floats = field(default_factory=lambda: np.zeros(1))
 
     def __post_init__(self) -> None:
-        arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (self.a, self.b, self.c)))
+        super().__post_init__()
+        arrays = np.broadcast_arrays(self.a, self.b, self.c)
         for name, array in zip("abc", arrays, strict=True):
             object.__setattr__(self, name, array)
 

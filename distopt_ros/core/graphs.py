@@ -6,14 +6,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from distopt_ros.core.arrays import Floats, Ints
 from distopt_ros.core.errors import InputError, unknown
+
+if TYPE_CHECKING:  # Agents never build a graph, so scipy is imported only where it is used.
+    from scipy import sparse
 
 FAMILIES = ("ring", "path", "star", "grid", "complete", "random")
 MAX_EDGES = 20_000_000
@@ -42,12 +44,16 @@ class Graph:
 
     def adjacency(self, weights: Floats | None = None) -> sparse.csr_matrix:
         """The adjacency matrix, with unit weights unless others are given."""
+        from scipy import sparse
+
         values = np.ones(len(self.edges)) if weights is None else weights
         half = sparse.csr_matrix((values, self.edges.T), shape=(self.n, self.n))
         return half + half.T
 
     def laplacian(self, weights: Floats | None = None) -> sparse.csr_matrix:
         """The Laplacian, with unit weights unless others are given."""
+        from scipy import sparse
+
         adjacency = self.adjacency(weights)
         return (sparse.diags(adjacency @ np.ones(self.n)) - adjacency).tocsr()
 
@@ -65,6 +71,8 @@ class Graph:
 
     def depth(self, root: int = 0) -> int:
         """Hops from `root` to the farthest agent that it can reach."""
+        from scipy.sparse import csgraph
+
         order, parents = csgraph.breadth_first_order(self.adjacency(), root)
         hops, agent = 0, order[-1]
         while agent != root:
@@ -72,6 +80,8 @@ class Graph:
         return hops
 
     def require_connected(self, names: Sequence[str] | None = None) -> None:
+        from scipy.sparse import csgraph
+
         count, labels = csgraph.connected_components(self.adjacency(), directed=False)
         if count > 1:
             stray = int(np.argmax(labels != labels[0]))

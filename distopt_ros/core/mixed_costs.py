@@ -16,7 +16,8 @@ def combine(costs: Sequence[Cost]) -> Cost:
     """Join the costs of single agents, in order, into one cost over all of them."""
     groups: dict[object, list[int]] = defaultdict(list)
     for agent, cost in enumerate(costs):
-        groups[type(cost), *(getattr(cost, f.name).shape for f in fields(cost))].append(agent)
+        shapes = tuple(getattr(cost, f.name).shape for f in fields(cost))
+        groups[type(cost), shapes].append(agent)
     parts = []
     for agents in groups.values():
         first = costs[agents[0]]
@@ -32,6 +33,9 @@ def combine(costs: Sequence[Cost]) -> Cost:
 class Mixed(Cost):
     parts: tuple[tuple[Ints, Cost], ...]  # the agents of each type, and their cost
     n: int
+
+    def __post_init__(self) -> None:
+        """Its fields are not arrays, so there is nothing to convert."""
 
     def value(self, p: Floats) -> Floats:
         return self._gather(p.shape, lambda i, cost: cost.value(p[..., i]))

@@ -1,13 +1,31 @@
 """Extreme eigenvalues of Laplacian-like matrices, from which the steps are derived."""
 
-import numpy as np
-from scipy import sparse
+from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _DENSE_AGENTS = 1500
 _MOST_AGENTS = 200_000
 _LANCZOS_STEPS = 600
+
+
+def flow_spectrum(laplacian: sparse.spmatrix, curvature: Floats) -> tuple[float, float]:
+    """The spectrum of L H, which governs gradient-like flows."""
+    root = np.sqrt(curvature)
+    return spectrum(laplacian.multiply(root).multiply(root[:, None]).tocsr())
+
+
+def newton_spectrum(laplacian: sparse.spmatrix, curvature: Floats) -> tuple[float, float]:
+    """The spectrum of L H L, the Hessian that DANA inverts."""
+    return spectrum(laplacian.multiply(curvature).tocsr() @ laplacian)
 
 
 def spectrum(matrix: sparse.spmatrix) -> tuple[float, float]:

@@ -19,6 +19,7 @@ _MOST_DESIGNED_AGENTS = 200  # Past this, planning would keep a user waiting.
 
 def tune(name: str, fleet: Fleet, graph: Graph, options: Mapping[str, Any]) -> Tuning:
     """`options` are resolved ones. Weights from a graph file are used as they stand."""
+    find_algorithm(name).check_fleet(fleet)
     return find_algorithm(name).tune(fleet, graph, _weights(name, fleet, graph, options), options)
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core.errors import InputError
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet, curvature_bounds
 from distopt_ros.core.requests import Steps
@@ -49,7 +50,7 @@ class Algorithm(ABC):
 
     defaults: ClassVar[Mapping[str, Any]] = {}  # the options, with their default values
     weighting: ClassVar[Literal["unit", "newton", "gradient"]] = "unit"
-    problem: ClassVar[Literal["convex", "on-off", "nested"]] = "convex"
+    problem: ClassVar[str] = "convex"  # as in `Cost.problem`
     respects_limits: ClassVar[bool] = True
     minimises_cost: ClassVar[bool] = True
 
@@ -60,8 +61,16 @@ class Algorithm(ABC):
         self.details: dict[str, float | Floats] = {}
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:  # noqa: B027
+    def check_options(cls, options: Mapping[str, Any]) -> None:
         """Raise InputError for values that have the right type but make no sense."""
+
+    @classmethod
+    def check_fleet(cls, fleet: Fleet) -> None:
+        """Raise InputError for costs of another kind of problem."""
+        if fleet.cost.problem != cls.problem:
+            raise InputError(
+                f"this algorithm solves {cls.problem} problems, but the costs are {fleet.cost.problem}"
+            )
 
     @classmethod
     def hessian_bounds(cls, fleet: Fleet, options: Mapping[str, Any]) -> tuple[Floats, Floats]:

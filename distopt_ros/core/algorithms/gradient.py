@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from distopt_ros.core.algorithms.base import Tuning
 from distopt_ros.core.algorithms.descent import Descent, tune_descent
@@ -12,7 +11,7 @@ from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet, curvature_bounds
 from distopt_ros.core.requests import Laplacian, Steps
-from distopt_ros.core.spectra import spectrum
+from distopt_ros.core.spectra import flow_spectrum
 
 
 class Gradient(Descent):
@@ -25,10 +24,9 @@ class Gradient(Descent):
     ) -> Tuning:
         lower, upper = curvature_bounds(fleet)
         laplacian = graph.laplacian(weights)
-        soft, stiff = (sparse.diags(np.sqrt(bound)) for bound in (lower, upper))
-        lowest, highest = spectrum(stiff @ laplacian @ stiff)
+        lowest, highest = flow_spectrum(laplacian, upper)
         if not (quadratic := np.array_equal(lower, upper)):
-            lowest = spectrum(soft @ laplacian @ soft)[0]
+            lowest = flow_spectrum(laplacian, lower)[0]
         return Tuning(weights, tune_descent(lowest, highest, quadratic, options), {"metric": upper})
 
     def direction(self, fleet: Fleet) -> Steps[Floats]:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from distopt_ros.core.algorithms.iterative import Iterative, Opening
 from distopt_ros.core.arrays import Floats
@@ -12,7 +11,7 @@ from distopt_ros.core.errors import InputError
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.requests import Laplacian, Steps
-from distopt_ros.core.spectra import spectrum
+from distopt_ros.core.spectra import newton_spectrum
 
 MOST_TERMS = 1000
 
@@ -70,10 +69,10 @@ def tune_series(
     """
     weights = np.ones(len(graph.edges)) if weights is None else weights
     laplacian = graph.laplacian(weights)
-    lowest, highest = spectrum(laplacian @ sparse.diags(upper) @ laplacian)
+    lowest, highest = newton_spectrum(laplacian, upper)
     if not np.array_equal(lower, upper):
-        lowest = spectrum(laplacian @ sparse.diags(lower) @ laplacian)[0]
-    worst = spectrum(abs(laplacian) @ sparse.diags(upper) @ abs(laplacian))[1]
+        lowest = newton_spectrum(laplacian, lower)[0]
+    worst = newton_spectrum(abs(laplacian), upper)[1]
     epsilon, terms = (highest - lowest) / (highest + lowest), options["q"] + 1
     error = epsilon**terms
     if options["accelerate"]:

@@ -14,7 +14,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from distopt_ros.core.algorithms.base import Tuning
 from distopt_ros.core.algorithms.iterative import Opening
@@ -24,7 +23,7 @@ from distopt_ros.core.costs import clip
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet, curvature_bounds
 from distopt_ros.core.requests import Laplacian, Steps
-from distopt_ros.core.spectra import spectrum
+from distopt_ros.core.spectra import flow_spectrum, spectrum
 
 
 class PrimalDual(Saddle):
@@ -34,8 +33,7 @@ class PrimalDual(Saddle):
     ) -> Tuning:
         if options["accelerate"]:
             metric = softened_metric(fleet)
-            root = sparse.diags(np.sqrt(metric))
-            lowest, highest = spectrum(root @ graph.laplacian() @ root)
+            lowest, highest = flow_spectrum(graph.laplacian(), metric)
             return Tuning(None, {"lowest": lowest, "highest": highest}, {"metric": metric})
         metric = curvature_bounds(fleet)[1]
         # With |L| = 1, the scaled primal Hessian is at most 3.

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from distopt_ros.core.algorithms.base import Tuning
 from distopt_ros.core.algorithms.iterative import Iterative, Opening, momentum
@@ -18,7 +17,7 @@ from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.requests import Laplacian, Steps, columns
-from distopt_ros.core.spectra import spectrum
+from distopt_ros.core.spectra import flow_spectrum
 
 
 class RatioConsensus(Iterative):
@@ -30,8 +29,7 @@ class RatioConsensus(Iterative):
         cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
     ) -> Tuning:
         share = 1 / (graph.degrees + 1.0)
-        root = sparse.diags(np.sqrt(share))
-        lowest, highest = spectrum(root @ graph.laplacian() @ root)
+        lowest, highest = flow_spectrum(graph.laplacian(), share)
         step, inertia = momentum(lowest, highest) if options["accelerate"] else (1.0, 0.0)
         return Tuning(
             constants={"step": options["step"] or step, "inertia": inertia},

@@ -213,7 +213,9 @@ class Peer:
                 instant = _Instant(wave.instant, heard.reference, int(heard.serial), started)
             instant.reference = heard.reference
             self._start(instant, wave)
-            if self._pending and self._already_spread(self._pending.serial, self._pending.reference):
+            if self._pending and self._already_spread(
+                self._pending.serial, self._pending.reference
+            ):
                 self._pending = None
         attempt = self._attempt
         if attempt is None or self._instant is None or attempt.wave != wave:
@@ -365,8 +367,10 @@ class Peer:
         assert instant is not None and attempt is not None
         census = self._execution.census if self._execution else None
         agents = int(census.agents) if census else 0
+        # A lease that runs out does so in the instant after the last one that was finished.
+        number = (instant.number + (state == State.IDLE and self._concluded)) % 2**32
         self._program.conclude(
-            Conclusion(instant.number, instant.reference, state, usable, attempt.rounds, agents)
+            Conclusion(number, instant.reference, state, usable, attempt.rounds, agents)
         )
 
     def _reply(self, kind: int, frame: Frame) -> None:

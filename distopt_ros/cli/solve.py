@@ -1,0 +1,91 @@
+"""`distopt solve`: one dispatch of a fleet file or a MATPOWER case."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from distopt_ros.cli.scenario_options import add_algorithm_options, algorithm_options
+from distopt_ros.core.algorithms.registry import DEFAULT
+from distopt_ros.core.errors import InputError
+from distopt_ros.files.fleet_tables import read_fleet_table
+from distopt_ros.files.fleets import fleet_from_generators, fleet_from_table
+from distopt_ros.files.graph_files import load_graph
+from distopt_ros.files.matpower import read_matpower
+from distopt_ros.sim.solve import Solution, require_feasible, solve
+
+_LISTED = 40  # agents shown without --json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fleet", type=Path, help="a fleet table, or a MATPOWER case (.m)")
+    parser.add_argument("--demand", type=float, help="default for a MATPOWER case: its load")
+    add_algorithm_options(parser)
+    parser.add_argument("--max-rounds", type=int, metavar="N", help="give up after these")
+    parser.add_argument("--json", action="store_true")
+
+
+def execute(args: argparse.Namespace) -> int:
+    demand = args.demand
+    if args.seed is not None and args.seed < 0:
+        raise InputError("--seed cannot be negative")
+    if args.fleet.suffix.lower() == ".m":
+        generators = read_matpower(args.fleet)
+        names, fleet = generators.names, fleet_from_generators(generators, args.fleet)
+        demand = generators.demand if demand is None else demand
+    else:
+        table = read_fleet_table(args.fleet)
+        names, fleet = table.names, fleet_from_table(table)
+    if demand is None:
+        raise InputError(f"{args.fleet}: give the demand with --demand")
+    try:
+        require_feasible(fleet, demand)
+    except InputError as error:
+        raise InputError(f"{args.fleet}: {error}") from error
+    algorithm = args.algorithm or DEFAULT
+    solution = solve(
+        fleet.cost,
+        fleet.p_min,
+        fleet.p_max,
+        demand,
+        graph=load_graph(args.graph or "ring", names, edges=args.edges, seed=args.seed or 0),
+        algorithm=algorithm,
+        options=algorithm_options(args),
+        max_rounds=args.max_rounds,
+    )
+    print(_as_json(solution, names) if args.json else _as_text(solution, names))
+    if len(outside := solution.outside_limits):
+        print(
+            f"distopt: {algorithm} ignores limits, and its answer breaks those of "
+            f"{len(outside)} agents, first {names[outside[0]]!r}",
+            file=sys.stderr,
+        )
+    if not solution.converged:
+        print(f"distopt: {algorithm} did not converge in {solution.rounds} rounds", file=sys.stderr)
+    return int(not solution.converged)
+
+
+def _as_json(solution: Solution, names: Sequence[str]) -> str:
+    return json.dumps(
+        {
+            "setpoints": solution.setpoints.tolist(),
+            "cost": solution.cost if math.isfinite(solution.cost) else None,
+            "rounds": solution.rounds,
+            "converged": solution.converged,
+            "price": solution.price,
+            "outside_limits": [names[agent] for agent in solution.outside_limits],
+        }
+    )
+
+
+def _as_text(solution: Solution, names: Sequence[str]) -> str:
+    shown = names[:_LISTED]
+    width = max(map(len, [*shown, "rounds"]))
+    lines = [f"{name:{width}}  {p:.9g}" for name, p in zip(shown, solution.setpoints, strict=False)]
+    if len(names) > _LISTED:
+        lines.append(f"... and {len(names) - _LISTED:,} more; --json lists them all")
+    figures = {"cost": solution.cost, "price": solution.price, "rounds": solution.rounds}
+    lines += ["", *(f"{k:{width}}  {v:.12g}" for k, v in figures.items() if v is not None)]
+    return "\n".join(lines)

@@ -1,0 +1,182 @@
+"""One whole agent, free of I/O: the ROS node and the fault simulator both run this."""
+
+import json
+import math
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distopt_ros.core.algorithms.registry import find_algorithm
+from distopt_ros.core.cost_specs import spec_from_cost
+from distopt_ros.core.problems import Fleet
+from distopt_ros.core.protocol.frames import Frame, Place, Timing
+from distopt_ros.core.protocol.peer import Conclusion, Peer, State
+from distopt_ros.core.requests import Steps
+from distopt_ros.grid.devices import Device
+from distopt_ros.grid.dispatch import Dispatcher, Method
+from distopt_ros.grid.staging import Rhythm
+
+_METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
+
+
+@dataclass(frozen=True)
+class Brief:
+    """All that an agent is told: its own data, its neighbours, and a few constants."""
+
+    place: Place
+    timing: Timing
+    fleet: Fleet  # of one
+    devices: Sequence[Device]
+    methods: Sequence[Method]
+    weights: Sequence[Mapping[str, float]]  # for each method, by neighbour
+    staging: str
+    rhythm: Rhythm
+
+
+class StageReport(NamedTuple):  # as in msg/Stage.msg
+    demand: float
+    low: float
+    high: float
+    power: float
+
+
+@dataclass(frozen=True)
+class Report:  # as in msg/Status.msg
+    instant: int
+    state: State
+    algorithm: str
+    reference: float
+    setpoint: float
+    shortfall: float = 0.0
+    rounds: int = 0
+    agents: int = 0
+    links_down: int = 0
+    dropped: int = 0
+    terms: int = 0
+    stages: Sequence[StageReport] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # numbers, or lists of them
+    events: Sequence[str] = ()
+
+
+def terms_checksum(own: Fleet) -> int:
+    """Lets a monitor tell which revision of an agent's cost and limits an instant used."""
+    terms = [spec_from_cost(own.cost), own.p_min.tolist(), own.p_max.tolist()]
+    return zlib.crc32(json.dumps(terms).encode())
+
+
+class Agent:
+    """`deliver` is given the instant, the setpoint, and whether to release the devices."""
+
+    def __init__(
+        self,
+        brief: Brief,
+        send: Callable[[Frame], None],
+        deliver: Callable[[int, float, bool], None],
+        report: Callable[[Report], None],
+    ) -> None:
+        self._brief, self._deliver, self._report = brief, deliver, report
+        self._dispatcher = Dispatcher(
+            brief.fleet, [brief.devices], brief.methods, brief.staging, brief.rhythm
+        )
+        self.peer = Peer(brief.place, brief.timing, self, send)
+        self._next_fleet = brief.fleet
+        self._terms = terms_checksum(brief.fleet)
+        self._last = Conclusion(0, 0.0, State.IDLE, False, 0, 0)
+        self._metered_at = math.inf
+        self._now = self._reported_at = -math.inf
+
+    def check(self, own: Fleet) -> None:
+        """Refuse terms that the scheduled algorithms cannot take."""
+        for method in self._brief.methods:
+            find_algorithm(method.name).check_fleet(own)
+
+    def revise(self, own: Fleet) -> None:
+        """Use another cost or other limits, from the next instant on."""
+        self._next_fleet = own
+
+    def resign(self) -> None:
+        """Release the devices, before the agent stops."""
+        if self.peer.dispatching:
+            self._deliver(
+                (self._last.instant + 1) % 2**32, float(self._dispatcher.release()[0]), True
+            )
+
+    def observe(self, power: float, low: float, high: float, now: float) -> None:
+        """Take a measurement from the agent's own bridge."""
+        if math.isfinite(power + low + high) and low <= high:
+            self._metered_at = now
+            self._dispatcher.measured = np.array([power])
+            self._dispatcher.available = np.array([low]), np.array([high])
+
+    def tick(self, now: float) -> None:
+        self._now, period = now, self._brief.timing.period
+        self.peer.tick(now)
+        if now - self._metered_at > _METER_SILENCE * period:
+            self._metered_at = math.inf
+            baseline = self._dispatcher.measured = self._dispatcher.baseline
+            self._dispatcher.available = baseline, baseline
+            self.peer.events.append("the device bridge fell silent")
+        patience = 0.25 if self._last.state == State.IDLE else 2.0
+        if not self.peer.dispatching and now - self._reported_at >= patience * period:
+            self._last = self._last._replace(state=State.IDLE, usable=False)
+            self._send_report()
+
+    def begin(
+        self, instant: int, reference: float, root: bool
+    ) -> tuple[Steps[bool], Mapping[str, float]]:
+        dispatcher = self._dispatcher
+        if dispatcher.fleet is not self._next_fleet:
+            dispatcher.fleet, self._terms = self._next_fleet, terms_checksum(self._next_fleet)
+            self.peer.events.append("its cost or limits changed")
+        steps = dispatcher.steps(instant, reference, np.array([float(root)]))
+        return steps, self._brief.weights[dispatcher.method_at(instant)]
+
+    def conclude(self, conclusion: Conclusion) -> None:
+        if conclusion.state == State.STANDBY != self._last.state:
+            self.peer.events.append(f"in a part of {conclusion.agents} that may not deliver")
+        self._last = conclusion
+        released = not (conclusion.usable or self.peer.dispatching)
+        dispatcher = self._dispatcher
+        setpoint = dispatcher.release() if released else dispatcher.settle(conclusion.usable)
+        self._deliver(conclusion.instant, float(setpoint[0]), released)
+        self._send_report()
+
+    def _send_report(self) -> None:
+        dispatcher, last, self._reported_at = self._dispatcher, self._last, self._now
+        p_min = float(dispatcher.fleet.p_min[0])
+        span = float(dispatcher.fleet.p_max[0]) - p_min or 1.0
+        stages = [
+            StageReport(demand, (low - p_min) / span, (high - p_min) / span, power)
+            for demand, low, high, power in (
+                np.ravel(stage).tolist() for stage in dispatcher.solved
+            )
+            if last.usable
+        ]
+        events = [*self.peer.events, *dispatcher.events]
+        self.peer.events.clear()
+        dispatcher.events.clear()
+        self._report(
+            Report(
+                instant=last.instant,
+                state=last.state,
+                algorithm=self._brief.methods[dispatcher.method_at(last.instant)].name,
+                reference=last.reference,
+                setpoint=float(dispatcher.setpoint[0]),
+                shortfall=dispatcher.shortfall if last.usable else 0.0,
+                rounds=last.rounds,
+                agents=last.agents,
+                links_down=len(self.peer.links.down),
+                dropped=self.peer.dropped,
+                terms=self._terms,
+                stages=stages,
+                details={
+                    name: value[0].tolist() if isinstance(value, np.ndarray) else float(value)
+                    for name, value in dispatcher.details.items()
+                    if last.usable
+                },
+                events=events,
+            )
+        )

@@ -1,0 +1,143 @@
+"""The agent node. It only translates between ROS messages and `grid.agent.Agent`."""
+
+import sys
+from array import array
+from functools import partial
+from time import monotonic
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.core.protocol.frames import Frame
+from distopt_ros.grid.agent import Agent, Report
+from distopt_ros.msg import Exchange, Setpoint, Stage, Status
+from distopt_ros.nodes import topics
+from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
+from distopt_ros.nodes.parameters import AGENT, TERMS, brief_from_parameters, terms_from_parameters
+from distopt_ros.nodes.runtime import BaseNode, run_nodes
+
+
+class AgentNode(BaseNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, AGENT)
+        name = self.get_name()
+        brief = brief_from_parameters(name, self.settings)
+        self._agent = Agent(brief, self._send, self._deliver, self._report)
+        self._peer = self._agent.peer
+        self._exchange = publisher(self, topics.EXCHANGE.of(name))
+        self._setpoint = publisher(self, topics.SETPOINT.of(name))
+        self._status = publisher(self, topics.STATUS.of(name))
+        self._outgoing = Exchange(sender=name)  # Reused: building one costs more than a round.
+        self._bridge_seen = False
+        for neighbour in brief.place.neighbours:
+            subscribe(self, topics.EXCHANGE.of(neighbour), partial(self._on_exchange, neighbour))
+        subscribe(self, topics.MEASUREMENT.of(name), self._on_measurement)
+        self._reference = (
+            subscribe(self, topics.REFERENCE, self._on_reference) if brief.place.listens else None
+        )
+        self.add_on_set_parameters_callback(self._validate)
+        self.add_post_set_parameters_callback(self._revise)
+        self.every(brief.timing.tick, lambda: self._agent.tick(monotonic()))
+        announce_when(self, self._ready)
+
+    def _ready(self) -> bool:
+        return (
+            not self._peer.dispatching
+            and not self._peer.links.down
+            and self._bridge_seen
+            and (self._reference is None or self._reference.get_publisher_count() > 0)
+        )
+
+    def _on_reference(self, message: Any) -> None:
+        self._peer.hear(message.instant, message.power, monotonic())
+
+    def _on_measurement(self, message: Any) -> None:
+        self._bridge_seen = True
+        self._agent.observe(
+            message.power, message.available_min, message.available_max, monotonic()
+        )
+
+    def _on_exchange(self, neighbour: str, message: Any) -> None:
+        frame = Frame(
+            message.kind,
+            neighbour if message.sender == neighbour else "",  # Only the topic can be secured.
+            message.recipient,
+            message.instant,
+            message.attempt,
+            message.root,
+            message.step,
+            message.round,
+            message.values,
+        )
+        self._peer.receive(frame, monotonic())
+
+    def _send(self, frame: Frame) -> None:
+        message = self._outgoing
+        (
+            message.kind,
+            _,
+            message.recipient,
+            message.instant,
+            message.attempt,
+            message.root,
+            message.step,
+            message.round,
+            values,
+        ) = frame
+        message.values = array("d", values)
+        self._exchange.publish(message)
+
+    def _deliver(self, instant: int, power: float, release: bool) -> None:
+        self._setpoint.publish(
+            Setpoint(stamp=self.stamp(), instant=instant, power=power, release=release)
+        )
+
+    def _report(self, report: Report) -> None:
+        for event in report.events:
+            self.get_logger().warning(event)
+        details = [
+            (f"{name}[{k}]" if isinstance(value, list) else name, float(number))
+            for name, value in report.details.items()
+            for k, number in enumerate(value if isinstance(value, list) else [value])
+        ]
+        plain = {k: v for k, v in vars(report).items() if k not in ("state", "stages", "details")}
+        self._status.publish(
+            Status(
+                **plain,
+                stamp=self.stamp(),
+                state=int(report.state),
+                stages=[Stage(**stage._asdict()) for stage in report.stages],
+                detail_names=[name for name, _ in details],
+                detail_values=[value for _, value in details],
+            )
+        )
+
+    def _validate(self, changes: list[Any]) -> Any:
+        changed = {change.name: change.value for change in changes}
+        values = self._terms() | changed
+        try:
+            if values["cost"] and changed.keys() & {"a", "b"}:
+                raise InputError("a and b have no effect while the parameter cost is set")
+            self._agent.check(terms_from_parameters(values))
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _revise(self, changes: list[Any]) -> None:
+        if any(change.name in TERMS for change in changes):
+            self._agent.revise(terms_from_parameters(self._terms()))
+
+    def _terms(self) -> dict[str, Any]:
+        return {name: self.get_parameter(name).value for name in TERMS}
+
+    def close(self) -> None:
+        self._agent.resign()
+
+
+def main() -> int:
+    return run_nodes(AgentNode, "agent")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

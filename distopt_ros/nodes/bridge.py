@@ -1,0 +1,99 @@
+"""The device bridge node: setpoints in, measurements out."""
+
+import math
+import sys
+from contextlib import ExitStack
+from time import monotonic
+from typing import Any
+
+from distopt_ros.drivers.registry import open_driver
+from distopt_ros.grid.bridge import STALE_PERIODS, Bridge
+from distopt_ros.msg import Measurement
+from distopt_ros.nodes import topics
+from distopt_ros.nodes.endpoints import publisher, subscribe
+from distopt_ros.nodes.parameters import BRIDGE, devices_from_parameter
+from distopt_ros.nodes.runtime import BaseNode, run_nodes
+
+
+class BridgeNode(BaseNode):
+    """Follows the agent's count of instants, and counts on by itself when the agent is silent."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, BRIDGE, services=False)
+        agent, seed = self.settings["agent"], self.settings["seed"]
+        self._period: float = self.settings["period"]
+        devices, drivers = devices_from_parameter(self.settings["devices"]), []
+        with ExitStack() as opened:
+            for k, device in enumerate(devices):
+                drivers.append(open_driver(device, f"{seed} {agent} {k}"))
+                opened.callback(drivers[-1].close)
+            self._drivers = opened.pop_all()
+        self._bridge = Bridge(devices, drivers, self._period)
+        self._settle = min(max(driver.settle for driver in drivers), 0.6 * self._period)
+        self._instant: int | None = None
+        self._began_at = self._commanded_at = monotonic()
+        self._reading_due = math.inf
+        self._range = (math.nan, math.nan)
+        self._measurement = publisher(self, topics.MEASUREMENT.of(agent))
+        self._setpoint = subscribe(self, topics.SETPOINT.of(agent), self._on_setpoint)
+        self.every(self._period / (10 if self._settle else 4), self._tick)
+
+    def _on_setpoint(self, message: Any) -> None:
+        if not math.isfinite(message.power):
+            return
+        self._instant = message.instant
+        self._began_at = self._commanded_at = monotonic()
+        if message.release:
+            self._bridge.release(message.instant)
+        else:
+            self._bridge.apply(message.instant, message.power)
+        if self._settle:
+            self._reading_due = min(self._reading_due, self._commanded_at + self._settle)
+        else:
+            self._measure(always=True)
+
+    def _tick(self) -> None:
+        now = monotonic()
+        if self._instant is None:
+            # Speaking only once the agent is matched tells it that its setpoints will arrive.
+            if self._setpoint.get_publisher_count():
+                self._measure(always=True)
+            return
+        missed = now - self._began_at > 1.9 * self._period
+        if missed:
+            self._instant, self._began_at = self._instant + 1, self._began_at + self._period
+        if now - self._commanded_at > STALE_PERIODS * self._period:
+            self._bridge.release(self._instant + 1, "the setpoint went stale")
+        self._measure(always=missed or now >= self._reading_due)
+
+    def _measure(self, always: bool) -> None:
+        """Between an instant's readings, only a change in what is available is news."""
+        power, low, high, events = self._bridge.measure(self._instant or 0)
+        if not (always or events or (low, high) != self._range):
+            return
+        self._range, self._reading_due = (low, high), math.inf
+        for event in events:
+            self.get_logger().warning(event)
+        self._measurement.publish(
+            Measurement(
+                stamp=self.stamp(),
+                instant=(self._instant or 0) % 2**32,
+                idle=self._instant is None,
+                power=float(power),
+                available_min=float(low),
+                available_max=float(high),
+                events=events,
+            )
+        )
+
+    def close(self) -> None:
+        with self._drivers:
+            self._bridge.release(self._instant or 0)
+
+
+def main() -> int:
+    return run_nodes(BridgeNode, "bridge")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,55 @@
+"""The fleet's health as diagnostic_msgs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from distopt_ros.core.protocol.peer import State
+from distopt_ros.grid.agent import Report
+from distopt_ros.sim.ledger import Ledger, Row
+
+
+def agent_status(name: str, report: Report | None, events: Sequence[str]) -> Any:
+    """`report` is None for an agent that has not been heard lately."""
+    if report is None:
+        return _status(name, DiagnosticStatus.STALE, ["silent", *events], {})
+    troubled = events or report.links_down or report.state in (State.UNCONVERGED, State.STANDBY)
+    values = {
+        "setpoint (kW)": report.setpoint,
+        "rounds": report.rounds,
+        "agents": report.agents,
+        "links down": report.links_down,
+        "dropped messages": report.dropped,
+    }
+    level = DiagnosticStatus.WARN if troubled else DiagnosticStatus.OK
+    return _status(name, level, [report.state.name.lower(), *events], values)
+
+
+def fleet_status(name: str, row: Row | None, ledger: Ledger) -> Any:
+    if row is None:
+        return _status(name, DiagnosticStatus.OK, ["waiting for the first instants"], {})
+    troubles = [
+        f"{row.missed} setpoints missing or late" if row.missed else "",
+        f"{row.shortfall:.3g} kW out of reach" if row.shortfall else "",
+        "" if row.converged else "not converged",
+    ]
+    troubles = list(filter(None, troubles))
+    values = {
+        "instant": row.instant,
+        "target (kW)": row.target,
+        "shortfall (kW)": row.shortfall,
+        "nmse": ledger.nmse,
+    }
+    level = DiagnosticStatus.WARN if troubles else DiagnosticStatus.OK
+    return _status(name, level, troubles or ["following the reference"], values)
+
+
+def _status(name: str, level: bytes, words: Sequence[str], values: dict[str, Any]) -> Any:
+    return DiagnosticStatus(
+        level=level,
+        name=f"distopt: {name}",
+        hardware_id=name,
+        message="; ".join(words),
+        values=[KeyValue(key=key, value=f"{value:.6g}") for key, value in values.items()],
+    )

@@ -1,0 +1,115 @@
+"""The monitor node. It only listens, compares with the central optimum, and writes results."""
+
+import sys
+from collections import defaultdict
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.parameter import parameter_value_to_python
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.files.output import summary_text
+from distopt_ros.grid.agent import Report
+from distopt_ros.nodes import topics
+from distopt_ros.nodes.diagnostics import agent_status, fleet_status
+from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
+from distopt_ros.nodes.parameters import MONITOR, TERMS, terms_from_parameters, terms_to_parameters
+from distopt_ros.nodes.runtime import BaseNode, run_nodes
+from distopt_ros.report.results import write_results
+from distopt_ros.sim.description import Description
+from distopt_ros.sim.playback import Listener
+
+
+class Monitor(BaseNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, MONITOR)
+        description = Description.parse(Path(self.settings["description"]).read_text())
+        self._names, self._period = description.overview.names, description.overview.period
+        self._fleet = description.fleet()
+        self._listener = Listener(description.overview, self._fleet, self.settings["shared_clock"])
+        self._collector = self._listener.collector
+        self._latest: dict[int, tuple[Report, float]] = {}
+        self._metered: set[int] = set()
+        self._events: dict[int, list[str]] = defaultdict(list)
+        self._terms: dict[int, dict[str, Any]] = {}
+        self._agents = {self._qualified(agent): k for k, agent in enumerate(self._names)}
+        self._shown = -1
+        subscribe(self, topics.REFERENCE, self._listener.on_reference)
+        subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
+        for agent, name in enumerate(self._names):
+            subscribe(self, topics.STATUS.of(name), partial(self._on_status, agent))
+            subscribe(self, topics.MEASUREMENT.of(name), partial(self._on_measurement, agent))
+        self._diagnostics = publisher(self, topics.DIAGNOSTICS)
+        self.every(1.0, self._show)
+        announce_when(self, lambda: len(self._latest) == len(self._metered) == len(self._names))
+
+    def _qualified(self, name: str) -> str:
+        return f"{self.get_namespace().rstrip('/')}/{name}"
+
+    def _on_status(self, agent: int, message: Any) -> None:
+        self._latest[agent] = self._listener.on_status(agent, message), monotonic()
+        self._events[agent] += message.events
+
+    def _on_measurement(self, agent: int, message: Any) -> None:
+        self._listener.on_measurement(agent, message)
+        self._metered.add(agent)
+        self._events[agent] += message.events
+
+    def _on_parameters(self, event: Any) -> None:
+        """Follow live changes of costs and limits, so that the optimum stays the right one."""
+        agent = self._agents.get(event.node)
+        changes = [p for p in (*event.new_parameters, *event.changed_parameters) if p.name in TERMS]
+        if agent is None or self._fleet is None or not changes:
+            return
+        if agent not in self._terms:
+            self._terms[agent] = terms_to_parameters(self._fleet.select(np.array([agent])))
+        self._terms[agent] |= {p.name: parameter_value_to_python(p.value) for p in changes}
+        with suppress(InputError):  # A restarted agent declares its terms one at a time.
+            self._collector.learn_terms(agent, terms_from_parameters(self._terms[agent]))
+
+    def _show(self) -> None:
+        row, ledger = self._collector.latest(), self._collector.ledger
+        statuses = [fleet_status(self._qualified("fleet"), row, ledger)]
+        for agent, name in enumerate(self._names):
+            report, heard = self._latest.get(agent, (None, 0.0))
+            fresh = monotonic() - heard < 3 * self._period
+            events = self._events.pop(agent, [])
+            statuses.append(agent_status(self._qualified(name), report if fresh else None, events))
+        array = DiagnosticArray(status=statuses)
+        array.header.stamp = self.stamp()
+        self._diagnostics.publish(array)
+        live = sys.stderr.isatty()
+        if self.settings["quiet"] or row is None or not (live or row.instant // 5 > self._shown):
+            return
+        self._shown = row.instant // 5
+        line = (
+            f"t {row.instant * self._period:4.0f} s  target {row.target:6.1f} kW  "
+            f"delivered {np.nansum(row.measured):6.1f} kW  {row.rounds:3.0f} rounds  "
+            f"NMSE {ledger.nmse:.0e}"
+        )
+        with suppress(OSError):  # A closed terminal must not cost the results.
+            print(f"\r{line}\x1b[K" if live else line, end="" if live else "\n", file=sys.stderr)
+            sys.stderr.flush()
+
+    def close(self) -> None:
+        self._collector.finish()
+        if not len(self._collector.ledger):
+            return
+        out = Path(self.settings["out"])
+        summary = write_results(out, self._collector.ledger.record(), self.settings["price"])
+        if not self.settings["quiet"]:
+            with suppress(OSError):
+                print(f"\n{summary_text(summary)}\nResults are in {out}", flush=True)
+
+
+def main() -> int:
+    return run_nodes(Monitor, "monitor")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,102 @@
+"""The one `main` of every node: discovery, the executor, and a clean end on any signal."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+from rclpy.utilities import remove_ros_args
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.nodes.discovery import confine
+from distopt_ros.nodes.parameters import Declared, coerce
+
+EXECUTOR_VARIABLE = "DISTOPT_EXECUTOR"  # "single" forces the SingleThreadedExecutor
+
+
+class BaseNode(Node):
+    def __init__(self, name: str, declared: dict[str, Declared], *, services: bool = True) -> None:
+        super().__init__(
+            name,
+            start_parameter_services=services,
+            parameter_overrides=[Parameter("start_type_description_service", value=False)],
+        )
+        self.finish: Callable[[], None] = lambda: None  # ends the whole process
+        self.settings: dict[str, Any] = {}
+        for key, (default, description, live) in declared.items():
+            # Dynamic typing lets 5 stand for 5.0, and an empty list be left unset.
+            descriptor = ParameterDescriptor(
+                description=description, read_only=not live, dynamic_typing=True
+            )
+            value = self.declare_parameter(
+                key, None if default == [] else default, descriptor
+            ).value
+            self.settings[key] = coerce(key, value, default)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """A timer on the steady clock, which neither a clock step nor sim time can stall."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def stamp(self) -> Any:
+        return self.get_clock().now().to_msg()
+
+    def close(self) -> None:
+        """Called once spinning has stopped, whatever stopped it."""
+
+
+def make_executor() -> Any:
+    if os.environ.get(EXECUTOR_VARIABLE) != "single":
+        try:
+            from rclpy.experimental import EventsExecutor
+        except ImportError:
+            pass
+        else:
+            return EventsExecutor()
+    return SingleThreadedExecutor()
+
+
+def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
+    """Run one node, or one for each name after `--nodes`. Returns the exit status."""
+    stops: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: stops.append(received))
+    parser = argparse.ArgumentParser(prog=default_name)
+    parser.add_argument("--nodes", nargs="+", default=[default_name], metavar="NAME")
+    names = parser.parse_args(remove_ros_args(sys.argv)[1:]).nodes
+    confine(os.environ)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        with ExitStack() as cleanup:
+            cleanup.callback(rclpy.try_shutdown)
+            executor, never, nodes = make_executor(), Future(), []
+            for name in names:
+                nodes.append(node := create(name))
+                node.finish = lambda: stops.append(0)
+                cleanup.callback(node.destroy_node)
+                cleanup.callback(node.close)
+                if stops:
+                    return 0
+            for node in nodes:
+                executor.add_node(node)
+            cleanup.callback(executor.shutdown)  # first, so that no entity dies while it spins
+            while not stops:
+                executor.spin_until_future_complete(never, timeout_sec=0.2)
+    except (InputError, OSError) as error:
+        print(f"{default_name}: {error}", file=sys.stderr)
+        return 2
+    finally:
+        # The interpreter restores the default handlers as it exits; a second Ctrl-C is no failure.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    return 0

@@ -1,0 +1,170 @@
+"""A run of separate agents that share only messages, over links that can fail."""
+
+import heapq
+import itertools
+import math
+import random
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from distopt_ros.core.protocol.frames import EVERYONE, Frame
+from distopt_ros.files.faults import Fault
+from distopt_ros.files.scenario import Scenario
+from distopt_ros.grid.agent import Agent, Report
+from distopt_ros.grid.bridge import STALE_PERIODS
+from distopt_ros.grid.devices import Driver, Reading
+from distopt_ros.sim.briefing import tune_scenario
+from distopt_ros.sim.collector import Collector
+from distopt_ros.sim.ledger import Ledger
+from distopt_ros.sim.vector_run import simulated_bridges
+
+HOP = 0.0005  # s that a message takes over a sound link
+
+
+class MessageRun:
+    """A discrete-event simulation. Time 0 is the first reference."""
+
+    def __init__(self, scenario: Scenario, ledger: Ledger) -> None:
+        self.scenario, self.now = scenario, -0.5 * scenario.timing.period
+        self.collector = Collector(ledger, scenario.roster.fleet)
+        self._briefs = tune_scenario(scenario).briefs()
+        self._bridges = simulated_bridges(scenario)
+        self._random = random.Random(scenario.seed)
+        self._queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
+        self._order = itertools.count()
+        self._active: list[Fault] = []
+        self._conditions: dict[tuple[int, int], tuple[float, ...]] = {}
+        self._commanded_at = [-math.inf] * len(self._briefs)
+        self._instant = 0
+        self.agents: dict[int, Agent] = {}
+        for agent in range(len(self._briefs)):
+            self._boot(agent)
+        for fault in scenario.faults:
+            self.at(fault.start or self.now, self._begin_fault, fault)
+            self.at(fault.end, self._end_fault, fault)
+        self.at(self.now, self._tick)
+
+    def at(self, time: float, action: Callable[..., object], *arguments: Any) -> None:
+        heapq.heappush(self._queue, (time, next(self._order), action, arguments))
+
+    def run(self, progress: Callable[[int], object] = lambda _: None) -> None:
+        assert self.scenario.targets is not None
+        period = self.scenario.timing.period
+        for instant, target in enumerate(self.scenario.targets.tolist()):
+            self.at(instant * period, self._announce, instant, target)
+            self.run_until((instant + 0.95) * period)
+            for agent, bridge in enumerate(self._bridges):
+                if self.now - self._commanded_at[agent] > STALE_PERIODS * period:
+                    bridge.release(instant, "the setpoint went stale")
+                self._measure(agent, instant)
+            progress(instant + 1)
+        self.collector.finish()
+
+    def run_until(self, end: float) -> None:
+        while self._queue[0][0] < end:
+            self.now, _, action, arguments = heapq.heappop(self._queue)
+            action(*arguments)
+        self.now = end
+
+    def _boot(self, agent: int) -> None:
+        self.agents[agent] = Agent(
+            self._briefs[agent],
+            partial(self._send, agent),
+            partial(self._deliver, agent),
+            partial(self._report, agent),
+        )
+
+    def _tick(self) -> None:
+        for agent in self.agents.values():
+            agent.tick(self.now)
+        self.at(self.now + self.scenario.timing.tick, self._tick)
+
+    def _announce(self, instant: int, target: float) -> None:
+        self._instant = instant
+        self.collector.on_reference(instant, target, self.now)
+        for listener in self.scenario.listeners:
+            if listener in self.agents:
+                self.agents[listener].peer.hear(instant, target, self.now)
+
+    def _send(self, sender: int, frame: Frame) -> None:
+        neighbours, draw = self._briefs[sender].place.neighbours, self._random.random
+        everyone = frame.recipient == EVERYONE
+        for receiver in neighbours.values() if everyone else [neighbours[frame.recipient]]:
+            loss, duplication, delay, jitter = self._condition(sender, receiver)
+            for _ in range(1 + (draw() < duplication)):
+                if draw() >= loss:
+                    self.at(self.now + HOP + delay + jitter * draw(), self._arrive, receiver, frame)
+
+    def _arrive(self, receiver: int, frame: Frame) -> None:
+        if receiver in self.agents:
+            self.agents[receiver].peer.receive(frame, self.now)
+
+    def _condition(self, *link: int) -> tuple[float, ...]:
+        key = link[0], link[1]
+        if key not in self._conditions:
+            sizes = dict.fromkeys(("loss", "duplication", "delay", "jitter"), 0.0)
+            for fault in self._active:
+                kind, size = ("loss", 1.0) if fault.kind == "cut" else (fault.kind, fault.size)
+                if kind in sizes and set(fault.agents) <= set(link):
+                    sizes[kind] = max(sizes[kind], size)
+            self._conditions[key] = tuple(sizes.values())
+        return self._conditions[key]
+
+    def _deliver(self, agent: int, instant: int, power: float, release: bool) -> None:
+        self._commanded_at[agent] = self.now
+        if release:
+            self._bridges[agent].release(instant)
+        else:
+            self._bridges[agent].apply(instant, power)
+
+    def _report(self, agent: int, report: Report) -> None:
+        self.collector.on_report(agent, report, self.now)
+
+    def _measure(self, agent: int, instant: int) -> None:
+        measured = self._bridges[agent].measure(instant)
+        self.collector.on_measurement(agent, instant, measured)
+        if agent in self.agents:
+            self.agents[agent].observe(*measured[:3], self.now)
+
+    def _begin_fault(self, fault: Fault) -> None:
+        self._active.append(fault)
+        self._apply(fault, "begins")
+
+    def _end_fault(self, fault: Fault) -> None:
+        self._active.remove(fault)
+        self._apply(fault, "ends")
+
+    def _apply(self, fault: Fault, change: str) -> None:
+        self._conditions.clear()
+        where = " and ".join(self.scenario.roster.names[agent] for agent in fault.agents)
+        text = f"scripted {fault.kind} {change}" + (f" at {where}" if where else "")
+        self.collector.ledger.note(self._instant, "simulator", text)
+        if fault.kind not in ("crash", "dropout"):
+            return
+        (agent,) = fault.agents
+        down = any((f.kind, f.agents) == (fault.kind, fault.agents) for f in self._active)
+        if fault.kind == "dropout":
+            bridge = self._bridges[agent]
+            bridge.release(self._instant)
+            drivers = [d.driver if isinstance(d, _Unplugged) else d for d in bridge.drivers]
+            bridge.drivers = [_Unplugged(driver) if down else driver for driver in drivers]
+            self._measure(agent, self._instant)
+        elif down:
+            self.agents.pop(agent, None)
+        else:
+            self._boot(agent)
+
+
+class _Unplugged(Driver):
+    def __init__(self, driver: Driver) -> None:
+        self.driver = driver
+
+    def command(self, power: float, now: float) -> None:
+        """Nothing reaches it."""
+
+    def release(self, now: float) -> None:
+        """It was released when it dropped out."""
+
+    def read(self, now: float) -> Reading:
+        return Reading(0.0, 0.0, 0.0, "dropped out")
