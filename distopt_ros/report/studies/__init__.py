@@ -1,0 +1,1 @@
+"""The numerical studies of the thesis, one a module; `registry` names them."""
