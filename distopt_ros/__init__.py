@@ -8,6 +8,7 @@ _MODULES = {
     "sim.solve": ("solve", "Solution"),
     "core.errors": ("InputError", "SolverError"),
     "core.costs": ("Cost", "Quadratic", "QuadraticSine", "Polynomial", "PiecewiseLinear"),
+    "core.nested_costs": ("NestedCost", "NestedSquare", "NestedPolynomial"),
     "core.mixed_costs": ("combine",),
     "core.algorithms.base": ("Algorithm", "Outcome", "Tuning"),
     "core.requests": ("Laplacian", "Reduce", "columns"),

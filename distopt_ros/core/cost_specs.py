@@ -15,6 +15,8 @@ COST_TYPES = {
     "quadratic-sine": "distopt_ros.core.costs:QuadraticSine",
     "polynomial": "distopt_ros.core.costs:Polynomial",
     "piecewise-linear": "distopt_ros.core.costs:PiecewiseLinear",
+    "nested-square": "distopt_ros.core.nested_costs:NestedSquare",
+    "nested-polynomial": "distopt_ros.core.nested_costs:NestedPolynomial",
 }
 
 

@@ -37,6 +37,10 @@ class Mixed(Cost):
     def __post_init__(self) -> None:
         """Its fields are not arrays, so there is nothing to convert."""
 
+    @property
+    def problem(self) -> str:  # type: ignore[override]
+        return " and ".join(sorted({cost.problem for _, cost in self.parts}))
+
     def value(self, p: Floats) -> Floats:
         return self._gather(p.shape, lambda i, cost: cost.value(p[..., i]))
 

@@ -33,6 +33,8 @@ def summary_text(summary: Summary) -> str:
     lines = [("Scenario", f"{summary['scenario']} on {engine}: {size}")]
     if "x" in summary:
         lines.append(("x", ", ".join(figure(value, ".6g") for value in summary["x"])))
+        mean, apart = (figure(summary.get(key), ".5g") for key in ("objective", "disagreement"))
+        lines.append(("Objective", f"{mean} on the last batch; disagreement on x {apart}"))
     else:
         devices = "simulated" if summary["simulated_devices"] else "connected"
         lines.append(("Signal", summary["signal"]))

@@ -19,6 +19,8 @@ def summarise(record: Record) -> dict[str, Any]:
     tracking = tracking_figures(*deviations(record), record.period, record.capacity)
     if is_optimisation(record):
         tracking = dict.fromkeys(tracking)
+        known = {name: _finite(curve) for name, curve in record.curves.items()}
+        tracking |= {name: curve[-1] for name, curve in known.items() if curve.size}
     latency = _finite(record.latency)
     return plain(
         {

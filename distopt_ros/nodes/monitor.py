@@ -92,6 +92,9 @@ class Monitor(BaseNode):
             f"delivered {np.nansum(row.measured):6.1f} kW  {row.rounds:3.0f} rounds  "
             f"NMSE {ledger.nmse:.0e}"
         )
+        if "x" in row.details:  # DiSCRN follows no target.
+            x = ", ".join(f"{value:.4g}" for value in row.details["x"].mean(axis=0).flat)
+            line = f"t {row.instant * self._period:4.0f} s  x {x}  {row.rounds:3.0f} rounds"
         with suppress(OSError):  # A closed terminal must not cost the results.
             print(f"\r{line}\x1b[K" if live else line, end="" if live else "\n", file=sys.stderr)
             sys.stderr.flush()

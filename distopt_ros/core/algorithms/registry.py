@@ -19,6 +19,7 @@ BUILT_IN = {
     "dana-robust": "dana_robust:DanaRobust",
     "gradient": "gradient:Gradient",
     "dual-newton": "dual_newton:DualNewton",
+    "discrn": "discrn:Discrn",
 }
 CENTRAL = ("central", "nnn-central", "hopfield", "greedy", "sdp", "exhaustive")
 

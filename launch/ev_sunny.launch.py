@@ -1,0 +1,9 @@
+"""DiSCRN for two EV drivers on a sunny day. `--show-args` lists the arguments."""
+
+from launch import LaunchDescription
+
+from distopt_ros.nodes.launching import fleet_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    return fleet_launch("ev_sunny")

@@ -1,0 +1,9 @@
+"""DiSCRN on the thesis's nonconvex case, with 40 agents. `--show-args` lists the arguments."""
+
+from launch import LaunchDescription
+
+from distopt_ros.nodes.launching import fleet_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    return fleet_launch("nonconvex")
