@@ -69,7 +69,7 @@ def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
 
 
 def _cell(value: Cell) -> str:
-    if value is None:
+    if value is None or (isinstance(value, float) and np.isnan(value)):
         return "-"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"

@@ -5,7 +5,16 @@ import importlib
 from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.report.studies.base import Result, Settings
 
-STUDIES: dict[str, str] = {}
+STUDIES: dict[str, str] = {
+    "weights": "the table of the weight design",
+    "dana-descent": "DANA-D against gradient descent, per step and per round",
+    "three-nodes": "DANA-C's trajectories on three nodes",
+    "dana-limits": "DANA-C on 40 nodes, and its Lyapunov function",
+    "dana-robust": "robust DANA under disturbances",
+    "discrn": "DiSCRN against Newton and gradient updates",
+    "edges": "edge design against greedy",
+    "field-test": "the field test's error tables, with simulated devices",
+}
 
 
 def require_study(name: str) -> None:
