@@ -135,3 +135,19 @@ def test_plain_output(design, capsys, words, said):
 def test_refusals(design, words, table, message):
     Path("t.csv").write_text(table)
     assert message in design(f"{words} --graph ring.csv", status=2)
+
+
+def test_a_designed_graph_cuts_the_rounds_that_dana_needs(design, capsys):
+    def rounds(words):
+        command = f"solve fleet.csv --demand 7 --algorithm dana --json {words}"
+        assert main(command.split()) == 0
+        result = json.loads(capsys.readouterr().out)
+        assert result["converged"]
+        return result["rounds"]
+
+    design("edges --fleet fleet.csv --graph path --add 4 --out more.csv")
+    assert rounds("--graph more.csv") < 0.5 * rounds("--graph path")
+    design("weights fleet.csv --graph more.csv --out weighted.csv")
+    textbook = "--option accelerate=false"
+    equal = rounds(f"--graph more.csv --option weights=unweighted {textbook}")
+    assert rounds(f"--graph weighted.csv {textbook}") < 0.8 * equal

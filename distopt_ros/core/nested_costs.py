@@ -54,7 +54,8 @@ class NestedCost(Cost):
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """For a cost of one agent, `count` values of χ: uniform on `chi`, plus one of `samples`."""
-        return rng.uniform(*self.chi[0], count) + rng.choice(self.samples[0], count)
+        least, most = self.chi[0]
+        return rng.uniform(least, most, count) + rng.choice(self.samples[0], count)
 
     def gradient_p(self, x: Floats, p: Floats) -> Floats:
         return _along_p(self.value_at, x, p)

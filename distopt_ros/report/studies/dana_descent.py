@@ -19,7 +19,7 @@ _MOST_ROUNDS = 40_000
 def run(settings: Settings) -> Result:
     n, rng = 100 if settings.full else 40, settings.rng()
     spans = (2, 4), (-1, 1), (0, 1), (0, 2 * np.pi)
-    cost = QuadraticSine(*(rng.uniform(*span, n) for span in spans))
+    cost = QuadraticSine(*(rng.uniform(low, high, n) for low, high in spans))
     fleet = Fleet(cost, np.full(n, -100.0), np.full(n, 100.0))  # The limits are never reached.
     graph, demand = random_connected(n, 5 * n // 2, settings.seed), 2.0 * n
     least = cost.value(central_optimum(fleet, demand).power).sum()

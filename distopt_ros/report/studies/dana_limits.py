@@ -60,4 +60,4 @@ def _primal_metric(laplacian: Floats, curvature: Floats, q: int) -> Floats:
     """The thesis's A_q⁻¹ on z - z*, as a form on x - x* = L (z - z*)."""
     remainder = np.eye(len(curvature)) - laplacian * curvature @ laplacian
     series = sum(np.linalg.matrix_power(remainder, k) for k in range(q + 1))
-    return np.linalg.pinv(laplacian @ series @ laplacian, 1e-10, hermitian=True)
+    return np.linalg.pinv(laplacian @ series @ laplacian, 1e-10, hermitian=True).astype(float)

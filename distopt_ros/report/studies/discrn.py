@@ -44,7 +44,8 @@ def run(settings: Settings) -> Result:
         cost, start, seed = random_costs(rng), rng.uniform(-2, 2), int(rng.integers(2**32))
         minimisers, drawn = _minimisers(cost), (trial, form) == (0, "thesis")
         options = {**FORMS[form], "update": update, "start": start}
-        path, needed = [], np.nan
+        path: list[Floats] = []
+        needed = np.nan
         for x in islice(_iterates(cost, options, seed), _MOST_STEPS + 1):
             if np.isnan(needed) and np.abs(minimisers - x.mean()).min() <= _NEAR:
                 needed = len(path)

@@ -7,7 +7,7 @@ from distopt_ros.design.edges import design_edges
 from distopt_ros.report.studies.base import Cell, Result, Settings, Table, panels
 
 # Nodes, links, links to add, and the methods that take that size.
-_CASES = (
+_CASES: tuple[tuple[int, int, int, tuple[str, ...]], ...] = (
     (9, 11, 3, ("greedy", "box", "lifted", "swap", "exhaustive")),
     (16, 22, 8, ("greedy", "box", "swap")),
 )

@@ -32,7 +32,7 @@ def run(settings: Settings) -> Result:
             stepper.step()
             visited.append(stepper.solver.allocation)
         path = np.array(visited)
-        label, early = f"q = {q}", np.linalg.norm(path[five] - best)
+        label, early = f"q = {q}", float(np.linalg.norm(path[five] - best))
         rows.append([label, early, *path[-1], cost.value(path[-1]).sum()])
         paths[label] = path[::mark]
         for each in axes:

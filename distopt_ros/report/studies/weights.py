@@ -22,7 +22,7 @@ THESIS = {
     (50, 400): ((0.5840, 0.2641), (0.6741, 0.3543)),
 }
 # Graphs by nodes. The thesis's 100 of every size would take many hours of SDPs.
-_QUICK, _FULL = {10: 12, 20: 1}, {10: 100, 20: 20, 30: 3, 40: 1, 50: 1}
+_QUICK, _FULL = {10: 12, 20: 2}, {10: 100, 20: 20, 30: 3, 40: 1, 50: 1}
 _MOST_FOR_TWO_HOPS = 20  # nodes; that program is far denser than the others
 
 
@@ -50,9 +50,10 @@ def run(settings: Settings) -> Result:
         for heading, marker in (("thesis ε", "ks"), ("sdp", "o"), ("direct", "x")):
             axes[s].plot(labels, tables[s].column(heading), marker, fillstyle="none", label=heading)
         axes[s].set(title=tables[s].title, xlabel="nodes and links", ylabel="ε", ylim=(0.5, 1))
+        axes[s].margins(x=0.1)
         axes[s].legend()
-    size = ", ".join(f"{count} of {n} nodes" for n, count in counts.items())
-    return Result(f"random graphs a row: {size}", tables, figure)
+    sizes = ", ".join(f"{count} of {n} nodes" for n, count in counts.items())
+    return Result(f"random graphs a row: {sizes}", tables, figure)
 
 
 def _trial(rng: np.random.Generator, n: int, links: int) -> list[list[float]]:
