@@ -6,6 +6,7 @@ from typing import Any
 # Loaded on first use, so that an agent process imports none of the offline code.
 _MODULES = {
     "sim.solve": ("solve", "Solution"),
+    "sim.on_off": ("solve_on_off", "OnOffSolution"),
     "core.errors": ("InputError", "SolverError"),
     "core.costs": ("Cost", "Quadratic", "QuadraticSine", "Polynomial", "PiecewiseLinear"),
     "core.nested_costs": ("NestedCost", "NestedSquare", "NestedPolynomial"),

@@ -23,6 +23,11 @@ def add_algorithm_options(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="an option of the algorithm, such as q=4 or accelerate=false; may be repeated",
     )
+    parser.add_argument(
+        "--penalty",
+        type=float,
+        help="on/off fleets: missing the demand by d costs PENALTY * d^2 / 2 (default: 1)",
+    )
     parser.add_argument("--graph", help="ring, path, star, grid, complete, random, or a file")
     parser.add_argument("--edges", type=int, help="links of a random graph (default: 2 an agent)")
     parser.add_argument("--seed", type=int, help="seed of everything random")
@@ -53,7 +58,8 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 def algorithm_options(args: argparse.Namespace) -> dict[str, Any]:
     pairs = (pair.partition("=") for pair in args.option)
-    return {key.strip(): parse_scalar(value) for key, _, value in pairs}
+    options = {key.strip(): parse_scalar(value) for key, _, value in pairs}
+    return options if args.penalty is None else options | {"penalty": args.penalty}
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:

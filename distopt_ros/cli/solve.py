@@ -4,16 +4,18 @@ import argparse
 import json
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from distopt_ros.cli.scenario_options import add_algorithm_options, algorithm_options
-from distopt_ros.core.algorithms.registry import DEFAULT
+from distopt_ros.core.algorithms.registry import DEFAULT, DEFAULT_ON_OFF
 from distopt_ros.core.errors import InputError
+from distopt_ros.core.on_off import OnOff
 from distopt_ros.files.fleet_tables import read_fleet_table
 from distopt_ros.files.fleets import fleet_from_generators, fleet_from_table
 from distopt_ros.files.graph_files import load_graph
 from distopt_ros.files.matpower import read_matpower
+from distopt_ros.sim.on_off import solve_on_off
 from distopt_ros.sim.solve import Solution, require_feasible, solve
 
 _LISTED = 40  # agents shown without --json
@@ -40,6 +42,10 @@ def execute(args: argparse.Namespace) -> int:
         names, fleet = table.names, fleet_from_table(table)
     if demand is None:
         raise InputError(f"{args.fleet}: give the demand with --demand")
+    if isinstance(fleet.cost, OnOff):
+        return _switch(args, names, fleet.cost)
+    if args.penalty is not None:
+        raise InputError(f"{args.fleet}: --penalty is for on/off fleets, of name, power and cost")
     try:
         require_feasible(fleet, demand)
     except InputError as error:
@@ -55,16 +61,47 @@ def execute(args: argparse.Namespace) -> int:
         options=algorithm_options(args),
         max_rounds=args.max_rounds,
     )
-    print(_as_json(solution, names) if args.json else _as_text(solution, names))
+    figures = {"cost": solution.cost, "price": solution.price, "rounds": solution.rounds}
+    cells = [f"{power:.9g}" for power in solution.setpoints[:_LISTED]]
+    print(_as_json(solution, names) if args.json else _as_text(names, cells, figures))
     if len(outside := solution.outside_limits):
         print(
             f"distopt: {algorithm} ignores limits, and its answer breaks those of "
             f"{len(outside)} agents, first {names[outside[0]]!r}",
             file=sys.stderr,
         )
-    if not solution.converged:
-        print(f"distopt: {algorithm} did not converge in {solution.rounds} rounds", file=sys.stderr)
-    return int(not solution.converged)
+    return _status(algorithm, solution.converged, solution.rounds)
+
+
+def _switch(args: argparse.Namespace, names: Sequence[str], units: OnOff) -> int:
+    algorithm, seed = args.algorithm or DEFAULT_ON_OFF, args.seed or 0
+    graph = load_graph(args.graph or "ring", names, edges=args.edges, seed=seed)
+    try:
+        solution = solve_on_off(
+            units.power,
+            units.cost,
+            args.demand,
+            graph=graph,
+            algorithm=algorithm,
+            options=algorithm_options(args),
+            max_rounds=args.max_rounds,
+            seed=seed,
+        )
+    except InputError as error:
+        raise InputError(f"{args.fleet}: {error}") from error
+    keys = ("delivered", "cost", "lower_bound", "gap", "rounds")
+    figures = {key: getattr(solution, key) for key in keys}
+    if args.json:
+        print(json.dumps({"on": solution.on.tolist(), **figures, "converged": solution.converged}))
+    else:
+        print(_as_text(names, ["on" if on else "off" for on in solution.on[:_LISTED]], figures))
+    return _status(algorithm, solution.converged, solution.rounds)
+
+
+def _status(algorithm: str, converged: bool, rounds: int) -> int:
+    if not converged:
+        print(f"distopt: {algorithm} did not converge in {rounds} rounds", file=sys.stderr)
+    return int(not converged)
 
 
 def _as_json(solution: Solution, names: Sequence[str]) -> str:
@@ -80,12 +117,13 @@ def _as_json(solution: Solution, names: Sequence[str]) -> str:
     )
 
 
-def _as_text(solution: Solution, names: Sequence[str]) -> str:
+def _as_text(
+    names: Sequence[str], cells: Sequence[str], figures: Mapping[str, float | None]
+) -> str:
     shown = names[:_LISTED]
-    width = max(map(len, [*shown, "rounds"]))
-    lines = [f"{name:{width}}  {p:.9g}" for name, p in zip(shown, solution.setpoints, strict=False)]
+    width = max(map(len, [*shown, *figures]))
+    lines = [f"{name:{width}}  {cell}" for name, cell in zip(shown, cells, strict=True)]
     if len(names) > _LISTED:
         lines.append(f"... and {len(names) - _LISTED:,} more; --json lists them all")
-    figures = {"cost": solution.cost, "price": solution.price, "rounds": solution.rounds}
     lines += ["", *(f"{k:{width}}  {v:.12g}" for k, v in figures.items() if v is not None)]
     return "\n".join(lines)

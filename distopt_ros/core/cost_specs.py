@@ -15,6 +15,7 @@ COST_TYPES = {
     "quadratic-sine": "distopt_ros.core.costs:QuadraticSine",
     "polynomial": "distopt_ros.core.costs:Polynomial",
     "piecewise-linear": "distopt_ros.core.costs:PiecewiseLinear",
+    "on-off": "distopt_ros.core.on_off:OnOff",
     "nested-square": "distopt_ros.core.nested_costs:NestedSquare",
     "nested-polynomial": "distopt_ros.core.nested_costs:NestedPolynomial",
 }

@@ -9,6 +9,7 @@ import numpy as np
 from distopt_ros.core.cost_specs import cost_from_spec, spec_from_cost
 from distopt_ros.core.costs import Cost, PiecewiseLinear, Polynomial, Quadratic
 from distopt_ros.core.mixed_costs import combine
+from distopt_ros.core.on_off import OnOff
 from distopt_ros.core.problems import Fleet
 from distopt_ros.drivers.registry import check_device
 from distopt_ros.files.fleet_tables import FleetTable, read_fleet_table
@@ -44,6 +45,10 @@ class Roster:
 
 def fleet_from_table(table: FleetTable) -> Fleet:
     numbers = table.numbers
+    if table.on_off:
+        units = OnOff(numbers["power"], numbers["cost"])
+        units.validate(table.place)
+        return units.fleet()
     fleet = Fleet(Quadratic(numbers["a"], numbers["b"]), numbers["p_min"], numbers["p_max"])
     fleet.validate(table.place)
     return fleet
@@ -84,13 +89,15 @@ def roster_from_entries(entries: list[Section]) -> Roster:
     names: dict[str, None] = {}
     costs, limits, devices = [], [], []
     for entry in entries:
-        entry.allow(("name", "p_min", "p_max", "a", "b", "cost", "device", "devices"))
+        entry.allow(("name", "p_min", "p_max", "a", "b", "power", "cost", "device", "devices"))
         name = entry.text("name")
         if name in names:
             entry.refuse("name", f"the name {name!r} is used twice")
         names[name] = None
-        low, high = entry.number("p_min"), entry.number("p_max")
-        costs.append(_cost(entry))
+        cost, low, high = _terms(entry)
+        costs.append(cost)
+        if isinstance(cost, OnOff) != isinstance(costs[0], OnOff):
+            entry.refuse("name", "a fleet cannot mix on/off units with other agents")
         Fleet(costs[-1], np.array([low]), np.array([high])).validate(
             lambda _: f"{entry.place()}: {name}"  # noqa: B023
         )
@@ -106,6 +113,20 @@ def random_roster(n: int, seed: int) -> Roster:
     fleet = Fleet(Quadratic(rng.uniform(0.2, 2, n), rng.uniform(-2, 2, n)), -half, half)
     devices = [[Device("ideal", -limit, limit)] for limit in half.tolist()]
     return Roster([f"agent{k}" for k in range(n)], fleet, devices)
+
+
+def _terms(entry: Section) -> tuple[Cost, float, float]:
+    """The cost and the limits. An on/off unit's limits follow from its power."""
+    if "power" not in entry:
+        low, high = entry.number("p_min"), entry.number("p_max")
+        return _cost(entry), low, high
+    for key in ("p_min", "p_max", "a", "b"):
+        if key in entry:
+            entry.refuse(key, f"an on/off unit has a power and a cost, and no {key}")
+    power = entry.number("power")
+    unit = OnOff(np.array([power]), np.array([entry.number("cost")]))
+    unit.validate(lambda _: entry.place())
+    return unit, min(power, 0.0), max(power, 0.0)
 
 
 def _cost(entry: Section) -> Cost:

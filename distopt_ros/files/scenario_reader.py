@@ -9,7 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.algorithms.registry import DEFAULT, find_algorithm, resolve_options
+from distopt_ros.core.algorithms.registry import (
+    DEFAULT,
+    DEFAULT_ON_OFF,
+    find_algorithm,
+    resolve_options,
+)
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.core.graphs import FAMILIES, Graph
@@ -70,6 +75,10 @@ def read_scenario(top: Section, overrides: Mapping[str, Any], name: str = "") ->
 
     seed, period = top.whole("seed", 0), top.number("period", 1.0, 0.05, 3600)
     roster = _roster(top, seed)
+    if roster.fleet.cost.problem == "on-off":
+        top.data.setdefault("algorithm", DEFAULT_ON_OFF)
+        if top.data.setdefault("staging", "single") != "single":
+            top.refuse("staging", "on/off units cannot be staged; the staging must be single")
     graph, n = _graph(top, roster.names, seed), len(roster.names)
     low, high = float(roster.fleet.p_min.sum()), float(roster.fleet.p_max.sum())
     cadences = {device.cadence(period) for own in roster.devices for device in own}

@@ -11,6 +11,7 @@ from distopt_ros.core.errors import InputError, unknown
 _Base = TypeVar("_Base")
 
 DEFAULT = "dual-newton"
+DEFAULT_ON_OFF = "binary-price"
 BUILT_IN = {
     "ratio-consensus": "ratio_consensus:RatioConsensus",
     "primal-dual": "primal_dual:PrimalDual",
@@ -19,6 +20,8 @@ BUILT_IN = {
     "dana-robust": "dana_robust:DanaRobust",
     "gradient": "gradient:Gradient",
     "dual-newton": "dual_newton:DualNewton",
+    "nnn": "nnn:NewtonNetwork",
+    "binary-price": "binary_price:BinaryPrice",
     "discrn": "discrn:Discrn",
 }
 CENTRAL = ("central", "nnn-central", "hopfield", "greedy", "sdp", "exhaustive")
@@ -48,7 +51,16 @@ def import_class(path: str, base: type[_Base]) -> type[_Base]:
 def resolve_options(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The algorithm's defaults, overridden by `given`."""
     algorithm = find_algorithm(name)
-    options = dict(algorithm.defaults)
+    options = merge_options(name, algorithm.defaults, given)
+    algorithm.check_options(options)
+    return options
+
+
+def merge_options(
+    name: str, defaults: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Each given option must have a default, and be of its type."""
+    options = dict(defaults)
     for key, value in given.items():
         if not options:
             raise InputError(f"{name} has no options, but {key!r} was given")
@@ -60,5 +72,4 @@ def resolve_options(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
             kind = {bool: "true or false", int: "a whole number", float: "a finite number"}
             raise InputError(f"the option {key} must be {kind.get(wanted, 'text')}, not {value!r}")
         options[key] = typed
-    algorithm.check_options(options)
     return options

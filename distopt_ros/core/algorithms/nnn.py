@@ -1,0 +1,111 @@
+"""The distributed Newton-like neural network, with deterministic annealing.
+
+The energy is that of the neurons plus nγ/2 |σ|², with σ = p x + z − demand/n. The transfers z
+add up to zero, so at the best z the second part is the penalty γ/2 (p·x − demand)². A step is
+
+    s ← s − ∂E/∂x / |x (1 − x) ∂²E/∂x²|_m    each agent alone, if its own energy falls
+    z ← z − Lσ                               or z ← z − L²σ / 2, the thesis's two hops,
+
+where |·|_m is the absolute value, but at least m. Neither part can raise the energy.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from distopt_ros.core.algorithms import neurons
+from distopt_ros.core.algorithms.base import Outcome, Setup, Tuning
+from distopt_ros.core.algorithms.neurons import Neurons, logistic, moved
+from distopt_ros.core.algorithms.switching import Switching, beyond_reach
+from distopt_ros.core.arrays import Floats
+from distopt_ros.core.errors import InputError
+from distopt_ros.core.graphs import Graph
+from distopt_ros.core.problems import Fleet
+from distopt_ros.core.requests import Laplacian, Reduce, Steps, columns
+from distopt_ros.core.spectra import spectrum
+
+MOST_UNITS = 2000
+_STEPS = 30, 4000  # the fewest and the most at a level, unless the user says
+
+
+class NewtonNetwork(Switching):
+    defaults: ClassVar[Mapping[str, Any]] = {**neurons.DEFAULTS, "hops": 1}
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        # For whoever watches: the states before rounding, and each agent's part of the energy.
+        self.activation: Floats = np.full(len(setup.rank), 0.5)
+        self.energy: Floats = np.full(len(setup.rank), np.nan)
+        self.level = 0
+
+    @classmethod
+    def check_options(cls, options: Mapping[str, Any]) -> None:
+        super().check_options(options)
+        neurons.check_schedule(options)
+        if options["hops"] not in (1, 2):
+            raise InputError(f"the option hops must be 1 or 2, not {options['hops']}")
+
+    @classmethod
+    def tune(
+        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
+    ) -> Tuning:
+        if graph.n > MOST_UNITS:
+            raise InputError(
+                f"nnn takes at most {MOST_UNITS:,} units, not {graph.n:,}; use binary-price"
+            )
+        # Metropolis weights keep the spectrum below 2, whichever links are lost.
+        weights = 1 / (1 + graph.degrees[graph.edges].max(axis=1))
+        mixing = options["hops"] / spectrum(graph.laplacian(weights))[0] ** options["hops"]
+        # The local penalty is n times as stiff as the true one, so a neuron needs n steps.
+        steps = options["steps"] or int(np.clip(max(mixing, 2 * graph.n), *_STEPS))
+        return Tuning(weights, {"steps": float(steps)})
+
+    def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
+        choices, options = self._open(fleet), self.setup.options
+        rise = choices.rise
+        totals = yield Reduce(sum=columns(demand - choices.base_power, rise))
+        need, capacity = totals.sum.tolist()
+        stiffness = totals.network.agents * self.penalty
+        scale = np.where(rise > 0, np.maximum(self.penalty * rise**2, 1e-200), 1.0)
+        s = 0.1 * (self._draw(0) - 0.5)  # Off centre, or like units would never part.
+        offset = np.full(len(s), -need / totals.network.agents)  # z − demand/n
+        for self.level, temperature in enumerate(neurons.temperatures(options)):  # noqa: B020
+            own = Neurons(choices.rise_cost, options["curvature"] * scale, temperature * scale)
+            length = np.ones(len(s))
+            for _ in range(int(self.setup.constants["steps"])):
+                s, length = self._descend(own, s, length, rise, offset, stiffness)
+                flow = yield Laplacian(rise * self.activation + offset)
+                if options["hops"] == 2:
+                    flow = yield Laplacian(flow / 2)
+                offset = offset - flow
+            self._adopt(choices, s > 0)
+        risen = s > 0
+        spent = choices.base_cost + risen * choices.rise_cost
+        totals = yield Reduce(sum=columns(self.power - demand, spent))
+        self.details = {"cost": float(totals.sum[1] + self.penalty / 2 * totals.sum[0] ** 2)}
+        return Outcome(shortfall=beyond_reach(need, capacity))
+
+    def _descend(
+        self,
+        own: Neurons,
+        s: Floats,
+        length: Floats,
+        rise: Floats,
+        offset: Floats,
+        stiffness: float,
+    ) -> tuple[Floats, Floats]:
+        """One PT-Newton step. An agent whose energy would rise stays, and shortens its next."""
+        x = logistic(s)
+        sigma = rise * x + offset
+        gradient = own.gradient(s, x) + stiffness * rise * sigma
+        hessian = (stiffness * rise**2 - own.concavity) * x * (1 - x) + own.heat
+        trial = moved(
+            s, -length * gradient / np.maximum(np.abs(hessian), neurons.TRUNCATION * own.heat)
+        )
+        reached = logistic(trial)
+        before = own.energy(s) + stiffness / 2 * sigma**2
+        after = own.energy(trial) + stiffness / 2 * (rise * reached + offset) ** 2
+        falls = after <= before + 1e-14 * np.abs(before)
+        self.activation, self.energy = np.where(falls, reached, x), np.where(falls, after, before)
+        return np.where(falls, trial, s), np.where(falls, np.minimum(2 * length, 1.0), length / 4)

@@ -1,0 +1,9 @@
+"""Nine on/off loads that follow the signal. `--show-args` lists the arguments."""
+
+from launch import LaunchDescription
+
+from distopt_ros.nodes.launching import fleet_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    return fleet_launch("on_off")
