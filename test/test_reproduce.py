@@ -65,6 +65,24 @@ def field_test(document):
     assert tracking["test2", "v2g"]["delay, s"] == 3
 
 
+def nnn_runtime(document):
+    assert all(row["greedy"] > 0 and row["nnn"] > 0 for row in rows(document))
+    assert [row["exhaustive"] is None for row in rows(document)] == [False, False, True]
+
+
+def nnn_quality(document):
+    for table in (0, 1):
+        ranked = [row["Q"] for row in rows(document, table) if row["Q"] is not None]
+        assert sum(ranked) == pytest.approx(3.5)
+        excess = {row["method"]: row["mean excess, %"] for row in rows(document, table)}
+        assert -1e-9 <= excess["binary-price"] <= min(excess["greedy"], 0.5)
+
+
+def nnn_trajectories(document):
+    for row in rows(document):
+        assert [row["x1"], row["x2"], row["cost"]] == pytest.approx([1, 0, 2.08], abs=0.01)
+
+
 # What each study must show, as a check of its JSON document.
 FINDINGS = {
     "weights": weights,
@@ -73,6 +91,9 @@ FINDINGS = {
     "dana-limits": dana_limits,
     "dana-robust": dana_robust,
     "discrn": discrn,
+    "nnn-runtime": nnn_runtime,
+    "nnn-quality": nnn_quality,
+    "nnn-trajectories": nnn_trajectories,
     "edges": edges,
     "field-test": field_test,
 }

@@ -7,6 +7,9 @@ import numpy as np
 from distopt_ros.core.arrays import Bools, Floats
 from distopt_ros.core.on_off import OnOffProblem
 
+_MOST_STEPS = 100
+_PRECISION = 1e-13
+
 
 class Relaxed(NamedTuple):
     activation: Floats  # each unit's x, between 0 and 1
@@ -34,24 +37,18 @@ def semidefinite_relaxation(problem: OnOffProblem) -> Relaxed:
     With v = (2x − 1, 1) the cost is vᵀCv + constant. Since v_i² = 1, it is at least
     Σμ + (n + 1) λ_min(C − diag μ) + constant for any μ, however inexact the solver was.
     """
-    import cvxpy as cp
-
-    from distopt_ros.design.semidefinite import solve
-
     power, cost, demand, penalty = problem
     column = np.append(power / 2, power.sum() / 2 - demand)
     matrix = penalty / 2 * np.outer(column, column)
     matrix[-1, :-1] += cost / 4
     matrix[:-1, -1] += cost / 4
     scale = float(np.abs(matrix).max()) or 1.0
-    mu = cp.Variable(len(matrix))
-    cone = matrix / scale - cp.diag(mu) >> 0
-    solve(cp.Problem(cp.Maximize(cp.sum(mu)), [cone]), "the on/off relaxation", "use binary-price")
-    shift = scale * mu.value
+    moments, mu = _interior_point(matrix / scale)
+    shift = scale * mu
     values = np.linalg.eigvalsh(matrix - np.diag(shift))
     least = values[0] - 8 * np.finfo(float).eps * max(np.abs(values).max(), scale)
     bound = float(shift.sum() + len(matrix) * least + cost.sum() / 2)
-    return Relaxed((1 + cone.dual_value[-1, :-1]) / 2, bound)
+    return Relaxed((1 + moments[-1, :-1]) / 2, bound)
 
 
 def round_relaxed(problem: OnOffProblem, activation: Floats) -> Bools:
@@ -62,3 +59,34 @@ def round_relaxed(problem: OnOffProblem, activation: Floats) -> Bools:
     on = np.zeros(len(power), dtype=bool)
     on[order[: np.argmin(spent + penalty / 2 * (given - demand) ** 2)]] = True
     return on
+
+
+def _interior_point(matrix: Floats) -> tuple[Floats, Floats]:
+    """X and μ for: minimise ⟨C, X⟩ over semidefinite X with a unit diagonal.
+
+    A primal-dual path-following step is one linear system of order n here, where a general
+    conic solver factors one of order n²/2.
+    """
+    n = len(matrix)
+    moments, mu, centring = np.eye(n), -1 - np.abs(matrix).sum(axis=1), 0.5
+    for _ in range(_MOST_STEPS):
+        slack = matrix - np.diag(mu)
+        if (gap := float((slack * moments).sum()) / n) < _PRECISION:
+            break
+        try:
+            inverse = np.linalg.inv(slack)
+            dual = np.linalg.solve(inverse * moments, 1 - centring * gap * np.diag(inverse))
+            primal = centring * gap * inverse - moments + (inverse * dual) @ moments
+            primal = (primal + primal.T) / 2
+            forward, back = _reach(moments, primal), _reach(slack, -np.diag(dual))
+        except np.linalg.LinAlgError:  # Rounding has the last word.
+            break
+        moments, mu = moments + forward * primal, mu + back * dual
+        centring = 0.1 if min(forward, back) > 0.8 else 0.5
+    return moments, mu
+
+
+def _reach(definite: Floats, direction: Floats) -> float:
+    """The length, at most 1, of a step that stays well inside the cone."""
+    root = np.linalg.inv(np.linalg.cholesky(definite))
+    return 0.9 / max(-float(np.linalg.eigvalsh(root @ direction @ root.T)[0]), 0.9)

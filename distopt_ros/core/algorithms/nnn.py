@@ -38,6 +38,8 @@ class NewtonNetwork(Switching):
         self.activation: Floats = np.full(len(setup.rank), 0.5)
         self.energy: Floats = np.full(len(setup.rank), np.nan)
         self.level = 0
+        self._s: Floats = np.zeros(len(setup.rank))
+        self._done = 0  # steps of the annealing that is under way
 
     @classmethod
     def check_options(cls, options: Mapping[str, Any]) -> None:
@@ -64,22 +66,31 @@ class NewtonNetwork(Switching):
     def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
         choices, options = self._open(fleet), self.setup.options
         rise = choices.rise
-        totals = yield Reduce(sum=columns(demand - choices.base_power, rise))
-        need, capacity = totals.sum.tolist()
-        stiffness = totals.network.agents * self.penalty
+        if not self._done:
+            self._s = 0.1 * (self._draw(0) - 0.5)  # Off centre, or like units would never part.
+        s, given = self._s, rise * logistic(self._s)
+        totals = yield Reduce(
+            sum=columns(demand - choices.base_power, rise, given),
+            min=np.full((len(s), 1), float(self._done)),
+        )
+        (need, capacity, supply), n = totals.sum.tolist(), totals.network.agents
+        offset = (supply - need) / n - given  # z − demand/n, at the best z
         scale = np.where(rise > 0, np.maximum(self.penalty * rise**2, 1e-200), 1.0)
-        s = 0.1 * (self._draw(0) - 0.5)  # Off centre, or like units would never part.
-        offset = np.full(len(s), -need / totals.network.agents)  # z − demand/n
-        for self.level, temperature in enumerate(neurons.temperatures(options)):  # noqa: B020
-            own = Neurons(choices.rise_cost, options["curvature"] * scale, temperature * scale)
+        steps, temperatures = int(self.setup.constants["steps"]), neurons.temperatures(options)
+        # An annealing that a deadline cut short goes on, or slow links would never finish one.
+        self._done = int(totals.min[0])
+        for self.level in range(self._done // steps, len(temperatures)):
+            heat = temperatures[self.level] * scale
+            own = Neurons(choices.rise_cost, options["curvature"] * scale, heat)
             length = np.ones(len(s))
-            for _ in range(int(self.setup.constants["steps"])):
-                s, length = self._descend(own, s, length, rise, offset, stiffness)
+            for _ in range(self._done % steps, steps):
+                s, length = self._descend(own, s, length, rise, offset, n * self.penalty)
                 flow = yield Laplacian(rise * self.activation + offset)
                 if options["hops"] == 2:
                     flow = yield Laplacian(flow / 2)
-                offset = offset - flow
+                offset, self._s, self._done = offset - flow, s, self._done + 1
             self._adopt(choices, s > 0)
+        self._done = 0
         risen = s > 0
         spent = choices.base_cost + risen * choices.rise_cost
         totals = yield Reduce(sum=columns(self.power - demand, spent))

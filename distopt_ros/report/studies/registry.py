@@ -12,6 +12,9 @@ STUDIES: dict[str, str] = {
     "dana-limits": "DANA-C on 40 nodes, and its Lyapunov function",
     "dana-robust": "robust DANA under disturbances",
     "discrn": "DiSCRN against Newton and gradient updates",
+    "nnn-runtime": "the on/off methods' run time against the number of units",
+    "nnn-quality": "the on/off methods' table of Q, and their cost above the optimum",
+    "nnn-trajectories": "the annealed networks' paths for two units",
     "edges": "edge design against greedy",
     "field-test": "the field test's error tables, with simulated devices",
 }
