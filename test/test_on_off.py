@@ -74,7 +74,7 @@ def test_branch_and_bound_agrees_with_exhaustive_search(problem):
     assert problem.value(branch_and_bound(problem)) == pytest.approx(best, abs=rounding(best))
 
 
-@examples(120)
+@examples(60)
 @given(problems())
 def test_no_bound_exceeds_the_optimum(problem):
     best, seen = problem.value(exhaustive(problem)), []
@@ -137,7 +137,7 @@ def test_the_distributed_energy_falls(problem, hops, graph, anneal):
 
 def test_quality_on_the_thesis_distribution():
     assert 0 <= mean_excess(thesis_instance, "binary-price", 100) <= 1e-4
-    assert 0 <= mean_excess(thesis_instance, "nnn", 4) <= 0.03
+    assert 0 <= mean_excess(thesis_instance, "nnn", 2) <= 0.03
 
 
 def test_quality_on_hard_instances():

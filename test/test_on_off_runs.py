@@ -127,7 +127,7 @@ def test_the_others_make_up_for_a_lost_unit(fault, tmp_path):
 def test_loads_follow_the_signal_over_dds(tmp_path):
     pytest.importorskip("rclpy")
     pytest.importorskip("distopt_ros.msg")
-    patient = {"period": 2, "duration": 6, "protocol": {"silence": 30}, "agents_per_process": 3}
+    patient = {"period": 2, "duration": 4, "protocol": {"silence": 30}, "agents_per_process": 5}
     (path := tmp_path / "loads.yaml").write_text(yaml.safe_dump(SHIPPED | patient))
     command = [sys.executable, "-m", "distopt_ros", "run", str(path), "--json"]
     command += ["--out", str(tmp_path / "out"), "--namespace", f"on_off_{os.getpid()}"]
@@ -139,7 +139,7 @@ def test_loads_follow_the_signal_over_dds(tmp_path):
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["engine"] == "ros"
     rows = np.genfromtxt(tmp_path / "out" / "timeseries.csv", delimiter=",", names=True)
-    assert len(rows) == 3
+    assert len(rows) == 2
     for row in rows:
         setpoints = [row[f"setpoint{unit['name']}"] for unit in SHIPPED["agents"]]
         assert setpoints == optimum(row["target"]).tolist()

@@ -45,9 +45,9 @@ class BinaryPrice(Switching):
         choices, rank = self._open(fleet), self.setup.rank
         rise, free = choices.rise, choices.rise > 0
         keys = columns(per_kilowatt(choices.rise_cost, rise), rank.astype(float))
-        sizes = np.log(np.where(free, rise, 1.0))
+        ones, sizes = free.astype(float), np.log(np.where(free, rise, 1.0))
         totals = yield Reduce(
-            sum=columns(demand - choices.base_power, choices.base_cost, rise, 1.0 * free, sizes),
+            sum=columns(demand - choices.base_power, choices.base_cost, rise, ones, sizes),
             max=np.where(free[:, None], keys, -FAR),
             min=np.where(free[:, None], keys, FAR),
         )

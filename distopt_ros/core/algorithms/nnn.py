@@ -79,8 +79,8 @@ class NewtonNetwork(Switching):
         steps, temperatures = int(self.setup.constants["steps"]), neurons.temperatures(options)
         # An annealing that a deadline cut short goes on, or slow links would never finish one.
         self._done = int(totals.min[0])
-        for self.level in range(self._done // steps, len(temperatures)):
-            heat = temperatures[self.level] * scale
+        for level in range(self._done // steps, len(temperatures)):
+            self.level, heat = level, temperatures[level] * scale
             own = Neurons(choices.rise_cost, options["curvature"] * scale, heat)
             length = np.ones(len(s))
             for _ in range(self._done % steps, steps):
