@@ -190,3 +190,12 @@ def test_powers_and_costs_of_any_sign(algorithm):
 def test_refusals(changes, message):
     with pytest.raises(InputError, match=message):
         solve_on_off(**{"power": [3, 1], "cost": [2, 1], "demand": 2.8} | changes)
+
+
+def test_powers_that_span_seven_decades():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        power = 10 ** rng.uniform(-3, 4, 20)
+        cost, demand = power * rng.uniform(0.5, 2, 20), power @ rng.random(20)
+        problem = OnOffProblem(power, cost, demand, penalty=100.0)
+        assert dispatch(problem).cost <= 1.01 * problem.value(exhaustive(problem))

@@ -1,5 +1,6 @@
 """The central networks: Newton-like with the PT-inverse, and Hopfield's gradient descent."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from distopt_ros.core.algorithms import neurons
 from distopt_ros.core.algorithms.neurons import Neurons, logistic, moved
 from distopt_ros.core.arrays import Bools, Floats
 from distopt_ros.core.on_off import OnOffProblem
+from distopt_ros.design.on_off_relaxations import round_relaxed
 
 _SETTLED = 1e-6  # the largest move of an x at which a level ends
 _HALVINGS = 60
@@ -83,6 +85,6 @@ def settle(problem: OnOffProblem, options: Mapping[str, Any], newton: bool, seed
     on, powered = problem.cost < 0, problem.power != 0
     if powered.any():
         rest = problem._replace(power=problem.power[powered], cost=problem.cost[powered])
-        for iterate in trajectory(rest, options, newton, seed):
-            on[powered] = iterate.activation > 0.5
+        (last,) = deque(trajectory(rest, options, newton, seed), maxlen=1)
+        on[powered] = round_relaxed(rest, last.activation)
     return on

@@ -29,7 +29,7 @@ from distopt_ros.design.on_off_search import exhaustive, greedy
 from distopt_ros.sim.solve import MAX_ROUNDS, Watcher, as_graph, run_once
 
 # The most units that each central baseline takes.
-BASELINES = {"exhaustive": 28, "sdp": 500, "nnn-central": 500, "hopfield": 10_000, "greedy": 50_000}
+BASELINES = {"exhaustive": 28, "sdp": 300, "nnn-central": 500, "hopfield": 10_000, "greedy": 50_000}
 _NETWORKS = {"nnn-central": neurons.DEFAULTS, "hopfield": {**neurons.DEFAULTS, "anneal": False}}
 
 

@@ -29,6 +29,7 @@ _SEATS = 13  # offers in a pass, beside that of the best single flip
 _MOST_PASSES = 200
 _BULKY = 6.0  # times the geometric mean of the units' powers
 _REFILLS = 3
+_WIDE_GAP = 0.01  # of the cost; above it the agents are four times as patient
 _ROUNDING = 1e-12
 
 
@@ -95,13 +96,16 @@ class BinaryPrice(Switching):
         for count in range(_MOST_PASSES):
             value = plan.value(self.penalty)
             noise = _ROUNDING * max(abs(value), abs(plan.spent))
-            if value - bound <= noise or idle >= self.setup.options["patience"]:
+            wide = value - bound > _WIDE_GAP * abs(value)
+            if value - bound <= noise or idle >= self.setup.options["patience"] * (
+                4 if wide else 1
+            ):
                 return True
             direction = np.where(plan.risen, -1.0, 1.0)
             power, cost = direction * choices.rise, direction * choices.rise_cost
             astray, absent = plan.risen != cut.below.risen, ~seated.any(axis=1)
             gain = cost + self.penalty * power * (power / 2 - plan.need)
-            bids = self._bids(count, regret / max(value - dual, noise), astray, gain)
+            bids = self._bids(count, regret / max(value - dual, noise), astray, gain, choices.rise)
             offers = [seated * power[:, None], seated * cost[:, None], seated]
             totals = yield Reduce(
                 sum=np.column_stack([*offers, astray & absent]),
@@ -116,7 +120,9 @@ class BinaryPrice(Switching):
             seated[:, -1] &= ~seated[:, :-1].any(axis=1)
         return idle > 0
 
-    def _bids(self, count: int, regret: Floats, astray: Bools, gain: Floats) -> Floats:
+    def _bids(
+        self, count: int, regret: Floats, astray: Bools, gain: Floats, rise: Floats
+    ) -> Floats:
         """The least bid wins each seat. `regret` is in gaps: from 1 on, a move cannot pay."""
         luck = self._draw(2 * count)
         # By rank at first, so that a small fleet is seated whole and solved at once.
@@ -124,6 +130,8 @@ class BinaryPrice(Switching):
             (self._draw(2 * count + 1) * _SEATS).astype(int) if count else self.setup.rank % _SEATS
         )
         bid = np.where(astray, 0.25, 1.0) * (regret + 1e-3) * luck
+        # Small units have small regrets, so in some passes size counts for more.
+        bid /= np.maximum(rise, 1e-30) ** (count % 3)
         wanted = ((regret < 1) | astray)[:, None] & (seat[:, None] == np.arange(_SEATS))
         flip = np.where(gain < 0, gain * (1 + 1e-6 * luck), FAR)
         return np.column_stack([np.where(wanted, bid[:, None], FAR), flip])

@@ -21,12 +21,14 @@ from distopt_ros.core.algorithms.switching import Switching, beyond_reach
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError
 from distopt_ros.core.graphs import Graph
+from distopt_ros.core.on_off import Choices
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.requests import Laplacian, Reduce, Steps, columns
 from distopt_ros.core.spectra import spectrum
 
 MOST_UNITS = 2000
 _STEPS = 30, 4000  # the fewest and the most at a level, unless the user says
+_THRESHOLDS = np.linspace(0.02, 0.98, 25)
 
 
 class NewtonNetwork(Switching):
@@ -91,11 +93,18 @@ class NewtonNetwork(Switching):
                 offset, self._s, self._done = offset - flow, s, self._done + 1
             self._adopt(choices, s > 0)
         self._done = 0
-        risen = s > 0
-        spent = choices.base_cost + risen * choices.rise_cost
-        totals = yield Reduce(sum=columns(self.power - demand, spent))
-        self.details = {"cost": float(totals.sum[1] + self.penalty / 2 * totals.sum[0] ** 2)}
+        yield from self._round(choices, logistic(s), need)
         return Outcome(shortfall=beyond_reach(need, capacity))
+
+    def _round(self, choices: Choices, x: Floats, need: float) -> Steps[None]:
+        """Cut at the cheapest threshold: at one half, undecided neurons could all fall one way."""
+        risen = x[:, None] > _THRESHOLDS
+        spent = choices.base_cost[:, None] + risen * choices.rise_cost[:, None]
+        totals = yield Reduce(sum=np.hstack([risen * choices.rise[:, None], spent]))
+        supply, outlay = totals.sum.reshape(2, -1)
+        costs = outlay + self.penalty / 2 * (supply - need) ** 2
+        self._adopt(choices, risen[:, np.argmin(costs)])
+        self.details = {"cost": float(costs.min())}
 
     def _descend(
         self,
