@@ -34,5 +34,10 @@ fi
 echo "Installing distopt-ros[$extras] into .venv; this takes a few minutes the first time."
 .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$extras]"
 
+# An OCPP stack that is not the driver's own, for the tests. Nothing else needs it.
+PATH="$PWD/.venv/bin:$PATH" npm install --silent --no-audit --no-fund --ignore-scripts \
+  --no-package-lock --prefix .venv/ocpp-rpc ocpp-rpc@2 ||
+  echo "WARNING: npm could not install ocpp-rpc, so the tests that use it will be skipped." >&2
+
 # Make reads this mark. It names what was missing, so that mending that installs again.
 echo "$obstacle" >.venv/.installed

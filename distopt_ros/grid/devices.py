@@ -78,6 +78,11 @@ class Driver(ABC):
 
     settle = 0.0  # s to wait after a command before the instant's reading is taken
 
+    @property
+    def ready(self) -> bool:
+        """False until the device has answered for the first time."""
+        return True
+
     @abstractmethod
     def command(self, power: float, now: float) -> None: ...
 

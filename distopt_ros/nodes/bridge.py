@@ -14,6 +14,8 @@ from distopt_ros.nodes.endpoints import publisher, subscribe
 from distopt_ros.nodes.parameters import BRIDGE, devices_from_parameter
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
 
+CONNECTING = 15.0  # s for which a device that has not answered yet may delay the signal
+
 
 class BridgeNode(BaseNode):
     """Follows the agent's count of instants, and counts on by itself when the agent is silent."""
@@ -36,7 +38,7 @@ class BridgeNode(BaseNode):
         self._range = (math.nan, math.nan)
         self._measurement = publisher(self, topics.MEASUREMENT.of(agent))
         self._setpoint = subscribe(self, topics.SETPOINT.of(agent), self._on_setpoint)
-        self.every(self._period / (10 if self._settle else 4), self._tick)
+        self.every(min(self._period / 10, 1.0) if self._settle else self._period / 4, self._tick)
 
     def _on_setpoint(self, message: Any) -> None:
         if not math.isfinite(message.power):
@@ -56,7 +58,10 @@ class BridgeNode(BaseNode):
         now = monotonic()
         if self._instant is None:
             # Speaking only once the agent is matched tells it that its setpoints will arrive.
-            if self._setpoint.get_publisher_count():
+            ready = all(driver.ready for driver in self._bridge.drivers)
+            if self._setpoint.get_publisher_count() and (
+                ready or now - self._began_at > CONNECTING
+            ):
                 self._measure(always=True)
             return
         missed = now - self._began_at > 1.9 * self._period

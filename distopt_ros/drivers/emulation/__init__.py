@@ -1,0 +1,1 @@
+"""Serves simulated devices over the real protocols, on loopback."""

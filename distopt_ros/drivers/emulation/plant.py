@@ -1,0 +1,40 @@
+"""The device model behind one emulated unit, on the wall clock."""
+
+import math
+from dataclasses import asdict
+from time import monotonic
+
+from distopt_ros.grid.devices import Device, Reading
+from distopt_ros.grid.models import SimulatedDevice
+
+
+class _Unit(Device):
+    """A group's steps come from how its driver splits power, so a unit has none."""
+
+    @property
+    def resolution(self) -> float:
+        return 0.0
+
+
+class Plant:
+    def __init__(self, group: Device, seed: str) -> None:
+        count = group.count
+        # A charger can be switched off, though the group's range may end at min_rate.
+        most = group.baseline_draw if group.type == "v1g" else group.p_max
+        own = {"p_min": group.p_min / count, "p_max": most / count, "count": 1, "min_rate": 0.0}
+        meter = {"noise": group.noise / math.sqrt(count), "spikes": group.spikes / count}
+        self.device = _Unit(**asdict(group) | own | meter)
+        self.model = SimulatedDevice(self.device, seed)
+        self.target: float | None = None
+
+    def follow(self, power: float | None) -> None:
+        """None is the baseline."""
+        if power != self.target:
+            self.target = power
+            if power is None:
+                self.model.release(monotonic())
+            else:
+                self.model.command(power, monotonic())
+
+    def read(self) -> Reading:
+        return self.model.read(monotonic())

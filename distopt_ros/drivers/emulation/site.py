@@ -1,0 +1,90 @@
+"""Serves every device of a scenario at the address that its settings give."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.drivers.background import pause
+from distopt_ros.drivers.emulation.modbus_server import Bank, serve_modbus
+from distopt_ros.drivers.emulation.plant import Plant
+from distopt_ros.drivers.registry import BUILTIN, check_installed, remote_hosts
+from distopt_ros.grid.devices import Device
+
+EMULATED = ("sunspec", "modbus", "ocpp", "bacnet")
+TICK = 0.05  # s
+
+
+def check_emulable(device: Device) -> None:
+    if hosts := remote_hosts(device):
+        raise InputError(f"{hosts[0]} is not loopback, and devices are emulated on loopback only")
+    check_installed(device)
+
+
+class Site:
+    def __init__(self, devices: Sequence[Device], seed: int = 0) -> None:
+        self.devices = [device for device in devices if device.driver in EMULATED]
+        if not self.devices:
+            raise InputError(f"nothing to emulate: no device has the driver {', '.join(EMULATED)}")
+        for device in self.devices:
+            check_emulable(device)
+        self.plants = [
+            [Plant(device, f"{seed} {k} {unit}") for unit in range(device.count)]
+            for k, device in enumerate(self.devices)
+        ]
+        self.parts: list[Any] = []  # register banks, chargers and controllers
+        self._controllers: set[tuple[str, int]] = set()
+
+    @asynccontextmanager
+    async def listening(self) -> AsyncIterator[None]:
+        servers: dict[tuple[str, int], dict[int, Bank]] = defaultdict(dict)
+        async with AsyncExitStack() as stack:
+            for device, plants in zip(self.devices, self.plants, strict=True):
+                settings = BUILTIN[device.driver].parse(device)
+                if device.driver == "ocpp":
+                    self._add_chargers(plants, settings, stack)
+                elif device.driver == "bacnet":
+                    self._add_controller(plants, settings, stack)
+                else:
+                    for plant, address in zip(plants, settings.addresses, strict=True):
+                        banks = servers[address.host, address.port]
+                        if address.unit in banks:
+                            raise InputError(f"two devices have the address {address}")
+                        banks[address.unit] = self._add_bank(device.driver, plant, settings)
+            for (host, port), banks in servers.items():
+                await stack.enter_async_context(serve_modbus(host, port, banks))
+            yield
+
+    async def run(self, stop: asyncio.Event) -> None:
+        while not stop.is_set():
+            for part in self.parts:
+                part.tick()
+            await pause(stop, TICK)
+
+    # Each protocol's library is imported only if a device needs it.
+
+    def _add_bank(self, driver: str, plant: Plant, settings: Any) -> Bank:
+        from distopt_ros.drivers.emulation.map_bank import MapBank
+        from distopt_ros.drivers.emulation.sunspec_bank import SunSpecBank
+
+        self.parts.append((SunSpecBank if driver == "sunspec" else MapBank)(plant, settings))
+        return self.parts[-1]
+
+    def _add_chargers(self, plants: list[Plant], settings: Any, stack: AsyncExitStack) -> None:
+        from distopt_ros.drivers.emulation.charger import EmulatedCharger
+
+        for k, (plant, entry) in enumerate(zip(plants, settings.chargers, strict=True)):
+            charger = EmulatedCharger(plant, entry, settings, ("ocpp1.6", "ocpp2.0.1")[k % 2])
+            self.parts.append(charger)
+            stack.callback(asyncio.create_task(charger.run()).cancel)
+
+    def _add_controller(self, plants: list[Plant], settings: Any, stack: AsyncExitStack) -> None:
+        from distopt_ros.drivers.emulation.controller import EmulatedController
+
+        if (address := (settings.host, settings.port)) in self._controllers:
+            raise InputError(f"each emulated BACnet entry needs its own port, not {settings.port}")
+        self._controllers.add(address)
+        self.parts.append(controller := EmulatedController(plants, settings))
+        stack.callback(controller.close)

@@ -1,0 +1,1 @@
+"""Modbus TCP: SunSpec models, and plain register maps."""

@@ -1,0 +1,97 @@
+"""The WebSocket server that chargers dial, and who may come in."""
+
+import base64
+import hmac
+import ssl
+from contextlib import suppress
+from http import HTTPStatus
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from websockets.asyncio.server import Server, ServerConnection, serve
+from websockets.exceptions import ConnectionClosed
+from websockets.http11 import Request, Response
+from websockets.typing import Subprotocol
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.drivers.ocpp.session import SILENT, Session
+from distopt_ros.drivers.ocpp.settings import OcppSettings
+from distopt_ros.drivers.ocpp.v16 import Session16
+from distopt_ros.drivers.ocpp.v201 import Session201
+from distopt_ros.drivers.ports import claim
+
+_VERSIONS: dict[str, Any] = {"ocpp2.0.1": Session201, "ocpp1.6": Session16}
+
+
+class CentralSystem:
+    def __init__(self, settings: OcppSettings) -> None:
+        self.sessions: dict[str, Session] = {}
+        self.turned_away: set[str] = set()  # known chargers whose last password was wrong
+        self._settings = settings
+        self._chargers = {charger.name: charger for charger in settings.chargers}
+        self._passwords = {charger.name: charger.password() for charger in settings.chargers}
+        self._tls = _tls(settings)
+        self._socket = claim(settings.host, settings.port, "OCPP chargers")
+
+    def serving(self) -> Server | Any:
+        return serve(
+            self._attend,
+            sock=self._socket,
+            ssl=self._tls,
+            subprotocols=[Subprotocol(version) for version in _VERSIONS],
+            process_request=self._admit,
+            compression=None,
+            close_timeout=1,
+            logger=SILENT,
+        )
+
+    def _admit(self, connection: ServerConnection, request: Request) -> Response | None:
+        name = _name(request)
+        # A web page can reach loopback too. Browsers always send an Origin.
+        if "Origin" in request.headers and not self._passwords.get(name):
+            return connection.respond(HTTPStatus.FORBIDDEN, "An Origin needs a password\n")
+        if name not in self._chargers:
+            return connection.respond(HTTPStatus.NOT_FOUND, "Unknown charger\n")
+        if (password := self._passwords[name]) is not None:
+            expected = base64.b64encode(f"{name}:{password}".encode())
+            scheme, _, given = "".join(request.headers.get_all("Authorization")).partition(" ")
+            matches = hmac.compare_digest(given.encode(errors="replace"), expected)
+            if not (matches and scheme.lower() == "basic"):
+                self.turned_away.add(name)
+                response = connection.respond(HTTPStatus.UNAUTHORIZED, "Wrong password\n")
+                response.headers["WWW-Authenticate"] = 'Basic realm="OCPP"'
+                return response
+        self.turned_away.discard(name)
+        return None
+
+    async def _attend(self, connection: ServerConnection) -> None:
+        assert connection.request is not None
+        name = _name(connection.request)
+        version = _VERSIONS[str(connection.subprotocol)]
+        session = version(self._chargers[name], self._settings, connection)
+        if old := self.sessions.get(name):  # A rebooted charger leaves its old socket open.
+            old.connection.transport.abort()
+        self.sessions[name] = session
+        try:
+            with suppress(ConnectionClosed):
+                await session.start()
+        finally:
+            session.ended = True
+            if self.sessions.get(name) is session:
+                del self.sessions[name]
+
+
+def _name(request: Request) -> str:
+    return unquote(urlsplit(request.path).path.rstrip("/").rpartition("/")[2])
+
+
+def _tls(settings: OcppSettings) -> ssl.SSLContext | None:
+    if not settings.tls_cert:
+        return None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    try:
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+    except OSError as error:
+        raise InputError(f"tls_cert and tls_key are not a readable PEM pair: {error}") from error
+    return context

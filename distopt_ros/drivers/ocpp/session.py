@@ -1,0 +1,86 @@
+"""What the bridge knows of a connected charger, and what it can ask in either version."""
+
+import asyncio
+import logging
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timezone
+from time import monotonic, time
+from typing import Any
+
+from ocpp.exceptions import OCPPError, UnknownCallErrorCodeError
+
+from distopt_ros.drivers.link import RefusedError
+from distopt_ros.drivers.ocpp.meter import drawn_power
+from distopt_ros.drivers.ocpp.settings import Charger, OcppSettings
+
+HEARTBEAT = 60  # s; its answer sets the charger's clock
+# The libraries log whole frames and headers, which hold passwords and drivers' tags.
+SILENT = logging.Logger("distopt.ocpp", logging.CRITICAL + 1)
+Periods = list[dict[str, float]]
+
+
+def timestamp(seconds: float | None = None) -> str:
+    moment = datetime.fromtimestamp(time() if seconds is None else seconds, timezone.utc)
+    return moment.strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+class Session(ABC):
+    """Mixed into one of the library's ChargePoint classes."""
+
+    call: Any
+    start: Any
+
+    def __init__(self, charger: Charger, settings: OcppSettings, connection: Any) -> None:
+        library: Any = super()
+        library.__init__(charger.name, connection, settings.pace.patience, SILENT)
+        self.connector, self.settings, self.connection = charger.connector, settings, connection
+        self.idle = ""  # why the charger cannot draw
+        self.drawn: float | None = None  # kW
+        self.metered_at = -math.inf
+        self.metered = asyncio.Event()
+        self.transaction: int | str | None = None
+        self.ended = False
+
+    @abstractmethod
+    async def rate_units(self) -> str:
+        """The charger's own words for the units that it takes."""
+
+    @abstractmethod
+    async def trigger(self, message: str) -> None: ...
+
+    @abstractmethod
+    async def set_profile(self, start: str, unit: str, periods: Periods) -> None: ...
+
+    @abstractmethod
+    async def clear_profile(self) -> None: ...
+
+    async def ask(self, request: Any, *accepted: str) -> Any:
+        name = type(request).__name__
+        try:
+            answer = await self.call(request, suppress=False)
+        except (OCPPError, UnknownCallErrorCodeError) as error:
+            raise RefusedError(f"{name} gave {type(error).__name__}") from None
+        if accepted and answer.status not in accepted:
+            raise RefusedError(f"{name} was {answer.status}")
+        return answer
+
+    def profile_transaction(self) -> int | str | None:
+        if self.settings.purpose != "transaction":
+            return None
+        if self.transaction is None:
+            raise RefusedError("no transaction is known")
+        return self.transaction
+
+    def note_meter(self, connector: int, values: Iterable[Mapping[str, Any]]) -> None:
+        # Connector 0 is the main meter. It serves where the connector has none of its own.
+        own = connector == self.connector
+        if not (own or (connector == 0 and not self._has_own_meter)):
+            return
+        for value in values:
+            if (drawn := drawn_power(value["sampled_value"])) is not None:
+                self.drawn, self.metered_at, self._has_own_meter = drawn, monotonic(), own
+                self.metered.set()
+
+    _has_own_meter = False

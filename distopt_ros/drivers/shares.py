@@ -1,0 +1,25 @@
+"""Splits a group's power among its units."""
+
+from collections.abc import Sequence
+
+Window = tuple[float, float]
+
+
+def by_headroom(power: float, windows: Sequence[Window]) -> list[float]:
+    """Every unit moves from its baseline the same way, by the same part of the room it has."""
+    rests = [min(max(0.0, low), high) for low, high in windows]
+    needed = power - sum(rests)
+    rooms = [w[needed > 0] - rest for w, rest in zip(windows, rests, strict=True)]
+    part = min(needed / sum(rooms), 1.0) if sum(rooms) else 0.0
+    return [rest + part * room for rest, room in zip(rests, rooms, strict=True)]
+
+
+def around_gap(power: float, windows: Sequence[Window], slowest: float, off: float) -> list[float]:
+    """For units that can take nothing between `slowest` and `off`, as few as possible stop."""
+    running = [(low, high if low == high else min(high, slowest)) for low, high in windows]
+    for k in reversed(range(len(windows))):
+        low, high = windows[k]
+        excess = power - sum(most for _, most in running)
+        if low < high and high >= off - 1e-9 and excess > (off - slowest) / 2:
+            running[k] = (off, off)
+    return by_headroom(power, running)
