@@ -89,22 +89,29 @@ class Single(Scheme):
 
 
 class TwoStage(Scheme):
-    """Slow devices take their share of the whole problem; fast ones cover the metered error."""
+    """Slow devices take their share of the whole problem; the others cover the metered error.
 
-    SLOW = 30.0  # s of lag
+    In that second stage, a device that takes no command at this instant enters as it is metered.
+    """
+
+    SLOW = 60.0  # s of lag
 
     def __init__(self, devices: Sequence[Sequence[Device]], rhythm: Rhythm) -> None:
         super().__init__(devices, rhythm)
         self._slow_speeds = [s for s in rhythm.speeds[1:] if lag(*s) * rhythm.period > self.SLOW]
+        self._cadences = [{device.cadence(rhythm.period) for device in own} for own in devices]
         speeds = [own[0].cadence(rhythm.period)[:2] for own in devices]
         self._slow = np.array([speed in self._slow_speeds for speed in speeds])
 
     def stages(self, now: Situation) -> Stages:
         demand, slow = now.root * now.reference, self._slow
-        metered = clip(now.measured, now.low, now.high)
-        low, high = np.where(slow, metered, now.low), np.where(slow, metered, now.high)
-        yield Stage("fast", demand, low, high, ~slow)
-        if any(self.rhythm.due(speed, now.instant) for speed in self._slow_speeds):
+        due = {speed for speed in self.rhythm.speeds if self.rhythm.due(speed, now.instant)}
+        if fast := frozenset(due.difference(self._slow_speeds)):
+            free = ~slow & [any(c.due(now.instant) for c in own) for own in self._cadences]
+            metered = clip(now.measured, now.low, now.high)
+            low, high = np.where(free, now.low, metered), np.where(free, now.high, metered)
+            yield Stage(fast, demand, low, high, free)
+        if due.intersection(self._slow_speeds):
             yield Stage("slow", demand, now.low, now.high, slow, final=False)
 
 
