@@ -1,6 +1,6 @@
 """Finds the driver that a device entry names. Its library is imported only when it is opened."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from importlib import import_module
 from importlib.metadata import entry_points
 from importlib.util import find_spec
@@ -66,6 +66,18 @@ def check_installed(device: Device) -> None:
             f"the driver {device.driver} needs the extra {builtin.extra}: "
             f"pip install '.[{builtin.extra}]' in the checkout"
         )
+
+
+def check_startable(agent: str, devices: Iterable[Device]) -> None:
+    """What a bridge would refuse, found before any other bridge has touched a device."""
+    try:
+        for device in devices:
+            check_writable(device)
+            check_installed(device)
+            for charger in ocpp_settings(device).chargers if device.driver == "ocpp" else ():
+                charger.password()
+    except InputError as error:
+        raise InputError(f"agent {agent}: {error}") from error
 
 
 def open_driver(device: Device, seed: str, *, writes: bool = True) -> Driver:

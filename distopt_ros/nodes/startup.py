@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from distopt_ros.core.errors import InputError
+from distopt_ros.drivers.registry import check_startable
 from distopt_ros.files.scenario_reader import find_scenario, read_scenario
 from distopt_ros.files.sections import read_yaml
 from distopt_ros.nodes import discovery, security
 from distopt_ros.nodes.host_files import VERSION_KEY, read_host_file
+from distopt_ros.nodes.parameters import devices_from_parameter
 from distopt_ros.nodes.plan import Plan, Process, make_plan
 from distopt_ros.report.results import output_folder
 
@@ -75,6 +77,8 @@ def prepare(plan: Plan, choices: Choices, folder: Path) -> Startup:
         )
     if choices.network and not plan.peers:
         raise InputError("only a host file from distopt split has peers to reach over a network")
+    for bridge in (n for p in plan.processes if p.executable == "bridge" for n in p.nodes.values()):
+        check_startable(bridge.get("agent", ""), devices_from_parameter(bridge.get("devices", "")))
     secured = security.variables(choices.keystore, plan)
     opened = os.environ.get(discovery.NETWORK_VARIABLE) == "1"
     if (plan.peers or opened) and not secured:
