@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+from collections.abc import Iterable
 from contextlib import ExitStack
 from time import monotonic, sleep
 from typing import Any
@@ -11,7 +12,7 @@ from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.registry import open_driver
 from distopt_ros.files.scenario_reader import load_scenario
-from distopt_ros.grid.devices import Device, Driver
+from distopt_ros.grid.devices import Device, Driver, Reading
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,32 +44,34 @@ def execute(args: argparse.Namespace) -> int:
         rows = [row for entry in opened for row in _rows(*entry)]
     print(json.dumps({"devices": rows}) if args.json else _table(rows))
     if scenario.emulate and not args.json:
-        print(f"These are simulated devices, served by: distopt emulate {args.scenario}")
+        print(f"These are emulated devices; `distopt emulate {args.scenario}` serves them.")
     return int(any(row["power"] is None for row in rows))
 
 
 def _rows(agent: str, device: Device, driver: Driver) -> list[dict[str, Any]]:
+    units: Iterable[tuple[tuple[str, Reading], bool, bool | None]]
     if isinstance(driver, Group):
-        units = [(*unit, known) for unit, known in zip(driver.units(), driver.heard, strict=True)]
+        units = zip(driver.units(), driver.heard, driver.reverting, strict=True)
     else:
         reading = driver.read(0.0)
         low, high = (min(max(p, device.p_min), device.p_max) for p in reading[1:3])
-        units = [(device.type, reading._replace(p_min=low, p_max=high), driver.ready)]
+        units = [((device.type, reading._replace(p_min=low, p_max=high)), driver.ready, None)]
     return [
-        {"agent": agent, "driver": device.driver, "unit": unit}
+        {"agent": agent, "driver": device.driver, "unit": unit, "reverts": reverts}
         | reading._asdict()
-        | ({} if known else dict.fromkeys(("power", "p_min", "p_max")))
-        for unit, reading, known in units
+        | ({} if known else dict.fromkeys(("power", "p_min", "p_max", "reverts")))
+        for (unit, reading), known, reverts in units
     ]
 
 
 def _table(rows: list[dict[str, Any]]) -> str:
-    lines = [["agent", "driver", "unit", "min kW", "max kW", "power kW", "state"]]
+    lines = [["agent", "driver", "unit", "min kW", "max kW", "power kW", "reverts", "state"]]
     for row in rows:
         numbers = (row[key] for key in ("p_min", "p_max", "power"))
         shown = ["-" if value is None else f"{round(value, 2) + 0:.2f}" for value in numbers]
+        shown.append({True: "yes", False: "no", None: "-"}[row["reverts"]])
         lines.append([row["agent"], row["driver"], row["unit"], *shown, row["fault"] or "ok"])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(
-        "  ".join(map("{:{}{}}".format, line, "<<<>>><", widths)).rstrip() for line in lines
+        "  ".join(map("{:{}{}}".format, line, "<<<>>><<", widths)).rstrip() for line in lines
     )

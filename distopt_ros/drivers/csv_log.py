@@ -1,6 +1,5 @@
 """Setpoints as a CSV file, for another program to act on, as in the thesis's field test."""
 
-import math
 import queue
 import threading
 from dataclasses import dataclass
@@ -8,12 +7,12 @@ from pathlib import Path
 from time import time
 
 from distopt_ros.core.errors import InputError
+from distopt_ros.drivers.csv_meter import last_power
 from distopt_ros.drivers.settings import Settings
 from distopt_ros.grid.devices import Device, Driver, Reading
 from distopt_ros.grid.models import attainable
 
 HEADER = "unix_time,time,setpoint,released\n"
-_TAIL = 4096  # bytes of the meter file in which to look for its last row
 
 
 @dataclass(frozen=True)
@@ -26,9 +25,8 @@ class LogSettings:
 
 def log_settings(device: Device) -> LogSettings:
     settings = Settings(device.settings, ("path", "meter", "timeout"))
-    meter = Path(settings.text("meter")).expanduser() if "meter" in settings else None
-    path = Path(settings.text("path")).expanduser()
-    return LogSettings(path, meter, settings.number("timeout", 15, 0.1, 28800))
+    meter = settings.path("meter") if "meter" in settings else None
+    return LogSettings(settings.path("path"), meter, settings.number("timeout", 15, 0.1, 28800))
 
 
 def open_device(device: Device, settings: LogSettings, writes: bool) -> Driver:
@@ -103,16 +101,10 @@ class SetpointLog(Driver):
         if (path := self._settings.meter) is None:
             return
         try:
-            status = path.stat()
-            with path.open("rb") as file:
-                file.seek(max(status.st_size - _TAIL, 0))
-                whole_rows = file.read().rpartition(b"\n")[0]
-            power = float(whole_rows.split()[-1].split(b",")[-1])
-        except (OSError, ValueError, IndexError):
-            power = math.nan
-        if not math.isfinite(power):
-            self._meter_fault = f"{path} does not end with a row whose last column is a power"
-        elif time() - status.st_mtime > self._settings.timeout:
-            self._meter_fault = f"{path} has had no new row for {self._settings.timeout:g} s"
-        else:
-            self._power, self._meter_fault = power, ""
+            if time() - path.stat().st_mtime > self._settings.timeout:
+                raise ValueError(f"has had no new row for {self._settings.timeout:g} s")
+            self._power, self._meter_fault = last_power(path), ""
+        except OSError as error:
+            self._meter_fault = f"cannot read {path}: {error.strerror}"
+        except ValueError as error:
+            self._meter_fault = f"{path} {error}"

@@ -34,6 +34,10 @@ class Group(Driver):
     def heard(self) -> list[bool]:
         return [keeper.answered for keeper in self._keepers]
 
+    @property
+    def reverting(self) -> list[bool]:
+        return [keeper.link.reverts for keeper in self._keepers]
+
     def command(self, power: float, now: float) -> None:
         self._used_at = monotonic()
         self._background.call(self._take, power if math.isfinite(power) else None)
@@ -46,7 +50,7 @@ class Group(Driver):
         units = self.units()
         faults = [f"{name} {reading.fault}" for name, reading in units if reading.fault]
         more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
-        power, low, high = (math.fsum(unit[k] for _, unit in units) for k in (0, 1, 2))  # type: ignore[misc]
+        power, low, high = map(math.fsum, zip(*(unit[:3] for _, unit in units), strict=True))
         return Reading(power, low, high, "; ".join(faults[:3]) + more)
 
     def units(self) -> list[tuple[str, Reading]]:

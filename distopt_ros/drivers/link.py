@@ -109,9 +109,11 @@ class Keeper:
         # NaN equals nothing, so a new connection always gets the whole command. If there is
         # none, it gets a release, which also undoes what a killed bridge left behind.
         sent: float | None = math.nan
-        due = 0.0
+        due, state = 0.0, ""
         while not self._closing.is_set():
-            self._publish(await self.link.poll())
+            self._publish(reading := await self.link.poll())
+            if reading.fault != state:  # The same power may now need another command.
+                sent, state = math.nan, reading.fault
             self._wake.clear()
             wanted = self._wanted
             if self._writes and (monotonic() >= due or (wanted != sent and not self._refusal)):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ipaddress
 import math
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 from distopt_ros.core.errors import InputError, unknown
@@ -52,6 +53,12 @@ class Settings:
         if key in self and (not isinstance(value, str) or not value):
             raise self.refusal(key, "must be text")
         return value
+
+    def path(self, key: str) -> Path:
+        try:
+            return Path(self.text(key)).expanduser()
+        except RuntimeError:
+            raise self.refusal(key, "starts with the home folder of an unknown user") from None
 
     def choice(self, key: str, default: Any, choices: Collection[Any]) -> Any:
         value = self._get(key, default)

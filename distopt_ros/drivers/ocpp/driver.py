@@ -64,14 +64,14 @@ class ChargerLink(Link):
 
     async def poll(self) -> Reading:
         session, settings = self._session, self._settings
-        if session.ended:
+        if session.ended.is_set():
             raise ConnectionError("not connected")
         if monotonic() - max(session.metered_at, self._asked_at) > settings.meter_interval:
             first, self._asked_at = self._asked_at == -math.inf, monotonic()
             with suppress(RefusedError):
                 await session.trigger("MeterValues")
             if first and not session.idle:
-                await pause(session.metered, min(settings.pace.patience, 2))
+                await pause(session.described, settings.pace.patience)
         oldest = monotonic() - 3 * settings.meter_interval - settings.pace.patience
         drawn = session.drawn if session.metered_at > oldest else None
         if session.idle:

@@ -76,7 +76,7 @@ class CentralSystem:
             with suppress(ConnectionClosed):
                 await session.start()
         finally:
-            session.ended = True
+            session.ended.set()
             if self.sessions.get(name) is session:
                 del self.sessions[name]
 

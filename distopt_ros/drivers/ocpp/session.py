@@ -39,9 +39,10 @@ class Session(ABC):
         self.idle = ""  # why the charger cannot draw
         self.drawn: float | None = None  # kW
         self.metered_at = -math.inf
-        self.metered = asyncio.Event()
+        self.described = asyncio.Event()  # it has given its power, or said that it is idle
         self.transaction: int | str | None = None
-        self.ended = False
+        self.ended = asyncio.Event()
+        self._has_own_meter = False
 
     @abstractmethod
     async def rate_units(self) -> str:
@@ -58,10 +59,19 @@ class Session(ABC):
 
     async def ask(self, request: Any, *accepted: str) -> Any:
         name = type(request).__name__
+        # The library would wait out its timeout on a connection that has already closed.
+        asking = asyncio.create_task(self.call(request, suppress=False))
+        ending = asyncio.create_task(self.ended.wait())
         try:
-            answer = await self.call(request, suppress=False)
+            await asyncio.wait((asking, ending), return_when=asyncio.FIRST_COMPLETED)
+            if not asking.done():
+                raise ConnectionError("not connected")
+            answer = asking.result()
         except (OCPPError, UnknownCallErrorCodeError) as error:
             raise RefusedError(f"{name} gave {type(error).__name__}") from None
+        finally:
+            asking.cancel()
+            ending.cancel()
         if accepted and answer.status not in accepted:
             raise RefusedError(f"{name} was {answer.status}")
         return answer
@@ -73,6 +83,13 @@ class Session(ABC):
             raise RefusedError("no transaction is known")
         return self.transaction
 
+    def note_state(self, state: str, *charging: str) -> None:
+        if state not in charging and not self.idle and self.drawn:
+            self.drawn = 0.0  # Most chargers send no more meter values once the car has stopped.
+        self.idle = "" if state in charging else state
+        if self.idle:
+            self.described.set()
+
     def note_meter(self, connector: int, values: Iterable[Mapping[str, Any]]) -> None:
         # Connector 0 is the main meter. It serves where the connector has none of its own.
         own = connector == self.connector
@@ -81,6 +98,4 @@ class Session(ABC):
         for value in values:
             if (drawn := drawn_power(value["sampled_value"])) is not None:
                 self.drawn, self.metered_at, self._has_own_meter = drawn, monotonic(), own
-                self.metered.set()
-
-    _has_own_meter = False
+                self.described.set()

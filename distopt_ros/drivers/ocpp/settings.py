@@ -31,13 +31,16 @@ class Charger:
         elif self.password_file:
             source = "file in password_file"
             try:
-                password = Path(self.password_file).expanduser().read_text().rstrip("\r\n")
-            except (OSError, UnicodeError):
-                raise InputError(f"charger {self.name}: the {source} cannot be read") from None
+                password = Path(self.password_file).read_text("utf-8-sig").strip()
+            except (OSError, UnicodeError) as error:
+                cause = getattr(error, "strerror", "it is not UTF-8 text")
+                raise InputError(f"charger {self.name}: the {source}: {cause}") from None
         else:
             return None
         if not password:
             raise InputError(f"charger {self.name}: the {source} holds no password")
+        if not password.isprintable():
+            raise InputError(f"charger {self.name}: the {source} must hold one line of text")
         return password
 
 
@@ -87,8 +90,8 @@ def ocpp_settings(device: Device) -> OcppSettings:
         host=host,
         port=settings.whole("port", 9000, 1, 65535),
         chargers=chargers,
-        tls_cert=settings.text("tls_cert", ""),
-        tls_key=settings.text("tls_key", ""),
+        tls_cert=_path(settings, "tls_cert"),
+        tls_key=_path(settings, "tls_key"),
         pace=Pace.of(settings, timeout=60, patience=10),
         voltage=settings.number("voltage", 230, 50, 1000),
         phases=settings.whole("phases", 1, 1, 3),
@@ -118,4 +121,8 @@ def _charger(unit: Settings) -> Charger:
     if variable and "password_file" in unit:
         raise InputError("give password_env or password_file, not both")
     connector = unit.whole("connector", 1, 1, 1000)
-    return Charger(name, connector, variable, unit.text("password_file", ""))
+    return Charger(name, connector, variable, _path(unit, "password_file"))
+
+
+def _path(settings: Settings, key: str) -> str:
+    return str(settings.path(key)) if key in settings else ""

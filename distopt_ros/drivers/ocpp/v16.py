@@ -59,7 +59,7 @@ class Session16(Session, ChargePoint):
     @on("StatusNotification")
     def on_status(self, connector_id: int, status: str, **_: Any) -> Any:
         if connector_id == self.connector:
-            self.idle = "" if status in ("Charging", "SuspendedEVSE") else status
+            self.note_state(status, "Charging", "SuspendedEVSE")
         return call_result.StatusNotification()
 
     @on("StartTransaction")

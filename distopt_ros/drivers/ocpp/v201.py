@@ -66,7 +66,7 @@ class Session201(Session, ChargePoint):
     @on("StatusNotification")
     def on_status(self, evse_id: int, connector_status: str, **_: Any) -> Any:
         if evse_id == self.connector:
-            self.idle = "" if connector_status == "Occupied" else connector_status
+            self.note_state(connector_status, "Occupied")
         return call_result.StatusNotification()
 
     @on("TransactionEvent")
@@ -77,7 +77,7 @@ class Session201(Session, ChargePoint):
             self.transaction = None if event_type == "Ended" else number
             state = "Ended" if event_type == "Ended" else transaction_info.get("charging_state")
             if state:
-                self.idle = "" if state in ("Charging", "SuspendedEVSE") else state
+                self.note_state(state, "Charging", "SuspendedEVSE")
             self.note_meter(self.connector, rest.get("meter_value", []))
         return call_result.TransactionEvent(id_token_info=_ACCEPTED if "id_token" in rest else None)
 

@@ -1,0 +1,98 @@
+"""What the tests of the drivers share: ports, waiting, and event loops beside the test."""
+
+import asyncio
+import socket
+import threading
+import time
+from contextlib import contextmanager
+
+from distopt_ros.drivers.emulation.site import Site
+from distopt_ros.drivers.registry import open_driver
+
+LOOPBACK = "127.0.0.1"
+# The drivers take this for a remote name, but it reaches loopback if a guard ever fails.
+NOT_LOOPBACK = "127.1"
+DEADLINE = 90  # s; only a failing test waits this long
+
+
+def free_port(*, udp=False):
+    with socket.socket(type=socket.SOCK_DGRAM if udp else socket.SOCK_STREAM) as probe:
+        probe.bind((LOOPBACK, 0))
+        return probe.getsockname()[1]
+
+
+def until(look, holds=bool, seconds=DEADLINE):
+    """Poll `look` until its result holds, and return that result."""
+    deadline = time.monotonic() + seconds
+    while not holds(seen := look()):
+        assert time.monotonic() < deadline, f"still {seen!r}"
+        time.sleep(0.02)
+    return seen
+
+
+def reading(driver, holds=lambda seen: not seen.fault):
+    return until(lambda: driver.read(0.0), holds)
+
+
+def power(driver, expected):
+    return reading(driver, lambda seen: abs(seen.power - expected) < 0.02 and not seen.fault)
+
+
+def fault(driver, words):
+    return reading(driver, lambda seen: words in seen.fault)
+
+
+@contextmanager
+def driving(device, *, writes=True):
+    driver = open_driver(device, "test", writes=writes)
+    try:
+        yield driver
+    finally:
+        driver.close()
+
+
+@contextmanager
+def event_loop():
+    """Yields a function that runs a coroutine on a loop in another thread."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+
+    def run(coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, loop).result(DEADLINE)
+
+    async def end_tasks():
+        tasks = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    try:
+        yield run
+    finally:
+        run(end_tasks())
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join(DEADLINE)
+        loop.close()
+
+
+@contextmanager
+def emulating(*devices):
+    """The project's emulated devices, in this process so that a test can look inside them."""
+    site = Site(devices)
+
+    async def serve(listening):
+        async with site.listening():
+            listening.set_result(None)
+            await site.run(asyncio.Event())
+
+    async def start():
+        listening = asyncio.Future()
+        task = asyncio.create_task(serve(listening))
+        done, _ = await asyncio.wait([listening, task], return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+        return task
+
+    with event_loop() as run:
+        _serving = run(start())  # The loop holds its tasks only weakly.
+        yield site
