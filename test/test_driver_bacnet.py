@@ -27,13 +27,16 @@ class Controller:
     """Four outputs, a meter and a heartbeat. A test sets what the meter shows."""
 
     def __init__(self, run, port):
-        self._run, self._server = run, rusty.BACnetServer(7, "test", LOOPBACK, port, LOOPBACK)
+        self._run, self.port = run, port
+        # Without the last option it would listen on every address.
+        self._server = rusty.BACnetServer(
+            7, "test", LOOPBACK, port, "127.255.255.255", share_port_by_address=True
+        )
         for number in range(1, 5):
             self._server.add_binary_output(number, f"fan {number}")
         self._server.add_analog_input(1, "meter", present_value=4.0)
         self._server.add_analog_value(1, "heartbeat")
         self.do("start")
-        self.port = int(self.do("local_address").rpartition(":")[2])
 
     def do(self, method, *arguments, **options):
         async def call():
@@ -62,9 +65,9 @@ class Controller:
 
 
 @contextmanager
-def serving(port=0):
+def serving(port=None):
     with event_loop() as run:
-        started = Controller(run, port)
+        started = Controller(run, port or free_port(udp=True))
         try:
             yield started
         finally:
