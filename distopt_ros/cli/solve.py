@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -26,13 +27,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--demand", type=float, help="default for a MATPOWER case: its load")
     add_algorithm_options(parser)
     parser.add_argument("--max-rounds", type=int, metavar="N", help="give up after these")
-    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    # Otherwise argparse may take a demand of -1e3 for a flag.
+    vars(parser)["_negative_number_matcher"] = re.compile(r"-\.?\d")
 
 
 def execute(args: argparse.Namespace) -> int:
     demand = args.demand
     if args.seed is not None and args.seed < 0:
         raise InputError("--seed cannot be negative")
+    if args.edges is not None and args.graph != "random":
+        raise InputError("--edges is for --graph random")
     if args.fleet.suffix.lower() == ".m":
         generators = read_matpower(args.fleet)
         names, fleet = generators.names, fleet_from_generators(generators, args.fleet)
@@ -64,10 +69,10 @@ def execute(args: argparse.Namespace) -> int:
     figures = {"cost": solution.cost, "price": solution.price, "rounds": solution.rounds}
     cells = [f"{power:.9g}" for power in solution.setpoints[:_LISTED]]
     print(_as_json(solution, names) if args.json else _as_text(names, cells, figures))
-    if len(outside := solution.outside_limits):
+    if solution.converged and len(outside := solution.outside_limits):
         print(
             f"distopt: {algorithm} ignores limits, and its answer breaks those of "
-            f"{len(outside)} agents, first {names[outside[0]]!r}",
+            f"{len(outside)} of {len(names)} agents, first {names[outside[0]]!r}",
             file=sys.stderr,
         )
     return _status(algorithm, solution.converged, solution.rounds)

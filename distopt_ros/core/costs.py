@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from distopt_ros.core.arrays import Bools, Floats, Ints
+from distopt_ros.core.errors import InputError
 
-_HALVINGS = 72
 _SAMPLES = 65
 
 
@@ -31,6 +33,18 @@ class Cost(ABC):
             array = np.atleast_1d(np.asarray(getattr(self, each.name), dtype=float))
             object.__setattr__(self, each.name, array)
 
+    def __len__(self) -> int:
+        return max((len(getattr(self, f.name)) for f in fields(self)), default=1)
+
+    def broadcast(self, n: int) -> Cost:
+        """The cost of n agents, with any field of a single row repeated for all."""
+        arrays = {f.name: getattr(self, f.name) for f in fields(self)}
+        for name, array in arrays.items():
+            if len(array) not in (1, n):
+                raise InputError(f"the cost's {name} has {len(array)} rows for {n} agents")
+        short = {name: a.repeat(n, axis=0) for name, a in arrays.items() if len(a) != n}
+        return replace(self, **short) if short else self
+
     @abstractmethod
     def value(self, p: Floats) -> Floats: ...
 
@@ -43,7 +57,8 @@ class Cost(ABC):
 
     def curvature(self, p_min: Floats, p_max: Floats) -> tuple[Floats, Floats]:
         """Lower and upper bounds on the second derivative between the limits."""
-        samples = self.hessian(np.linspace(p_min, p_max, _SAMPLES))
+        powers = np.linspace(p_min, p_max, _SAMPLES)
+        samples = np.broadcast_to(self.hessian(powers), powers.shape)
         return np.maximum(samples.min(axis=0), 0), samples.max(axis=0)
 
     def convex(self, p_min: Floats, p_max: Floats) -> Bools:
@@ -87,7 +102,10 @@ class Quadratic(Cost):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        arrays = np.broadcast_arrays(self.a, self.b, self.c)
+        try:
+            arrays = np.broadcast_arrays(self.a, self.b, self.c)
+        except ValueError:
+            raise InputError("the cost's a, b and c must be of one length") from None
         for name, array in zip("abc", arrays, strict=True):
             object.__setattr__(self, name, array)
 
@@ -147,6 +165,11 @@ class Polynomial(Cost):
 
     coefficients: Floats  # (n, degree + 1)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.coefficients.ndim != 2:
+            raise InputError("a polynomial cost needs one list of coefficients for each agent")
+
     def value(self, p: Floats) -> Floats:
         return self._derivative(p, 0)
 
@@ -157,8 +180,10 @@ class Polynomial(Cost):
         return self._derivative(p, 2)
 
     def _derivative(self, p: Floats, order: int) -> Floats:
-        coefficients = np.polynomial.polynomial.polyder(self.coefficients.T, order)
-        return np.asarray(np.polynomial.polynomial.polyval(p, coefficients, tensor=False))
+        total = np.zeros(len(self.coefficients)) * p
+        for k in reversed(range(order, self.coefficients.shape[1])):
+            total = total * p + math.perm(k, order) * self.coefficients[:, k]
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +192,14 @@ class PiecewiseLinear(Cost):
 
     points: Floats  # (n, points, 2), by ascending power
 
-    @property
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.points.ndim != 3 or self.points.shape[1] < 2 or self.points.shape[2] != 2:
+            raise InputError(
+                "a piecewise-linear cost needs two or more [power, cost] points for each agent"
+            )
+
+    @cached_property
     def slopes(self) -> Floats:
         steps = np.diff(self.points, axis=1)
         return steps[..., 1] / steps[..., 0]
@@ -183,8 +215,6 @@ class PiecewiseLinear(Cost):
         return np.zeros(len(self.points))
 
     def convex(self, p_min: Floats, p_max: Floats) -> Bools:
-        if self.points.ndim != 3 or self.points.shape[1] < 2 or self.points.shape[2] != 2:
-            return np.zeros(len(self.points), dtype=bool)
         with np.errstate(all="ignore"):
             rising = np.diff(self.slopes, axis=1) >= -1e-9 * np.abs(self.slopes[:, 1:])
         return np.asarray((np.diff(self.points[..., 0], axis=1) > 0).all(1) & rising.all(1))
@@ -203,6 +233,11 @@ class PiecewiseLinear(Cost):
         most = corners[agents, (slopes <= price).sum(axis=-1)]
         return clip(least, p_min, p_max), clip(most, p_min, p_max)
 
+    def prox(self, centre: Floats, stiffness: Floats, p_min: Floats, p_max: Floats) -> Floats:
+        on_line = centre[:, None] - self.slopes / stiffness[:, None]
+        on_line[:, :-1] = np.minimum(on_line[:, :-1], self.points[:, 1:-1, 0])
+        return clip(on_line.max(axis=1), p_min, p_max)
+
     def _segment(self, p: Floats) -> Ints:
         return np.asarray((self.points[:, 1:-1, 0] <= p[..., None]).sum(axis=-1))
 
@@ -213,9 +248,18 @@ def clip(values: Floats, low: Floats, high: Floats) -> Floats:
 
 
 def _bisect(rising: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """Where a non-decreasing function crosses zero, or the nearer end."""
-    for _ in range(_HALVINGS):
-        middle = 0.5 * (low + high)
-        above = rising(middle) >= 0
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
-    return high
+    """Where a non-decreasing function crosses zero, or the nearer end.
+
+    It halves in the order of floats, which finds the last digit however wide the limits are.
+    """
+    left, right = (_mirror(np.asarray(end, dtype=float).view(np.int64)) for end in (low, high))
+    for _ in range(65):
+        middle = (left >> 1) + (right >> 1) + (left & right & 1)
+        above = rising(_mirror(middle).view(float)) >= 0
+        left, right = np.where(above, left, middle), np.where(above, middle, right)
+    return _mirror(right).view(float)
+
+
+def _mirror(bits: Ints) -> Ints:
+    """Turns the bits of floats into integers of the same order, and back."""
+    return bits ^ ((bits >> 63) & (2**63 - 1))

@@ -7,26 +7,39 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from distopt_ros.core.arrays import Bools, Floats, Ints
 from distopt_ros.core.costs import Cost
+from distopt_ros.core.errors import InputError
 
 
 def combine(costs: Sequence[Cost]) -> Cost:
-    """Join the costs of single agents, in order, into one cost over all of them."""
+    """Join the costs of agents or of groups of them, in order, into one cost over all."""
+    if not costs:
+        raise InputError("there are no costs to combine")
+    costs = [part for cost in costs for part in _unmixed(cost)]
+    starts = np.cumsum([0, *map(len, costs)]).tolist()
     groups: dict[object, list[int]] = defaultdict(list)
-    for agent, cost in enumerate(costs):
-        shapes = tuple(getattr(cost, f.name).shape for f in fields(cost))
-        groups[type(cost), shapes].append(agent)
+    for index, cost in enumerate(costs):
+        shapes = tuple(getattr(cost, f.name).shape[1:] for f in fields(cost))
+        groups[type(cost), shapes].append(index)
     parts = []
-    for agents in groups.values():
-        first = costs[agents[0]]
+    for members in groups.values():
+        first = costs[members[0]]
+        agents = [agent for i in members for agent in range(starts[i], starts[i + 1])]
         arrays = {
-            f.name: np.concatenate([getattr(costs[i], f.name) for i in agents])
+            f.name: np.concatenate([getattr(costs[i], f.name) for i in members])
             for f in fields(first)
         }
         parts.append((np.array(agents), type(first)(**arrays)))
-    return parts[0][1] if len(parts) == 1 else Mixed(tuple(parts), len(costs))
+    return parts[0][1] if len(parts) == 1 else Mixed(tuple(parts), starts[-1])
+
+
+def _unmixed(cost: Cost) -> list[Cost]:
+    if isinstance(cost, Mixed):
+        return [cost.select(np.array([agent])) for agent in range(cost.n)]
+    return [cost.broadcast(len(cost))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +49,14 @@ class Mixed(Cost):
 
     def __post_init__(self) -> None:
         """Its fields are not arrays, so there is nothing to convert."""
+
+    def __len__(self) -> int:
+        return self.n
+
+    def broadcast(self, n: int) -> Cost:
+        if n != self.n:
+            raise InputError(f"there are {self.n} costs for {n} agents")
+        return self
 
     @property
     def problem(self) -> str:  # type: ignore[override]
@@ -89,7 +110,7 @@ class Mixed(Cost):
             ]
         )
 
-    def _gather(self, shape: tuple[int, ...], compute: Callable[[Ints, Cost], object]) -> Floats:
+    def _gather(self, shape: tuple[int, ...], compute: Callable[[Ints, Cost], ArrayLike]) -> Floats:
         result = np.empty(shape)
         for agents, cost in self.parts:
             result[..., agents] = compute(agents, cost)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core.arrays import Bools, Floats, Ints
 from distopt_ros.core.costs import Cost
 from distopt_ros.core.errors import InputError
 
@@ -31,9 +31,9 @@ class Fleet:
     def validate(self, label: Callable[[int], str] = "agent {}".format) -> None:
         """Refuse the first agent with bad data; `label` says where it came from."""
 
-        def require(holds: object, cause: str) -> None:
+        def require(holds: Bools | np.bool_, cause: str) -> None:
             if not np.all(holds):
-                raise InputError(f"{label(int(np.argmin(np.asarray(holds))))}: {cause}")
+                raise InputError(f"{label(int(np.argmin(holds)))}: {cause}")
 
         limits = np.array([self.p_min, self.p_max])
         bound = f"finite and at most {LARGEST:g} in size"

@@ -52,7 +52,7 @@ def spectrum(matrix: sparse.spmatrix) -> tuple[float, float]:
 
 def _lanczos(matrix: sparse.spmatrix) -> tuple[float, float]:
     # ARPACK has no useful answer when it stops early, as it must on a long ring.
-    from scipy.linalg import eigvalsh_tridiagonal
+    from scipy.linalg import eigh_tridiagonal
 
     vector = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
     vector /= np.linalg.norm(vector)
@@ -65,5 +65,7 @@ def _lanczos(matrix: sparse.spmatrix) -> tuple[float, float]:
         if beside[-1] <= 1e-10 * max(diagonal):
             break
         previous, vector = vector, image / beside[-1]
-    values = eigvalsh_tridiagonal(np.array(diagonal), np.array(beside[1:-1]))
-    return values[values > 1e-9 * values[-1]][0], 1.01 * values[-1]
+    values, modes = eigh_tridiagonal(np.array(diagonal), np.array(beside[1:-1]))
+    # Rounding lets the zero eigenvalue creep back in, as a mode that the start has no part in.
+    genuine = (np.abs(modes[0]) > 1e-11) & (values > 1e-9 * values[-1])
+    return values[genuine][0], 1.01 * values[-1]

@@ -8,6 +8,7 @@ from distopt_ros.core.arrays import Floats
 from distopt_ros.core.problems import Fleet
 
 _WORK = 4096  # supplies evaluated at once
+_CANCELLATION = 1e3  # how much larger than the answer the ends of a blend may be
 
 
 class Optimum(NamedTuple):
@@ -22,7 +23,7 @@ def central_optimum(fleet: Fleet, demand: float) -> Optimum:
     if not low.power.sum() < demand < high.power.sum():
         return low if demand <= low.power.sum() else high
     batch = max(1, _WORK // len(fleet))
-    refinements = 200 if np.any(fleet.cost.curved()) else 0
+    curved = bool(np.any(fleet.cost.curved()))
     while len(candidates):
         stride = max(1, len(candidates) // (batch + 1))
         prices = candidates[stride - 1 :: stride]
@@ -36,16 +37,33 @@ def central_optimum(fleet: Fleet, demand: float) -> Optimum:
                 low, high = high, Optimum(most[reached], high.price)
                 break
         candidates = candidates[(low.price < candidates) & (candidates < high.price)]
-        if refinements and not len(candidates):
-            refinements -= 1
+        if not len(candidates) and _unsettled(low, high, demand, curved):
             inner = np.linspace(low.price, high.price, min(batch, 31) + 2)
             candidates = np.unique(inner[(low.price < inner) & (inner < high.price)])
-    if demand - low.power.sum() > high.power.sum() - demand:  # Start from the nearer end.
-        low, high = high, low
-    rise = high.power.sum() - low.power.sum()
-    share = (demand - low.power.sum()) / rise if rise else 0.0
-    power = np.clip(low.power + share * (high.power - low.power), fleet.p_min, fleet.p_max)
-    return Optimum(power, float(low.price + share * (high.price - low.price)))
+    best, distance = _blend(low, high, demand)
+    while _unsettled(low, high, demand, curved=False):  # One price spans a vast range.
+        low, high = (
+            Optimum(np.clip(best.power + side * distance, low.power, high.power), best.price)
+            for side in (-1e-12, 1e-12)
+        )
+        best, distance = _blend(low, high, demand)
+    return best
+
+
+def _unsettled(low: Optimum, high: Optimum, demand: float, curved: bool) -> bool:
+    """Whether blending would lose digits, to a bend or to cancellation."""
+    best, distance = _blend(low, high, demand)
+    size = max(float(np.abs(best.power).sum()), abs(demand), 1e-30)
+    return distance > (1e-15 if curved else _CANCELLATION) * size
+
+
+def _blend(low: Optimum, high: Optimum, demand: float) -> tuple[Optimum, float]:
+    """The point between two that meets the demand, and how far the nearer one misses it."""
+    below, above = float(demand - low.power.sum()), float(high.power.sum() - demand)
+    near, far, distance = (low, high, below) if below <= above else (high, low, above)
+    share = distance / (below + above) if distance > 0 else 0.0
+    power = np.clip(near.power + share * (far.power - near.power), low.power, high.power)
+    return Optimum(power, float(near.price + share * (far.price - near.price))), distance
 
 
 def proportional_shares(fleet: Fleet, demand: float) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from distopt_ros.core.algorithms.base import Tuning
+from distopt_ros.core.algorithms.base import Algorithm, Tuning
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError, unknown
@@ -17,21 +17,29 @@ _METHODS = {
 _MOST_DESIGNED_AGENTS = 200  # Past this, planning would keep a user waiting.
 
 
-def tune(name: str, fleet: Fleet, graph: Graph, options: Mapping[str, Any]) -> Tuning:
+def tune(
+    name: str | type[Algorithm], fleet: Fleet, graph: Graph, options: Mapping[str, Any]
+) -> Tuning:
     """`options` are resolved ones. Weights from a graph file are used as they stand."""
-    find_algorithm(name).check_fleet(fleet)
-    return find_algorithm(name).tune(fleet, graph, _weights(name, fleet, graph, options), options)
-
-
-def _weights(name: str, fleet: Fleet, graph: Graph, options: Mapping[str, Any]) -> Floats | None:
     algorithm = find_algorithm(name)
+    algorithm.check_fleet(fleet)
+    return algorithm.tune(fleet, graph, _weights(algorithm, fleet, graph, options), options)
+
+
+def _weights(
+    algorithm: type[Algorithm], fleet: Fleet, graph: Graph, options: Mapping[str, Any]
+) -> Floats | None:
     if algorithm.weighting == "unit":
         return None
     methods = _METHODS[algorithm.weighting]
     method = options.get("weights", methods[0])
     if method not in methods:
-        raise InputError(unknown(f"weights for {name}:", method, methods))
+        raise InputError(unknown("weight method", method, methods))
     if graph.weights is not None and method == methods[0]:
+        try:
+            Graph(graph.n, graph.edges[graph.weights > 0]).require_connected()
+        except InputError as error:
+            raise InputError(f"without its links of weight 0, {error}") from None
         return graph.weights
     if method == "unweighted" or (method == "direct" and graph.n > _MOST_DESIGNED_AGENTS):
         return None

@@ -1,14 +1,16 @@
 """One dispatch, from Python."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
-from distopt_ros.core.algorithms.registry import DEFAULT, find_algorithm, resolve_options
+from distopt_ros.core.algorithms.registry import CENTRAL, DEFAULT, find_algorithm, resolve_options
 from distopt_ros.core.arrays import Floats, Ints
 from distopt_ros.core.costs import Cost
 from distopt_ros.core.errors import InputError
@@ -30,7 +32,9 @@ class Solution:
     cost: float
     rounds: int
     converged: bool
-    price: float | None = None  # the marginal cost of demand, where the algorithm finds one
+    price: float | None = (
+        None  # the marginal cost of demand, if found; None at the ends of the range
+    )
     outside_limits: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
 
@@ -41,7 +45,7 @@ def solve(
     demand: float,
     *,
     graph: Any = "ring",
-    algorithm: str = DEFAULT,
+    algorithm: str | type[Algorithm] = DEFAULT,
     options: Mapping[str, Any] | None = None,
     max_rounds: int | None = None,
     watch: Watcher | None = None,
@@ -62,8 +66,13 @@ def solve(
     if algorithm == "central":
         if options:
             raise InputError("central has no options")
+        Algorithm.check_fleet(fleet)
         power, price = central_optimum(fleet, demand)
-        return Solution(power, float(cost.value(power).sum()), 0, True, float(price))
+        inside = fleet.p_min.sum() < demand < fleet.p_max.sum()
+        total = float(fleet.cost.value(power).sum())
+        return Solution(power, total, 0, True, float(price) if inside else None)
+    if algorithm in CENTRAL:
+        raise InputError(f"{algorithm} solves on-off problems, but the costs are {cost.problem}")
     tight = {"tolerance": _TOLERANCE} if "tolerance" in find_algorithm(algorithm).defaults else {}
     solver, outcome, rounds = run_once(
         algorithm, fleet, links, demand, {**tight, **(options or {})}, max_rounds, watch
@@ -73,21 +82,22 @@ def solve(
     slack = 1e-9 * max(float(np.abs(clipped).max()), 1e-300)
     if solver.respects_limits:
         power = clipped
-    found = solver.details.get("price")
+    converged = outcome is not None and outcome.converged
+    found = solver.details.get("price") if converged else None
     with np.errstate(over="ignore", invalid="ignore"):
-        total = float(cost.value(power).sum())
+        total = float(fleet.cost.value(power).sum())
     return Solution(
         setpoints=power,
         cost=total,
         rounds=rounds,
-        converged=outcome is not None and outcome.converged,
-        price=None if found is None else float(found),
+        converged=converged,
+        price=None if found is None else float(np.mean(found)),
         outside_limits=np.flatnonzero(np.abs(power - clipped) > slack),
     )
 
 
 def run_once(
-    name: str,
+    name: str | type[Algorithm],
     fleet: Fleet,
     graph: Graph,
     demand: float,
@@ -114,10 +124,13 @@ def run_once(
 
 
 def require_feasible(fleet: Fleet, demand: float) -> None:
+    if not isinstance(demand, Real) or not math.isfinite(demand):
+        raise InputError(f"the demand must be a finite number, not {demand!r}")
     low, high = float(fleet.p_min.sum()), float(fleet.p_max.sum())
     if not low - 1e-12 * abs(low) <= demand <= high + 1e-12 * abs(high):
         raise InputError(
-            f"the demand {demand:.12g} is infeasible: the fleet's range is {low:.12g} to {high:.12g}"
+            f"the demand {demand:.12g} is infeasible: "
+            f"the fleet's range is {low:.12g} to {high:.12g}"
         )
 
 
@@ -132,8 +145,12 @@ def as_graph(graph: Any, n: int) -> Graph:
         index = {node: agent for agent, node in enumerate(nodes)}
         graph = Graph.from_pairs(len(index), [(index[u], index[v]) for u, v in graph.edges()])
     elif not isinstance(graph, Graph):
-        pairs = np.asarray(graph)
-        if pairs.size and (pairs.shape[1:] != (2,) or (pairs != pairs.astype(int)).any()):
+        try:
+            pairs = np.asarray(graph, dtype=float)
+            sound = not pairs.size or (pairs.shape[1:] == (2,) and (pairs == pairs.round()).all())
+        except (TypeError, ValueError):
+            sound = False
+        if not sound:
             raise InputError("the graph must be a name, a networkx graph or pairs of indices")
         graph = Graph.from_pairs(n, pairs)
     if graph.n != n:
@@ -143,14 +160,17 @@ def as_graph(graph: Any, n: int) -> Graph:
 
 
 def _fleet(cost: Cost, p_min: ArrayLike, p_max: ArrayLike) -> Fleet:
+    if not isinstance(cost, Cost):
+        raise InputError("the cost must be a Cost, such as Quadratic; combine() joins several")
     try:
         limits = np.asarray(p_min, dtype=float), np.asarray(p_max, dtype=float)
-        with np.errstate(all="ignore"):
-            low, high, _ = np.broadcast_arrays(*limits, cost.value(np.atleast_1d(limits[0])))
-    except ValueError as error:
-        raise InputError(f"the costs and the limits must be of one length: {error}") from error
+        low, high, _ = np.broadcast_arrays(*limits, np.empty(len(cost)))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"the limits must be numbers, or arrays as long as the costs ({len(cost)})"
+        ) from error
     if low.ndim != 1 or not low.size:
         raise InputError("the costs and the limits must be flat arrays with at least one agent")
-    fleet = Fleet(cost, low.copy(), high.copy())
+    fleet = Fleet(cost.broadcast(len(low)), low.copy(), high.copy())
     fleet.validate()
     return fleet

@@ -19,7 +19,7 @@ from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs import clip
 from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import FAR, Reduce, Steps, Totals
+from distopt_ros.core.requests import FAR, Reduce, Steps, Totals, columns
 
 _SPREAD = np.array([-32, -8, -2, -0.7, 0, 0.7, 2, 8, 32])  # in recent moves of the price
 _TRIALS = len(_SPREAD) + 2
@@ -73,11 +73,21 @@ class DualNewton(Algorithm):
             self.power = clip(power, fleet.p_min, fleet.p_max)
             if ends is None:
                 prices = _refine(bracket, target)
-            elif polished or _close(*ends, target):
+            elif polished or ends[0].price == ends[1].price or _close(*ends, target):
+                yield from self._balance(fleet, *ends, target)
                 self._remember(price)
                 return Outcome()
             else:
                 prices, polished = _trials(bracket, [price] * (_TRIALS - 4)), True
+
+    def _balance(self, fleet: Fleet, low: _Point, high: _Point, target: float) -> Steps[None]:
+        """Blend again between nearer ends, where one price spans a vast range of power."""
+        while not _close(low, high, target):
+            reach = 1e-12 * min(target - low.total, high.total - target)
+            ends = [clip(self.power + side * reach, low.local, high.local) for side in (-1, 1)]
+            sums = (yield Reduce(sum=columns(*ends))).sum.tolist()
+            low, high = (_Point(low.price, sums[k], ends[k]) for k in (0, 1))
+            self.power = clip(_blend(low, high, target)[1], fleet.p_min, fleet.p_max)
 
     def _opening(self) -> Floats:
         move = max(self._move, 1e-6 * abs(self._price)) or 1.0
@@ -180,8 +190,7 @@ def _blend(low: _Point, high: _Point, target: float) -> tuple[float, Floats]:
 
 def _close(low: _Point, high: _Point, target: float) -> bool:
     """Whether blending is free of cancellation, which very wide limits can cause."""
-    distance = min(target - low.total, high.total - target)
-    return low.price == high.price or distance <= 1e3 * max(abs(target), 1.0)
+    return min(target - low.total, high.total - target) <= 1e3 * max(abs(target), 1.0)
 
 
 def _refine(bracket: _Bracket, target: float) -> Floats:

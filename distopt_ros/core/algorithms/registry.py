@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.errors import InputError, unknown
 
@@ -27,8 +29,10 @@ BUILT_IN = {
 CENTRAL = ("central", "nnn-central", "hopfield", "greedy", "sdp", "exhaustive")
 
 
-def find_algorithm(name: str) -> type[Algorithm]:
-    """A built-in name, or `package.module:Class` for a user's own."""
+def find_algorithm(name: str | type[Algorithm]) -> type[Algorithm]:
+    """A built-in name, or a user's own: as `package.module:Class`, or the class itself."""
+    if not isinstance(name, str):
+        return _checked(name, Algorithm, name)  # type: ignore[type-abstract]
     if name in CENTRAL:
         raise InputError(f"{name} is a central baseline; agents cannot run it, but solve can")
     if name not in BUILT_IN and ":" not in name:
@@ -43,15 +47,21 @@ def import_class(path: str, base: type[_Base]) -> type[_Base]:
         found = getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError, ValueError, TypeError) as error:
         raise InputError(f"cannot load {path!r}: {error}") from error
+    return _checked(found, base, path)
+
+
+def _checked(found: object, base: type[_Base], path: object) -> type[_Base]:
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{path!r} is not a subclass of {base.__name__}")
+    if missing := sorted(getattr(found, "__abstractmethods__", ())):
+        raise InputError(f"{path!r} does not define {' or '.join(missing)}")
     return found
 
 
-def resolve_options(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+def resolve_options(name: str | type[Algorithm], given: Mapping[str, Any]) -> dict[str, Any]:
     """The algorithm's defaults, overridden by `given`."""
     algorithm = find_algorithm(name)
-    options = merge_options(name, algorithm.defaults, given)
+    options = merge_options(getattr(name, "__name__", str(name)), algorithm.defaults, given)
     algorithm.check_options(options)
     return options
 
@@ -66,6 +76,7 @@ def merge_options(
             raise InputError(f"{name} has no options, but {key!r} was given")
         if key not in options:
             raise InputError(unknown(f"option of {name}", key, options))
+        value = value.item() if isinstance(value, np.generic) else value
         wanted = type(options[key])
         typed = float(value) if wanted is float and type(value) is int else value
         if type(typed) is not wanted or (wanted is float and not math.isfinite(typed)):

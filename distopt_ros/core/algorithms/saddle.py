@@ -8,17 +8,26 @@ satisfies sqrt(m) K sqrt(m) <= 1; s balances the slowest network mode against th
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from distopt_ros.core.algorithms.iterative import Iterative
 from distopt_ros.core.arrays import Floats
+from distopt_ros.core.errors import InputError
 from distopt_ros.core.problems import Fleet, curvature_bounds
 
 RELAXATION = 1.7
 
 
 class Saddle(Iterative):
+    @classmethod
+    def check_options(cls, options: Mapping[str, Any]) -> None:
+        super().check_options(options)
+        if options["accelerate"] and options["step"]:
+            raise InputError("the option step is for the textbook form; add accelerate=false")
+
     def reset(self) -> None:
         super().reset()
         self._dual = np.zeros_like(self.metric)
