@@ -181,7 +181,9 @@ class Section:
 
 
 def _shown(value: object) -> str:
-    return {list: "a list", _Located: "keys and values"}.get(type(value)) or repr(value)[:80]
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "keys and values"
+    return repr(value)[:80]
 
 
 def parse_scalar(text: str) -> Any:

@@ -28,7 +28,7 @@ class Rhythm:
     cadences: tuple[Cadence, ...]
     middle: float  # kW
     capacity: float  # plus-or-minus kW
-    reserve: float = 1.0  # the part of faster devices' range that slower ones may not count on
+    reserve: float = 0.7  # the part of faster devices' range that slower ones may not count on
 
     @property
     def speeds(self) -> list[tuple[int, int]]:

@@ -89,9 +89,8 @@ class Monitor(BaseNode):
         self._shown = row.instant // 5
         line = (
             f"t {row.instant * self._period:4.0f} s  target {row.target:6.1f} kW  "
-            f"delivered {np.nansum(row.measured):6.1f} kW  {row.rounds:3.0f} rounds  "
-            f"NMSE {ledger.nmse:.0e}"
-        )
+            f"delivered {np.nansum(row.measured):6.1f} kW  {row.rounds:3.0f} rounds"
+        ) + (f"  NMSE {ledger.nmse:.0e}" if ledger.optimum else "")
         if "x" in row.details:  # DiSCRN follows no target.
             x = ", ".join(f"{value:.4g}" for value in row.details["x"].mean(axis=0).flat)
             line = f"t {row.instant * self._period:4.0f} s  x {x}  {row.rounds:3.0f} rounds"

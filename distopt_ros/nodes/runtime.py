@@ -91,7 +91,7 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
                 executor.add_node(node)
             cleanup.callback(executor.shutdown)  # first, so that no entity dies while it spins
             while not stops:
-                executor.spin_until_future_complete(never, timeout_sec=0.2)
+                executor.spin_until_future_complete(never, timeout_sec=0.05)
     except (InputError, OSError) as error:
         print(f"{default_name}: {error}", file=sys.stderr)
         return 2

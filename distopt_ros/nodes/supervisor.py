@@ -97,13 +97,19 @@ def _watch(
 
 def _spawn(child: _Child, environment: dict[str, str]) -> subprocess.Popen[bytes]:
     prctl = getattr(ctypes.CDLL(None), "prctl", None)
+
+    def detach() -> None:
+        """Ctrl-C reaches the supervisor alone, and the child ends even if that is killed."""
+        os.setpgid(0, 0)
+        if prctl:
+            prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
     return subprocess.Popen(
         child.argv,
         env=environment,
         stdin=subprocess.DEVNULL,
         stdout=None if child.executable == "monitor" else sys.stderr,
-        # Ctrl-C reaches this process alone, and the children end even if it is killed.
-        preexec_fn=lambda: (os.setpgid(0, 0), prctl and prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)),  # noqa: PLW1509
+        preexec_fn=detach,  # noqa: PLW1509
     )
 
 

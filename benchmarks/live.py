@@ -1,0 +1,26 @@
+"""One run on real ROS 2 nodes, for the benchmarks that time DDS."""
+
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from distopt_ros.files.scenario_reader import load_scenario
+from distopt_ros.nodes.plan import make_plan
+from distopt_ros.nodes.startup import Choices
+from distopt_ros.nodes.supervisor import run_plan
+
+
+def live_summary(scenario: str, recorder: bool = True, **overrides: Any) -> dict[str, Any]:
+    plan = make_plan(load_scenario(scenario, overrides))
+    kept = [p for p in plan.processes if recorder or p.executable != "recorder"]
+    if not recorder:
+        source = kept[-1].nodes["signal_source"]
+        source["wait_for"].remove("recorder")
+        source["subscribers"] -= 1
+    with tempfile.TemporaryDirectory() as out:
+        status, _ = run_plan(replace(plan, processes=kept), Choices(out, quiet=True))
+        if status:
+            raise RuntimeError(f"the run of {scenario} ended with status {status}")
+        return dict(json.loads(Path(out, "summary.json").read_text()))

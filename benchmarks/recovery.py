@@ -1,0 +1,71 @@
+"""kill -9 of each agent of a ring of nine processes in turn, and its restart, over DDS."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from distopt_ros.design.central import central_optimum
+from distopt_ros.files.fleets import random_roster
+
+AGENTS, DEAD, TURN = 9, 5, 13.11  # s; the odd turn moves the kill through the instant
+
+
+def _pid_of(supervisor: int, node: str) -> int:
+    children = Path(f"/proc/{supervisor}/task/{supervisor}/children").read_text().split()
+    named = f"__node:={node}\0"
+    return next(int(pid) for pid in children if named in Path(f"/proc/{pid}/cmdline").read_text())
+
+
+def _run(out: str) -> None:
+    command = [sys.executable, "-m", "distopt_ros", "run", "ring9", f"--n={AGENTS}", "--respawn"]
+    command += [f"--duration={round(AGENTS * TURN) + 4}", "--out", out]
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as run:
+        assert run.stderr is not None
+        next(line for line in run.stderr if line.startswith("t "))  # The signal has begun.
+        for agent in range(AGENTS):
+            run.send_signal(signal.SIGSTOP)  # This holds back the restart.
+            try:
+                os.kill(_pid_of(run.pid, f"agent{agent}"), signal.SIGKILL)
+                time.sleep(DEAD)
+            finally:
+                run.send_signal(signal.SIGCONT)
+            time.sleep(TURN - DEAD)
+        run.communicate(timeout=60)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as out:
+        _run(out)
+        rows = np.genfromtxt(Path(out, "timeseries.csv"), delimiter=",", names=True)
+        events = json.loads(Path(out, "run.json").read_text())["events"]
+    fleet = random_roster(AGENTS, seed=0).fleet
+    setpoints = np.array([rows[f"setpointagent{k}"] for k in range(AGENTS)]).T
+
+    def instants_until_optimal(start: int, members: list[int]) -> int:
+        """Counting the one at `start` as the first."""
+        for instant in range(start, len(rows)):
+            best = central_optimum(fleet.select(np.array(members)), rows["target"][instant]).power
+            if np.allclose(setpoints[instant, members], best, rtol=0, atol=1e-8):
+                return instant - start + 1
+        raise RuntimeError("the fleet did not return to the optimum")
+
+    print("| Killed | Instants to take over | From discovery to the optimum |\n|---|---|---|")
+    for agent in range(AGENTS):
+        death = int(np.argmax(np.isnan(setpoints[:, agent])))
+        back = f"neighbour agent{agent} is back"
+        found = next(int(e["time"]) for e in events if e["text"] == back and e["time"] > death)
+        takeover = instants_until_optimal(death, [k for k in range(AGENTS) if k != agent])
+        print(f"| agent{agent} | {takeover} | {instants_until_optimal(found, [*range(AGENTS)])} |")
+
+
+if __name__ == "__main__":
+    main()

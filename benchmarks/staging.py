@@ -1,0 +1,59 @@
+"""The staging schemes on ring9, beside the limit that knows the signal's future."""
+
+import argparse
+import statistics
+from collections.abc import Sequence
+
+import cvxpy as cp
+import numpy as np
+
+from distopt_ros.files.scenario import Scenario
+from distopt_ros.files.scenario_reader import load_scenario
+from distopt_ros.grid.scores import tracking_figures
+from distopt_ros.grid.staging import SCHEMES
+from distopt_ros.grid.summary import summarise
+from distopt_ros.sim.simulate import simulate
+
+
+def clairvoyant(scenario: Scenario) -> dict[str, float]:
+    """Least squares over every command at once. It ignores costs, whole units and charge."""
+    targets, period = scenario.targets, scenario.timing.period
+    assert targets is not None
+    instants, total, limits = np.arange(len(targets)), cp.Constant(0.0), []
+    for device in (device for own in scenario.roster.devices for device in own):
+        delay, every, phase = device.cadence(period)
+        acting = np.maximum((instants - delay - phase) // every + 1, 0)
+        commands = cp.Variable(acting[-1] + 1)
+        total += cp.multiply(instants >= delay, commands[acting])
+        limits += [device.p_min <= commands, commands <= device.p_max]
+    cp.Problem(cp.Minimize(cp.sum_squares(total - targets)), limits).solve(cp.CLARABEL)
+    middle, capacity = scenario.rhythm.middle, scenario.rhythm.capacity
+    return tracking_figures(targets - middle, total.value - middle, period, capacity)
+
+
+def main(words: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("signals", nargs="*", help="signal files; default: three synthetic ones")
+    runs = [{"signal": path} for path in parser.parse_args(words).signals]
+    runs = runs or [{"seed": seed} for seed in range(3)]
+    rows = {
+        scheme: [
+            summarise(simulate(load_scenario("ring9", run | {"staging": scheme}))) for run in runs
+        ]
+        for scheme in SCHEMES
+    }
+    rows["knowing the future"] = [clairvoyant(load_scenario("ring9", run)) for run in runs]
+    winners = [max(SCHEMES, key=lambda s: rows[s][k]["pjm_score"]) for k in range(len(runs))]
+    print("| Scheme | Best on | Mean RMSE | Mean pjm_score | Least |\n|---|---|---|---|---|")
+    for scheme, figures in rows.items():
+        errors, scores = ([each[key] for each in figures] for key in ("rmse", "pjm_score"))
+        cells = statistics.mean(errors), statistics.mean(scores), min(scores)
+        print(
+            f"| {scheme} | {winners.count(scheme)} | "
+            + " | ".join(f"{cell:.3f}" for cell in cells)
+            + " |"
+        )
+
+
+if __name__ == "__main__":
+    main()
