@@ -15,6 +15,7 @@ from rosbags.highlevel import AnyReader
 from sample_fleets import NAMES, NINE, optimum
 
 from distopt_ros.cli.main import main
+from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm
 from distopt_ros.files.scenario_reader import find_scenario
 
 pytestmark = pytest.mark.ros
@@ -128,3 +129,13 @@ def test_dispatch_outlives_the_recorder_and_its_bag_opens(mishap, tmp_path):
     kept = references(run.out / "bag")
     assert kept == setpoints(run.out)[0][: len(kept)].tolist()
     assert summary["instants"] > len(kept) >= 2  # Seven were sent, and five may be lost.
+
+
+def test_every_convex_algorithm_runs_on_nodes_as_in_the_simulator(tmp_path):
+    names = [name for name in BUILT_IN if find_algorithm(name).problem == "convex"]
+    keys = {"algorithm": names, "period": 2, "duration": 2 * len(names), "demand": 20.0}
+    path = saved(tmp_path, THREE | keys)
+    with running("run", path, out=tmp_path / "ros") as run:
+        assert list(run.finish()["algorithms"]) == names
+    assert main(["simulate", str(path), "--out", str(tmp_path / "sim")]) == 0
+    assert setpoints(run.out)[1] == pytest.approx(setpoints(tmp_path / "sim")[1], abs=1e-8)

@@ -84,3 +84,12 @@ def test_simulate_prints_one_json_object_and_never_overwrites_unasked(tmp_path, 
     assert (tmp_path / "timeseries.csv").read_text() == first
     assert main([*words, "--seed", "1", "--overwrite"]) == 0
     assert (tmp_path / "timeseries.csv").read_text() != first
+
+
+def test_the_examples_in_the_manual_run(tmp_path):
+    manual = (Path(__file__).parents[1] / "docs" / "scenarios.md").read_text()
+    examples = [block.partition("```")[0] for block in manual.split("```yaml")[1:]]
+    assert examples
+    for k, example in enumerate(examples):
+        (path := tmp_path / f"{k}.yaml").write_text(example)
+        assert main(["simulate", str(path), "--duration", "4", "--out", f"{tmp_path}/{k}"]) == 0
