@@ -4,6 +4,7 @@ import os
 import statistics
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.live import live_summary
@@ -13,23 +14,21 @@ ROUNDS, TRIALS = 1500, 5
 _ROOT = Path(__file__).resolve().parent.parent
 
 
-def plain_rate(seconds: float = 6.0) -> float:
-    ring = [
-        subprocess.Popen(
-            [sys.executable, "-m", "benchmarks.plain_ring", str(index), "9", str(seconds)],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            cwd=_ROOT,
-            env=os.environ | discovery.variables([]),
-        )
-        for index in range(9)
-    ]
-    try:
-        return float(ring[0].communicate(timeout=120)[0])
-    finally:
-        for process in ring:
-            process.terminate()
-            process.wait()
+def plain_rate() -> float:
+    with ExitStack() as cleanup:
+        ring = [
+            cleanup.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-m", "benchmarks.plain_ring", str(index), "9", str(ROUNDS)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    cwd=_ROOT,
+                    env=os.environ | discovery.variables([]),
+                )
+            )
+            for index in range(9)
+        ]
+        return statistics.median(float(node.stdout.readline()) for node in ring if node.stdout)
 
 
 def our_rate(recorder: bool = False) -> float:

@@ -1,7 +1,8 @@
 """The agent node. It only translates between ROS messages and `grid.agent.Agent`."""
 
+import os
 import sys
-from array import array
+from contextlib import suppress
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -9,11 +10,12 @@ from typing import Any
 from rcl_interfaces.msg import SetParametersResult
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.core.protocol.frames import Frame
+from distopt_ros.core.protocol.frames import EVERYONE, HELLO, Frame
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.msg import Exchange, Setpoint, Stage, Status
+from distopt_ros.msg import Setpoint, Stage, Status
 from distopt_ros.nodes import topics
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
+from distopt_ros.nodes.exchange_codec import decode, encode
 from distopt_ros.nodes.parameters import AGENT, TERMS, brief_from_parameters, terms_from_parameters
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
 
@@ -28,10 +30,10 @@ class AgentNode(BaseNode):
         self._exchange = publisher(self, topics.EXCHANGE.of(name))
         self._setpoint = publisher(self, topics.SETPOINT.of(name))
         self._status = publisher(self, topics.STATUS.of(name))
-        self._outgoing = Exchange(sender=name)  # Reused: building one costs more than a round.
         self._bridge_seen = False
         for neighbour in brief.place.neighbours:
-            subscribe(self, topics.EXCHANGE.of(neighbour), partial(self._on_exchange, neighbour))
+            on_exchange = partial(self._on_exchange, neighbour)
+            subscribe(self, topics.EXCHANGE.of(neighbour), on_exchange, raw=True)
         subscribe(self, topics.MEASUREMENT.of(name), self._on_measurement)
         self._reference = (
             subscribe(self, topics.REFERENCE, self._on_reference) if brief.place.listens else None
@@ -58,35 +60,14 @@ class AgentNode(BaseNode):
             message.power, message.available_min, message.available_max, monotonic()
         )
 
-    def _on_exchange(self, neighbour: str, message: Any) -> None:
-        frame = Frame(
-            message.kind,
-            neighbour if message.sender == neighbour else "",  # Only the topic can be secured.
-            message.recipient,
-            message.instant,
-            message.attempt,
-            message.root,
-            message.step,
-            message.round,
-            message.values,
-        )
+    def _on_exchange(self, neighbour: str, data: bytes) -> None:
+        frame = decode(data)
+        if frame is None or frame.sender != neighbour:  # Only the topic can be secured.
+            frame = Frame(HELLO, "", EVERYONE)  # to be dropped and counted
         self._peer.receive(frame, monotonic())
 
     def _send(self, frame: Frame) -> None:
-        message = self._outgoing
-        (
-            message.kind,
-            _,
-            message.recipient,
-            message.instant,
-            message.attempt,
-            message.root,
-            message.step,
-            message.round,
-            values,
-        ) = frame
-        message.values = array("d", values)
-        self._exchange.publish(message)
+        self._exchange.publish(encode(frame))
 
     def _deliver(self, instant: int, power: float, release: bool) -> None:
         self._setpoint.publish(
@@ -135,7 +116,18 @@ class AgentNode(BaseNode):
         self._agent.resign()
 
 
+def _run_without_preempting() -> None:
+    """A message then no longer interrupts its sender, where agents share a core.
+
+    DDS's threads inherit this. A policy that the user chose is left alone.
+    """
+    with suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def main() -> int:
+    _run_without_preempting()
     return run_nodes(AgentNode, "agent")
 
 

@@ -1,5 +1,6 @@
 """One try at one instant: a wave that builds the tree, then the algorithm's exchanges."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -72,11 +73,14 @@ class Attempt:
             expected = [self.parent] if self._passed_up and self.parent else self.children
         return [name for name in expected if name not in self._inbox]
 
-    def store(self, frame: Frame) -> None:
+    def store(self, frame: Frame) -> bool:
+        """False if the step under way is certainly no nearer its end."""
         if frame.step == self.step:
             self._inbox[frame.sender] = frame
-        elif frame.step == self.step + 1:
+            return self._summed is not None or len(self._inbox) >= len(self.links)
+        if frame.step == self.step + 1:
             self._early[frame.sender] = frame
+        return False
 
     def repeat(self, name: str, step: int) -> list[Frame]:
         """What was sent to a neighbour at this step, if that is still known."""
@@ -88,14 +92,14 @@ class Attempt:
 
     def start_share(self, values: Floats) -> None:
         self._advance(values, None)
-        self._emit(SHARE, self.links, values.tolist())
+        self._emit(SHARE, self.links, finite(values))
 
     def start_reduce(self, summed: Floats, maximised: Floats) -> None:
-        self._advance(np.concatenate([summed, maximised]), len(summed))
+        self._advance(np.array(finite(np.concatenate([summed, maximised]))), len(summed))
 
     def laplacian(self, weights: Mapping[str, float]) -> Floats | None:
-        others = self._collect(self.links, SHARE)
-        if others is None:
+        complete = len(self._inbox) >= len(self.links)
+        if not complete or (others := self._collect(self.links, SHARE)) is None:
             return None
         if len(self._own) == 1:  # The usual case, and much quicker without numpy.
             own, total = self._own.item(), 0.0
@@ -163,6 +167,14 @@ class Attempt:
             )
             self._sent.append(frame)
             self._send(frame)
+
+
+def finite(values: Floats) -> list[float]:
+    """Neighbours drop what is not finite; a huge number tells them of divergence instead."""
+    numbers = values.tolist()
+    if math.isfinite(sum(numbers)):
+        return numbers
+    return np.nan_to_num(values, nan=1e200, posinf=1e200, neginf=-1e200).tolist()
 
 
 def flatten(request: Reduce) -> tuple[Floats, Floats, int]:

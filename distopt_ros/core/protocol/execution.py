@@ -1,6 +1,5 @@
 """Drives one agent's algorithm through an attempt."""
 
-import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -38,8 +37,8 @@ class Execution:
         summed, maximised, self._maxima = flatten(self._request)
         self._summed = len(summed)
         attempt.start_reduce(
-            np.concatenate([own_census[:SUMMED], _capped(summed)]),
-            np.concatenate([_capped(maximised), own_census[SUMMED:]]),
+            np.concatenate([own_census[:SUMMED], summed]),
+            np.concatenate([maximised, own_census[SUMMED:]]),
         )
 
     def advance(self) -> bool:
@@ -93,16 +92,8 @@ class Execution:
     def _issue(self, request: Request) -> None:
         self._request = request
         if isinstance(request, Laplacian):
-            values = request.values.ravel()
-            self._attempt.start_share(values if math.isfinite(sum(values)) else _capped(values))
+            self._attempt.start_share(request.values.ravel())
         else:
             summed, maximised, self._maxima = flatten(request)
             self._summed = len(summed)
-            self._attempt.start_reduce(_capped(summed), _capped(maximised))
-
-
-def _capped(values: Floats) -> Floats:
-    """Neighbours drop what is not finite; a huge number tells them of divergence instead."""
-    if np.isfinite(values).all():
-        return values
-    return np.nan_to_num(values, nan=1e200, posinf=1e200, neginf=-1e200)
+            self._attempt.start_reduce(summed, maximised)

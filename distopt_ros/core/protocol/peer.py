@@ -138,8 +138,7 @@ class Peer:
             self.links.answered(sender)
             if kind == SKIP:
                 self._on_skip(attempt, frame)
-            elif kind != DOWN or sender == attempt.parent:
-                attempt.store(frame)
+            elif (kind != DOWN or sender == attempt.parent) and attempt.store(frame):
                 self._advance()
 
     def tick(self, now: float) -> None:
