@@ -118,7 +118,6 @@ def main() -> None:
         exact = np.isclose(setpoints[phase], best, rtol=0, atol=1e-8).all(axis=1)
         beyond = np.abs(rows["delivered"][phase]) - np.abs(rows["target"][phase])
         print(f"| {name} | {exact.sum()} of {len(phase)} | {max(beyond.max(), 0):.1f} kW |")
-        print(exact.astype(int), np.round(beyond, 1), rows["rounds"][phase], file=sys.stderr)
 
 
 if __name__ == "__main__":

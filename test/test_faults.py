@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from sample_fleets import NAMES, NINE, optimum, scenario
 
+from distopt_ros.files.scenario_reader import load_scenario
 from distopt_ros.grid.summary import summarise
 from distopt_ros.sim.simulate import simulate
 
@@ -106,3 +107,12 @@ def test_a_faulty_run_is_repeatable_and_depends_on_its_seed():
         run({"at": 0, "loss": 0.3}, demand=9.0, duration=4, seed=seed).latency for seed in (1, 1, 2)
     )
     assert first.tolist() == again.tolist() != other.tolist()
+
+
+def test_staged_instants_meet_their_deadline_through_loss():
+    # Every device class is due at instant 0 and at 60, which makes four problems in one instant.
+    for seed in range(4):
+        lossy = load_scenario("ring9", {"loss": 0.2, "duration": 62, "seed": seed})
+        summary = summarise(simulate(lossy))
+        assert (summary["unconverged_instants"], summary["missed_deadlines"]) == (0, 0)
+        assert summary["nmse"] < 1e-18

@@ -61,7 +61,7 @@ class Algorithm(ABC):
         self.details: dict[str, float | Floats] = {}
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
+    def check_options(cls, options: Mapping[str, Any]) -> None:  # noqa: B027
         """Raise InputError for values that have the right type but make no sense."""
 
     @classmethod
@@ -69,7 +69,8 @@ class Algorithm(ABC):
         """Raise InputError for costs of another kind of problem."""
         if fleet.cost.problem != cls.problem:
             raise InputError(
-                f"this algorithm solves {cls.problem} problems, but the costs are {fleet.cost.problem}"
+                f"this algorithm solves {cls.problem} problems, "
+                f"but the costs are {fleet.cost.problem}"
             )
 
     @classmethod

@@ -15,6 +15,7 @@ from distopt_ros.core.protocol.frames import (
     DOWN,
     EVERYONE,
     HELLO,
+    SHARE,
     SKIP,
     WAVE,
     Announcement,
@@ -28,6 +29,7 @@ from distopt_ros.core.requests import Steps
 
 FAR_OFF = 10  # instants
 _MOST_ATTEMPTS = 1000
+_LOSS_MEMORY = 30  # instants
 
 
 class State(IntEnum):  # as in msg/Status.msg
@@ -74,7 +76,7 @@ class Peer:
     ) -> None:
         self.events: list[str] = []  # for the owner to take away
         self.links = Links(place.neighbours, timing, self.events)
-        self._place, self._timing, self._program, self._send = place, timing, program, send
+        self._place, self._timing, self._program, self._transmit = place, timing, program, send
         self._dropped = 0
         self._instant: _Instant | None = None
         self._attempt: Attempt | None = None
@@ -87,7 +89,7 @@ class Peer:
         self._took_part: dict[str, float] = {}  # when each neighbour's last instant started
         self._now = self._progressed = self._opened = 0.0
         self._heard_at = self._greeted_at = self._lease_end = -math.inf
-        self._quiet_until = self._withhold_until = -math.inf
+        self._quiet_until = self._withhold_until = self._lossy_until = -math.inf
 
     @property
     def dropped(self) -> int:
@@ -255,6 +257,7 @@ class Peer:
         elif frame.sender not in attempt.links:
             self._reply(SKIP if attempt.step or frame.step else ALIVE, frame)
         elif frames := attempt.repeat(frame.sender, frame.step):
+            self._lossy_until = self._now + _LOSS_MEMORY * self._timing.period
             for earlier in frames:
                 self._send(earlier)
         else:
@@ -371,6 +374,12 @@ class Peer:
         self._program.conclude(
             Conclusion(number, instant.reference, state, usable, attempt.rounds, agents)
         )
+
+    def _send(self, frame: Frame) -> None:
+        """After a loss, a second copy saves most waits. Rounds are too many to double."""
+        self._transmit(frame)
+        if frame.kind != SHARE and self._now < self._lossy_until:
+            self._transmit(frame)
 
     def _reply(self, kind: int, frame: Frame) -> None:
         self._send(
