@@ -1,9 +1,5 @@
 """DiSCRN: the inner flow, the cubic model, whole scenarios, and separate agents."""
 
-import json
-import os
-import subprocess
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -266,21 +262,13 @@ def test_a_dispatch_algorithm_refuses_nested_costs_of_mixed_types():
     ("name", "best", "within"), [("ev_cloudy", 0.5, 0.03), ("ev_sunny", 0, 0.01)]
 )
 def test_the_drivers_over_dds(name, best, within, tmp_path):
-    pytest.importorskip("rclpy")
-    pytest.importorskip("distopt_ros.msg")
+    running = pytest.importorskip("live_fleet").running
     document = yaml.safe_load(find_scenario(name).read_text())
     document["options"]["rho"] = 0.1  # Two steps then suffice, so most instants may be late.
     path = tmp_path / "drivers.yaml"
     path.write_text(yaml.safe_dump(document | {"duration": 6, "protocol": {"silence": 30}}))
-    command = [sys.executable, "-m", "distopt_ros", "run", str(path), "--json"]
-    command += ["--out", str(tmp_path / "out"), "--namespace", f"discrn_{os.getpid()}"]
-    domain = {"ROS_DOMAIN_ID": str(50 + os.getpid() % 10)}
-    environment = os.environ | domain | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-    done = subprocess.run(
-        command, env=environment, capture_output=True, text=True, timeout=180, check=False
-    )
-    assert done.returncode == 0, done.stderr
-    summary = json.loads(done.stdout)
+    with running("run", path, out=tmp_path / "out") as run:
+        summary = run.finish()
     assert summary["engine"] == "ros"
     assert summary["x"] == pytest.approx([best], abs=within)
     assert "Disagreement" in (tmp_path / "out" / "report.html").read_text()

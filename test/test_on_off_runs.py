@@ -1,9 +1,6 @@
 """On/off fleets through the commands: solved once, simulated, over lossy links and over DDS."""
 
 import json
-import os
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -125,19 +122,12 @@ def test_the_others_make_up_for_a_lost_unit(fault, tmp_path):
 
 @pytest.mark.ros
 def test_loads_follow_the_signal_over_dds(tmp_path):
-    pytest.importorskip("rclpy")
-    pytest.importorskip("distopt_ros.msg")
+    running = pytest.importorskip("live_fleet").running
     patient = {"period": 2, "duration": 4, "protocol": {"silence": 30}, "agents_per_process": 5}
     (path := tmp_path / "loads.yaml").write_text(yaml.safe_dump(SHIPPED | patient))
-    command = [sys.executable, "-m", "distopt_ros", "run", str(path), "--json"]
-    command += ["--out", str(tmp_path / "out"), "--namespace", f"on_off_{os.getpid()}"]
-    domain = {"ROS_DOMAIN_ID": str(40 + os.getpid() % 10)}
-    environment = os.environ | domain | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-    done = subprocess.run(
-        command, env=environment, capture_output=True, text=True, timeout=180, check=False
-    )
-    assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["engine"] == "ros"
+    with running("run", path, out=tmp_path / "out") as run:
+        summary = run.finish()
+    assert summary["engine"] == "ros"
     rows = np.genfromtxt(tmp_path / "out" / "timeseries.csv", delimiter=",", names=True)
     assert len(rows) == 2
     for row in rows:
