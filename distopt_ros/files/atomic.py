@@ -19,8 +19,7 @@ def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
         if not in_place:
             partial.replace(path)
     except OSError as error:
-        error.filename, error.filename2 = str(path), None
-        raise
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
     finally:
         if not in_place:
             partial.unlink(missing_ok=True)

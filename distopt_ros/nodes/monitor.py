@@ -13,7 +13,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.parameter import parameter_value_to_python
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.files.output import summary_text
+from distopt_ros.files.output import summarise, summary_text
 from distopt_ros.grid.agent import Report
 from distopt_ros.nodes import topics
 from distopt_ros.nodes.diagnostics import agent_status, fleet_status
@@ -102,11 +102,18 @@ class Monitor(BaseNode):
         self._collector.finish()
         if not len(self._collector.ledger):
             return
-        out = Path(self.settings["out"])
-        summary = write_results(out, self._collector.ledger.record(), self.settings["price"])
+        out, record = Path(self.settings["out"]), self._collector.ledger.record()
+        try:
+            summary = write_results(out, record, self.settings["price"])
+        except OSError:
+            self._say(summary_text(summarise(record)))  # A full disk must not cost these too.
+            raise
+        self._say(f"{summary_text(summary)}\nResults are in {out}")
+
+    def _say(self, text: str) -> None:
         if not self.settings["quiet"]:
             with suppress(OSError):
-                print(f"\n{summary_text(summary)}\nResults are in {out}", flush=True)
+                print(f"\n{text}", flush=True)
 
 
 def main() -> int:

@@ -79,7 +79,7 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
     try:
         with ExitStack() as cleanup:
             cleanup.callback(rclpy.try_shutdown)
-            executor, never, nodes = make_executor(), Future(), []
+            executor, stopped, nodes = make_executor(), Future(), []
             for name in names:
                 nodes.append(node := create(name))
                 node.finish = lambda: stops.append(0)
@@ -87,11 +87,13 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
                 cleanup.callback(node.close)
                 if stops:
                     return 0
+            nodes[0].every(0.05, lambda: stopped.set_result(None) if stops else None)
             for node in nodes:
                 executor.add_node(node)
             cleanup.callback(executor.shutdown)  # first, so that no entity dies while it spins
+            # The wheels' EventsExecutor leaks at each call, and fires no timer without a timeout.
             while not stops:
-                executor.spin_until_future_complete(never, timeout_sec=0.05)
+                executor.spin_until_future_complete(stopped, timeout_sec=60.0)
     except (InputError, OSError) as error:
         print(f"{default_name}: {error}", file=sys.stderr)
         return 2
