@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -113,7 +114,8 @@ def test_in_a_browser_at_a_phones_width(render, tmp_path):
     render(sample_record(agents=100, events=[Event(3, "unit0", HOSTILE)]))
     (tmp_path / "probe.html").write_text(PROBE)
     flags = [
-        *("--headless", "--no-sandbox", "--disable-gpu", "--allow-file-access-from-files"),
+        *("--headless", "--disable-gpu", "--allow-file-access-from-files"),
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),  # As root it starts no other way.
         *("--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"),
         *(f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"),
     ]

@@ -60,8 +60,8 @@ class Algorithm(ABC):
         # Anything else worth reporting: a number, or an array with one row an agent.
         self.details: dict[str, float | Floats] = {}
 
-    @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:  # noqa: B027
+    @classmethod  # noqa: B027
+    def check_options(cls, options: Mapping[str, Any]) -> None:
         """Raise InputError for values that have the right type but make no sense."""
 
     @classmethod
