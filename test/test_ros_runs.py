@@ -4,11 +4,13 @@ import json
 import os
 import resource
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from live_fleet import operating, running
+from live_fleet import DOMAIN, operating, running
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 from rosbags.highlevel import AnyReader
@@ -139,3 +141,30 @@ def test_every_convex_algorithm_runs_on_nodes_as_in_the_simulator(tmp_path):
         assert list(run.finish()["algorithms"]) == names
     assert main(["simulate", str(path), "--out", str(tmp_path / "sim")]) == 0
     assert setpoints(run.out)[1] == pytest.approx(setpoints(tmp_path / "sim")[1], abs=1e-8)
+
+
+def test_a_node_that_hangs_as_it_leaves_ends_itself_after_closing():
+    code = """
+import time
+from distopt_ros.nodes import runtime
+
+class Stuck(runtime.BaseNode):
+    def close(self):
+        print("closed", flush=True)
+
+    def destroy_node(self):
+        super().destroy_node()
+        time.sleep(600)
+
+def create(name):
+    node = Stuck(name, {})
+    node.every(0.01, lambda: node.finish())
+    return node
+
+runtime._TEARDOWN = 1
+runtime.run_nodes(create, "stuck")
+"""
+    environment = os.environ | {"ROS_DOMAIN_ID": str(DOMAIN)}
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, env=environment, capture_output=True, timeout=120, check=False)
+    assert (done.returncode, done.stdout) == (-signal.SIGALRM, b"closed\n")

@@ -23,7 +23,7 @@ from distopt_ros.core.errors import InputError
 from distopt_ros.files.sections import parse_scalar
 from distopt_ros.nodes.plan import Plan
 from distopt_ros.nodes.startup import Choices, load_plan, prepare
-from distopt_ros.nodes.supervisor import GRACE, RESPAWN_DELAY
+from distopt_ros.nodes.supervisor import FINISHED, GRACE, RESPAWN_DELAY
 
 _TEXT_KEYS = {
     "fleet": "A fleet file, in place of the scenario's agents.",
@@ -120,7 +120,7 @@ def _ending(plan: Plan) -> Any:
         if context.is_shutdown:
             return None
         shutdown = Shutdown(reason="the signal has ended")
-        if event.returncode == 0:
+        if event.returncode in FINISHED:
             return shutdown
         return TimerAction(period=max(end - monotonic(), 0.0), actions=[shutdown])
 

@@ -23,6 +23,8 @@ from distopt_ros.nodes.discovery import confine
 from distopt_ros.nodes.parameters import Declared, coerce
 
 EXECUTOR_VARIABLE = "DISTOPT_EXECUTOR"  # "single" forces the SingleThreadedExecutor
+# Leaving DDS can hang, rarely. SIGALRM then ends the process, whose own work is done by that time.
+_TEARDOWN = 10  # s
 
 
 class BaseNode(Node):
@@ -77,13 +79,14 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
     confine(os.environ)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        with ExitStack() as cleanup:
-            cleanup.callback(rclpy.try_shutdown)
+        with ExitStack() as teardown, ExitStack() as cleanup:
+            teardown.callback(rclpy.try_shutdown)
+            cleanup.callback(signal.alarm, _TEARDOWN)  # last, once every node has closed
             executor, stopped, nodes = make_executor(), Future(), []
             for name in names:
                 nodes.append(node := create(name))
                 node.finish = lambda: stops.append(0)
-                cleanup.callback(node.destroy_node)
+                teardown.callback(node.destroy_node)
                 cleanup.callback(node.close)
                 if stops:
                     return 0

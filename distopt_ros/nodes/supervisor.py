@@ -16,6 +16,7 @@ from distopt_ros.nodes.startup import Choices, Command, prepare
 
 RESPAWN_DELAY = 1.0  # s
 GRACE = 30.0  # s for a process to release devices or write results, before it is killed
+FINISHED = (0, -signal.SIGALRM)  # The latter did its work, and then hung as it left DDS.
 _PR_SET_PDEATHSIG = 1
 
 
@@ -78,7 +79,7 @@ def _watch(
             if child.popen is None or (status := child.popen.poll()) is None:
                 continue
             child.popen = None
-            if child.executable == "signal_source" and status == 0:
+            if child.executable == "signal_source" and status in FINISHED:
                 return not results_lost
             if status == 2:  # It refused its configuration, and has said why.
                 return False
@@ -126,7 +127,7 @@ def _stop(children: list[_Child]) -> bool:
                 popen.wait(max(deadline - time.monotonic(), 0))
             except subprocess.TimeoutExpired:
                 popen.kill()
-            if popen.wait() not in (0, -signal.SIGTERM):
+            if popen.wait() not in (*FINISHED, -signal.SIGTERM):
                 _say(f"{label} ended with status {popen.returncode}")
                 well = False
     return well
