@@ -54,7 +54,7 @@ def _rows(agent: str, device: Device, driver: Driver) -> list[dict[str, Any]]:
         units = zip(driver.units(), driver.heard, driver.reverting, strict=True)
     else:
         reading = driver.read(0.0)
-        low, high = (min(max(p, device.p_min), device.p_max) for p in reading[1:3])
+        low, high = map(device.clamp, reading[1:3])
         units = [((device.type, reading._replace(p_min=low, p_max=high)), driver.ready, None)]
     return [
         {"agent": agent, "driver": device.driver, "unit": unit, "reverts": reverts}

@@ -37,11 +37,11 @@ def central_optimum(fleet: Fleet, demand: float) -> Optimum:
                 low, high = high, Optimum(most[reached], high.price)
                 break
         candidates = candidates[(low.price < candidates) & (candidates < high.price)]
-        if not len(candidates) and _unsettled(low, high, demand, curved):
+        if not len(candidates) and _unsettled(*_blend(low, high, demand), demand, curved):
             inner = np.linspace(low.price, high.price, min(batch, 31) + 2)
             candidates = np.unique(inner[(low.price < inner) & (inner < high.price)])
     best, distance = _blend(low, high, demand)
-    while _unsettled(low, high, demand, curved=False):  # One price spans a vast range.
+    while _unsettled(best, distance, demand, curved=False):  # One price spans a vast range.
         low, high = (
             Optimum(np.clip(best.power + side * distance, low.power, high.power), best.price)
             for side in (-1e-12, 1e-12)
@@ -50,9 +50,8 @@ def central_optimum(fleet: Fleet, demand: float) -> Optimum:
     return best
 
 
-def _unsettled(low: Optimum, high: Optimum, demand: float, curved: bool) -> bool:
-    """Whether blending would lose digits, to a bend or to cancellation."""
-    best, distance = _blend(low, high, demand)
+def _unsettled(best: Optimum, distance: float, demand: float, curved: bool) -> bool:
+    """Whether a blend has lost digits, to a bend or to cancellation."""
     size = max(float(np.abs(best.power).sum()), abs(demand), 1e-30)
     return distance > (1e-15 if curved else _CANCELLATION) * size
 

@@ -54,7 +54,7 @@ class SetpointLog(Driver):
 
     def release(self, now: float) -> None:
         self._held_at = None
-        self._log(now, min(max(0.0, self._device.p_min), self._device.p_max), released=True)
+        self._log(now, self._device.clamp(0.0), released=True)
 
     def read(self, now: float) -> Reading:
         if fault := self._write_fault or self._meter_fault:

@@ -73,7 +73,7 @@ class Bridge:
                 self._faults[k] = reading.fault
                 self._commanded[k] = None
             if device.type != "ideal" or device.driver != SIMULATED or len(self.drivers) > 1:
-                low, high = (min(max(p, device.p_min), device.p_max) for p in reading[1:3])
+                low, high = map(device.clamp, reading[1:3])
                 reading = Reading(reading.power, low, high, reading.fault)
             readings.append(reading)
         return readings

@@ -47,6 +47,9 @@ class Device:
         """The step in kW between the draws that the group can take; 0 if there is none."""
         return {"ahu": (self.p_max - self.p_min) / self.count, "v1g": 1.0}.get(self.type, 0.0)
 
+    def clamp(self, power: float) -> float:
+        return min(max(power, self.p_min), self.p_max)
+
     def cadence(self, period: float) -> "Cadence":
         every = max(1, round(self.update_period / period))
         return Cadence(round(self.delay / period), every, round(self.phase / period) % every)

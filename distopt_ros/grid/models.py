@@ -24,7 +24,7 @@ class Rotation:
 
 def attainable(device: Device, power: float) -> float:
     """The nearest power that the group can deliver, given its limits and its steps."""
-    power = min(max(power, device.p_min), device.p_max)
+    power = device.clamp(power)
     step, baseline = device.resolution, device.baseline_draw
     if not step:
         return power
@@ -46,7 +46,7 @@ class SimulatedDevice(Driver):
         self.charge = device.charge
         self.rotation = Rotation(device.count, device.count // 2)
         self._in_flight: deque[tuple[float, float]] = deque()
-        self._power = self._rest = min(max(0.0, device.p_min), device.p_max)
+        self._power = self._rest = device.clamp(0.0)
         self._time: float | None = None
         self._seed = seed
 

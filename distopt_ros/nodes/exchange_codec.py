@@ -1,7 +1,7 @@
 """`Exchange` messages to and from their CDR bytes, without building the message object.
 
-Doing without it gives a sixth more rounds a second. The bytes are the generated type's own,
-which a test checks, so any ROS tool reads them.
+Building one is a large part of a round. The bytes are the generated type's own, which a test
+checks, so any ROS tool reads them.
 """
 
 from functools import lru_cache

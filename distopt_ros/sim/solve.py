@@ -32,9 +32,7 @@ class Solution:
     cost: float
     rounds: int
     converged: bool
-    price: float | None = (
-        None  # the marginal cost of demand, if found; None at the ends of the range
-    )
+    price: float | None = None  # the marginal cost of demand; None at the ends of the range
     outside_limits: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
 

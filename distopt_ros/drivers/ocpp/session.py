@@ -10,11 +10,13 @@ from time import monotonic, time
 from typing import Any
 
 from ocpp.exceptions import OCPPError, UnknownCallErrorCodeError
+from ocpp.routing import on
 
 from distopt_ros.drivers.link import RefusedError
 from distopt_ros.drivers.ocpp.meter import drawn_power
 from distopt_ros.drivers.ocpp.settings import Charger, OcppSettings
 
+ACCEPTED = {"status": "Accepted"}
 HEARTBEAT = 60  # s; its answer sets the charger's clock
 # The libraries log whole frames and headers, which hold passwords and drivers' tags.
 SILENT = logging.Logger("distopt.ocpp", logging.CRITICAL + 1)
@@ -31,6 +33,7 @@ class Session(ABC):
 
     call: Any
     start: Any
+    results: Any  # that version's call_result module
 
     def __init__(self, charger: Charger, settings: OcppSettings, connection: Any) -> None:
         library: Any = super()
@@ -56,6 +59,18 @@ class Session(ABC):
 
     @abstractmethod
     async def clear_profile(self) -> None: ...
+
+    @on("BootNotification")
+    def on_boot(self, **_: Any) -> Any:
+        return self.results.BootNotification(timestamp(), HEARTBEAT, "Accepted")
+
+    @on("Heartbeat")
+    def on_heartbeat(self, **_: Any) -> Any:
+        return self.results.Heartbeat(timestamp())
+
+    @on("Authorize")
+    def on_authorize(self, **_: Any) -> Any:
+        return self.results.Authorize(ACCEPTED)
 
     async def ask(self, request: Any, *accepted: str) -> Any:
         name = type(request).__name__

@@ -6,9 +6,8 @@ from typing import Any
 from ocpp.routing import on
 from ocpp.v16 import ChargePoint, call, call_result
 
-from distopt_ros.drivers.ocpp.session import HEARTBEAT, Periods, Session, timestamp
+from distopt_ros.drivers.ocpp.session import ACCEPTED, Periods, Session
 
-_ACCEPTED = {"status": "Accepted"}
 _PURPOSES = {
     "default": "TxDefaultProfile",
     "transaction": "TxProfile",
@@ -17,6 +16,8 @@ _PURPOSES = {
 
 
 class Session16(Session, ChargePoint):
+    results = call_result
+
     async def rate_units(self) -> str:
         answer = await self.ask(call.GetConfiguration(["ChargingScheduleAllowedChargingRateUnit"]))
         return ",".join(item.get("value", "") for item in answer.configuration_key or [])
@@ -44,18 +45,6 @@ class Session16(Session, ChargePoint):
     async def clear_profile(self) -> None:
         await self.ask(call.ClearChargingProfile(id=self.settings.profile_id))
 
-    @on("BootNotification")
-    def on_boot(self, **_: Any) -> Any:
-        return call_result.BootNotification(timestamp(), HEARTBEAT, "Accepted")
-
-    @on("Heartbeat")
-    def on_heartbeat(self, **_: Any) -> Any:
-        return call_result.Heartbeat(timestamp())
-
-    @on("Authorize")
-    def on_authorize(self, **_: Any) -> Any:
-        return call_result.Authorize(_ACCEPTED)
-
     @on("StatusNotification")
     def on_status(self, connector_id: int, status: str, **_: Any) -> Any:
         if connector_id == self.connector:
@@ -67,7 +56,7 @@ class Session16(Session, ChargePoint):
         number = (int(time()) * 16 + connector_id) % 2**31
         if connector_id == self.connector:
             self.transaction = number
-        return call_result.StartTransaction(number, _ACCEPTED)
+        return call_result.StartTransaction(number, ACCEPTED)
 
     @on("StopTransaction")
     def on_stop(self, transaction_id: int, **_: Any) -> Any:

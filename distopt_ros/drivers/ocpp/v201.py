@@ -5,9 +5,8 @@ from typing import Any
 from ocpp.routing import on
 from ocpp.v201 import ChargePoint, call, call_result
 
-from distopt_ros.drivers.ocpp.session import HEARTBEAT, Periods, Session, timestamp
+from distopt_ros.drivers.ocpp.session import ACCEPTED, Periods, Session
 
-_ACCEPTED = {"status": "Accepted"}
 _PURPOSES = {
     "default": "TxDefaultProfile",
     "transaction": "TxProfile",
@@ -16,6 +15,8 @@ _PURPOSES = {
 
 
 class Session201(Session, ChargePoint):
+    results = call_result
+
     async def rate_units(self) -> str:
         wanted = {"component": {"name": "SmartChargingCtrlr"}, "variable": {"name": "RateUnit"}}
         answer = await self.ask(call.GetVariables([wanted]))
@@ -47,18 +48,6 @@ class Session201(Session, ChargePoint):
     async def clear_profile(self) -> None:
         await self.ask(call.ClearChargingProfile(charging_profile_id=self.settings.profile_id))
 
-    @on("BootNotification")
-    def on_boot(self, **_: Any) -> Any:
-        return call_result.BootNotification(timestamp(), HEARTBEAT, "Accepted")
-
-    @on("Heartbeat")
-    def on_heartbeat(self, **_: Any) -> Any:
-        return call_result.Heartbeat(timestamp())
-
-    @on("Authorize")
-    def on_authorize(self, **_: Any) -> Any:
-        return call_result.Authorize(_ACCEPTED)
-
     @on("NotifyEvent")
     def on_event(self, **_: Any) -> Any:
         return call_result.NotifyEvent()
@@ -79,7 +68,7 @@ class Session201(Session, ChargePoint):
             if state:
                 self.note_state(state, "Charging", "SuspendedEVSE")
             self.note_meter(self.connector, rest.get("meter_value", []))
-        return call_result.TransactionEvent(id_token_info=_ACCEPTED if "id_token" in rest else None)
+        return call_result.TransactionEvent(id_token_info=ACCEPTED if "id_token" in rest else None)
 
     @on("MeterValues")
     def on_meter(self, evse_id: int, meter_value: list[Any], **_: Any) -> Any:
