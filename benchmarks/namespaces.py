@@ -18,6 +18,8 @@ import numpy as np
 
 from distopt_ros.design.central import central_optimum
 from distopt_ros.files.fleets import random_roster
+from distopt_ros.files.output import read_output
+from distopt_ros.grid.summary import delivered
 
 AGENTS, HUB, PHASE = 9, 9, 20  # PHASE is in instants
 LOSS = 10  # per cent of the packets between any two agents
@@ -105,18 +107,17 @@ def _run(folder: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         _run(Path(folder))
-        rows = np.genfromtxt(Path(folder, "out/timeseries.csv"), delimiter=",", names=True)
+        record = read_output(Path(folder, "out"))
     fleet = random_roster(AGENTS, seed=0).fleet
-    setpoints = np.array([rows[f"setpointagent{k}"] for k in range(AGENTS)]).T
     print("| Phase | Instants at the optimum | Most delivered beyond the target |\n|---|---|---|")
     for k, (name, (_, _, side)) in enumerate(PHASES.items()):
         # The first status line, which starts the phases' clock, comes during instant 1 or 2.
-        phase = np.flatnonzero((rows["time"] - 2) // PHASE == k)
+        phase = np.flatnonzero((record.time - 2) // PHASE == k)
         best = np.zeros((len(phase), AGENTS))
-        for row, target in zip(best, rows["target"][phase], strict=True):
+        for row, target in zip(best, record.target[phase], strict=True):
             row[side] = central_optimum(fleet.select(np.array(side)), target).power
-        exact = np.isclose(setpoints[phase], best, rtol=0, atol=1e-8).all(axis=1)
-        beyond = np.abs(rows["delivered"][phase]) - np.abs(rows["target"][phase])
+        exact = np.isclose(record.setpoints[phase], best, rtol=0, atol=1e-8).all(axis=1)
+        beyond = np.abs(delivered(record)[phase]) - np.abs(record.target[phase])
         print(f"| {name} | {exact.sum()} of {len(phase)} | {max(beyond.max(), 0):.1f} kW |")
 
 

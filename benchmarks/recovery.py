@@ -1,6 +1,5 @@
 """kill -9 of each agent of a ring of nine processes in turn, and its restart, over DDS."""
 
-import json
 import os
 import signal
 import subprocess
@@ -13,6 +12,7 @@ import numpy as np
 
 from distopt_ros.design.central import central_optimum
 from distopt_ros.files.fleets import random_roster
+from distopt_ros.files.output import read_output
 
 AGENTS, DEAD, TURN = 9, 5, 13.11  # s; the odd turn moves the kill through the instant
 
@@ -45,15 +45,13 @@ def _run(out: str) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as out:
         _run(out)
-        rows = np.genfromtxt(Path(out, "timeseries.csv"), delimiter=",", names=True)
-        events = json.loads(Path(out, "run.json").read_text())["events"]
-    fleet = random_roster(AGENTS, seed=0).fleet
-    setpoints = np.array([rows[f"setpointagent{k}"] for k in range(AGENTS)]).T
+        record = read_output(Path(out))
+    fleet, setpoints = random_roster(AGENTS, seed=0).fleet, record.setpoints
 
     def instants_until_optimal(start: int, members: list[int]) -> int:
         """Counting the one at `start` as the first."""
-        for instant in range(start, len(rows)):
-            best = central_optimum(fleet.select(np.array(members)), rows["target"][instant]).power
+        for instant in range(start, len(setpoints)):
+            best = central_optimum(fleet.select(np.array(members)), record.target[instant]).power
             if np.allclose(setpoints[instant, members], best, rtol=0, atol=1e-8):
                 return instant - start + 1
         raise RuntimeError("the fleet did not return to the optimum")
@@ -62,7 +60,7 @@ def main() -> None:
     for agent in range(AGENTS):
         death = int(np.argmax(np.isnan(setpoints[:, agent])))
         back = f"neighbour agent{agent} is back"
-        found = next(int(e["time"]) for e in events if e["text"] == back and e["time"] > death)
+        found = next(int(e.time) for e in record.events if e.text == back and e.time > death)
         takeover = instants_until_optimal(death, [k for k in range(AGENTS) if k != agent])
         print(f"| agent{agent} | {takeover} | {instants_until_optimal(found, [*range(AGENTS)])} |")
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.costs import Quadratic
 from distopt_ros.core.graphs import family
 from distopt_ros.core.problems import Fleet
 from distopt_ros.design.central import central_optimum
+from distopt_ros.files.fleets import random_roster
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
 
@@ -25,16 +25,15 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 def write_files(n: int, folder: Path) -> Fleet:
-    rng = np.random.default_rng(0)
-    half, a, b = rng.uniform(2, 20, n), rng.uniform(0.2, 2, n), rng.uniform(-2, 2, n)
+    fleet = random_roster(n, seed=0).fleet
     with (folder / "fleet.csv").open("w") as file:
         file.write("name,p_min,p_max,a,b\n")
-        rows = enumerate(np.c_[-half, half, a, b].tolist())
+        rows = enumerate(np.c_[fleet.p_min, fleet.p_max, fleet.cost.a, fleet.cost.b].tolist())
         file.writelines(f"agent{k},{','.join(map(repr, row))}\n" for k, row in rows)
     with (folder / "graph.csv").open("w") as file:
         file.write("from,to\n")
         file.writelines(f"agent{i},agent{j}\n" for i, j in family("random", n).edges.tolist())
-    return Fleet(Quadratic(a, b), -half, half)
+    return fleet
 
 
 def measure(n: int, folder: Path) -> str:
@@ -45,10 +44,8 @@ def measure(n: int, folder: Path) -> str:
     output = subprocess.run([*command, "--json"], stdout=subprocess.PIPE, check=True).stdout
     seconds = time.perf_counter() - start
     answer, peak = output.splitlines()
-    found, megabytes = (
-        json.loads(answer),
-        int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6,
-    )
+    found = json.loads(answer)
+    megabytes = int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
     best = fleet.cost.value(central_optimum(fleet, demand).power).sum()
     cost, balance = abs(found["cost"] / best - 1), abs(np.sum(found["setpoints"]) / demand - 1)
     return (

@@ -8,10 +8,10 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
 import pytest
+from processes import children
 
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 pytest.importorskip("distopt_ros.msg", reason="the messages are not built")
@@ -48,20 +48,9 @@ class Run:
     def output(self):
         return "".join(self._lines)
 
-    def children(self):
-        """Their command lines, by process id."""
-        found = {}
-        for folder in Path("/proc").glob("[0-9]*"):
-            with suppress(OSError):
-                if (
-                    int((folder / "stat").read_text().rpartition(")")[2].split()[1])
-                    == self.process.pid
-                ):
-                    found[int(folder.name)] = (folder / "cmdline").read_text().split("\0")
-        return found
-
     def pid_of(self, node):
-        (pid,) = (pid for pid, words in self.children().items() if f"__node:={node}" in words)
+        named = f"__node:={node}\0".encode()
+        (pid,) = (pid for pid, line in children(self.process).items() if named in line)
         return pid
 
     def finish(self, status=0):

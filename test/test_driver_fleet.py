@@ -26,6 +26,7 @@ from device_support import (
     until,
 )
 from mcap.reader import make_reader
+from processes import children
 
 from distopt_ros import Device
 from distopt_ros.cli.main import main
@@ -201,12 +202,6 @@ def test_run_starts_the_emulator_that_a_scenario_asks_for(tmp_path):
         until(lambda: re.search(r"delivered +3\.0 kW", (tmp_path / "printed").read_text()))
     assert run.returncode == 0
     assert re.search(r"Devices +simulated", (tmp_path / "printed").read_text())
-
-
-def children(process):
-    """The command line of each process that a run has started, by its id."""
-    ids = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-    return {int(number): Path(f"/proc/{number}/cmdline").read_bytes() for number in ids}
 
 
 def contents(folder):

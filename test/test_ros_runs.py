@@ -13,6 +13,7 @@ import pytest
 from live_fleet import DOMAIN, operating, running
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
+from processes import children
 from rosbags.highlevel import AnyReader
 from sample_fleets import NAMES, NINE, optimum
 
@@ -104,11 +105,11 @@ def test_a_signal_ends_the_run_with_no_process_left_and_a_whole_bag(number, tmp_
     with running("run", saved(tmp_path, THREE), out=tmp_path / "out") as run:
         with operating(run, NAMES[:3]) as operator:
             assert operator.wait(lambda: 2 in operator.setpoints)
-        children = run.children()
+        started = children(run.process)
         os.killpg(run.process.pid, number)
         summary = run.finish()
-    assert len(children) == 5
-    assert not [pid for pid in children if Path(f"/proc/{pid}").exists()]
+    assert len(started) == 5
+    assert not [pid for pid in started if Path(f"/proc/{pid}").exists()]
     assert len(references(run.out / "bag")) >= summary["instants"] >= 2
     assert [path.name for path in run.out.glob("bag/*.partial")] == []
 
