@@ -1,10 +1,13 @@
 """The driver `bacnet`, against a controller on rusty-bacnet, and against the emulated one."""
 
+import gc
 import socket
+import time
 from contextlib import contextmanager
 
 import pytest
 from device_support import (
+    DEADLINE,
     LOOPBACK,
     driving,
     emulating,
@@ -191,3 +194,19 @@ def test_the_emulated_controller_acts_on_its_outputs():
         power(driver, -2)
         driver.release(0)
         power(driver, 0)
+
+
+def test_a_silent_controller_leaves_no_traceback_in_the_log(caplog):
+    with socket.socket(type=socket.SOCK_DGRAM) as silent:
+        silent.bind((LOOPBACK, 0))
+        silent.settimeout(DEADLINE)
+        settings = {"host": LOOPBACK, "port": silent.getsockname()[1], "patience": 1}
+        settings |= {"points": "binary-output:1", "meter": "analog-input:1"}
+        with driving(Device("ahu", -1, 1, driver="bacnet", settings=settings)) as driver:
+            for _ in ("the request", "its retry"):
+                silent.recv(1500)
+            # As on a busy machine, the library's timeout and the driver's then fall due together.
+            driver._background.call(time.sleep, 1)
+            fault(driver, "no answer")
+    gc.collect()  # asyncio reports a failed task when it is collected.
+    assert [record.message for record in caplog.records if record.name == "asyncio"] == []

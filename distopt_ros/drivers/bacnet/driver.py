@@ -133,7 +133,8 @@ class ControllerLink(Link):
             except ErrorRejectAbortNack as error:  # No Exception: it would end the event loop.
                 return error
 
-        answer = await asyncio.wait_for(guarded(), self._settings.pace.patience)
+        # bacpypes3 fails with a traceback if it times out a request that was cancelled.
+        answer = await asyncio.wait_for(asyncio.shield(guarded()), self._settings.pace.patience)
         if isinstance(answer, AbortPDU) and "no-response" in str(answer):
             raise TimeoutError
         if isinstance(answer, ErrorRejectAbortNack | str):
