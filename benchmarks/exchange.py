@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.live import live_summary
-from distopt_ros.nodes import discovery
+from distopt_ros.deploy import discovery
 
 ROUNDS, TRIALS = 1500, 5
 _ROOT = Path(__file__).resolve().parent.parent

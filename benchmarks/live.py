@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from distopt_ros.files.scenario_reader import load_scenario
-from distopt_ros.nodes.plan import make_plan
-from distopt_ros.nodes.startup import Choices
-from distopt_ros.nodes.supervisor import run_plan
+from distopt_ros.deploy.plan import make_plan
+from distopt_ros.deploy.startup import Choices
+from distopt_ros.deploy.supervisor import run_plan
+from distopt_ros.scenario.reader import load_scenario
 
 
 def live_summary(scenario: str, recorder: bool = True, **overrides: Any) -> dict[str, Any]:

@@ -16,10 +16,10 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.design.central import central_optimum
-from distopt_ros.files.fleets import random_roster
-from distopt_ros.files.output import read_output
-from distopt_ros.grid.summary import delivered
+from distopt_ros.results.folder import read_output
+from distopt_ros.results.summary import delivered
+from distopt_ros.scenario.roster import random_roster
+from distopt_ros.solving.central import central_optimum
 
 AGENTS, HUB, PHASE = 9, 9, 20  # PHASE is in instants
 LOSS = 10  # per cent of the packets between any two agents

@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-import distopt_ros.design.weight_sdps  # noqa: F401  (so that no timing includes cvxpy's import)
+import distopt_ros.design.weights.sdps  # noqa: F401  (so that no timing includes cvxpy's import)
 from distopt_ros.core.graphs import family, random_connected
-from distopt_ros.design.attacks import Threat
-from distopt_ros.design.edges import design_edges
-from distopt_ros.design.protection import preventive_protection
-from distopt_ros.design.weights import design_weights
+from distopt_ros.design.links.design import design_edges
+from distopt_ros.design.protection.attacks import Threat
+from distopt_ros.design.protection.design import preventive_protection
+from distopt_ros.design.weights.design import design_weights
 
 Figures = dict[str, float]
 Result = TypeVar("Result")

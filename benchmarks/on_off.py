@@ -5,9 +5,9 @@ import time
 import numpy as np
 
 from distopt_ros import OnOffSolution, solve_on_off
-from distopt_ros.core.on_off import OnOffProblem
-from distopt_ros.design.on_off_instances import hard_instance, thesis_instance
-from distopt_ros.design.on_off_search import branch_and_bound
+from distopt_ros.core.costs.on_off import OnOffProblem
+from distopt_ros.solving.on_off.instances import hard_instance, thesis_instance
+from distopt_ros.solving.on_off.search import branch_and_bound
 
 INSTANCES, UNITS, LARGE = 100, 50, 10_000
 KINDS = {

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.design.central import central_optimum
-from distopt_ros.files.fleets import random_roster
-from distopt_ros.files.output import read_output
+from distopt_ros.results.folder import read_output
+from distopt_ros.scenario.roster import random_roster
+from distopt_ros.solving.central import central_optimum
 
 AGENTS, DEAD, TURN = 9, 5, 13.11  # s; the odd turn moves the kill through the instant
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from distopt_ros.core.graphs import family
 from distopt_ros.core.problems import Fleet
-from distopt_ros.design.central import central_optimum
-from distopt_ros.files.fleets import random_roster
+from distopt_ros.scenario.roster import random_roster
+from distopt_ros.solving.central import central_optimum
 
 SIZES = (1_000, 10_000, 100_000, 1_000_000)
 

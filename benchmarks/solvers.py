@@ -19,10 +19,10 @@ from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph, family
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.vector import VectorNetwork
-from distopt_ros.design.central import central_optimum, proportional_shares
-from distopt_ros.design.tuning import tune
-from distopt_ros.files.fleets import random_roster
-from distopt_ros.files.scenario_reader import load_scenario
+from distopt_ros.scenario.reader import load_scenario
+from distopt_ros.scenario.roster import random_roster
+from distopt_ros.solving.central import central_optimum, proportional_shares
+from distopt_ros.solving.tuning import tune
 
 GOAL = 1e-8
 MOST_ROUNDS = 100_000

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from distopt_ros.files.scenario import Scenario
-from distopt_ros.files.scenario_reader import load_scenario
-from distopt_ros.grid.scores import tracking_figures
-from distopt_ros.grid.staging import SCHEMES
-from distopt_ros.grid.summary import summarise
+from distopt_ros.grid.market.scores import tracking_figures
+from distopt_ros.grid.staging.schemes import SCHEMES
+from distopt_ros.results.summary import summarise
+from distopt_ros.scenario.model import Scenario
+from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.simulate import simulate
 
 

@@ -5,15 +5,15 @@ from typing import Any
 
 # Loaded on first use, so that an agent process imports none of the offline code.
 _MODULES = {
-    "sim.solve": ("solve", "Solution"),
-    "sim.on_off": ("solve_on_off", "OnOffSolution"),
+    "solving.solve": ("solve", "Solution"),
+    "solving.on_off.solve": ("solve_on_off", "OnOffSolution"),
     "core.errors": ("InputError", "SolverError"),
-    "core.costs": ("Cost", "Quadratic", "QuadraticSine", "Polynomial", "PiecewiseLinear"),
-    "core.nested_costs": ("NestedCost", "NestedSquare", "NestedPolynomial"),
-    "core.mixed_costs": ("combine",),
+    "core.costs.convex": ("Cost", "Quadratic", "QuadraticSine", "Polynomial", "PiecewiseLinear"),
+    "core.costs.nested": ("NestedCost", "NestedSquare", "NestedPolynomial"),
+    "core.costs.mixed": ("combine",),
     "core.algorithms.base": ("Algorithm", "Outcome", "Tuning"),
     "core.requests": ("Laplacian", "Reduce", "columns"),
-    "grid.devices": ("Device", "Driver", "Reading"),
+    "grid.devices.device": ("Device", "Driver", "Reading"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = list(_HOMES)

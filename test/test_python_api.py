@@ -7,12 +7,13 @@ import re
 import sys
 from pathlib import Path
 
+from support.convex_cases import THREE, Together, dispatch
+from support.separate_agents import Separate
+
 import networkx as nx
 import numpy as np
 import pytest
 import yaml
-from convex_cases import THREE, Together, dispatch
-from separate_agents import Separate
 
 import distopt_ros
 from distopt_ros import InputError, PiecewiseLinear, Polynomial, Quadratic, combine, solve

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from distopt_ros.cli.main import main
-from distopt_ros.files.output import read_output
-from distopt_ros.files.scenario_reader import load_scenario
-from distopt_ros.nodes.startup import load_plan
-from distopt_ros.sim.playback import record_from_bag
+from distopt_ros.deploy.startup import load_plan
+from distopt_ros.results.folder import read_output
+from distopt_ros.results.playback import record_from_bag
+from distopt_ros.scenario.reader import load_scenario
 
 pytestmark = pytest.mark.parametrize(
     "stored", sorted(Path(__file__).parent.glob("stored/*")), ids=lambda path: path.name

@@ -1,1 +1,1 @@
-"""The distopt command, one file per subcommand."""
+"""The `distopt` command."""

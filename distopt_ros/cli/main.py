@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 from distopt_ros.core.errors import InputError, SolverError
 
-# Each command is a module here with configure(parser) and execute(args) -> exit status.
 COMMANDS = {
     "run": "start a scenario on ROS 2",
     "simulate": "run a scenario in one process, without ROS",
@@ -33,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name, summary in COMMANDS.items():
             subparser = commands.add_parser(name, help=summary, description=summary)
             if words[:1] == [name]:  # Only the chosen command pays for its imports.
-                module = importlib.import_module(f"distopt_ros.cli.{name}")
+                module = importlib.import_module(f"distopt_ros.cli.commands.{name}")
                 module.configure(subparser)
                 subparser.set_defaults(execute=module.execute)
         args = parser.parse_args(words)

@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import fields
 
-from distopt_ros.files.signals import SignalOptions
+from distopt_ros.signals.from_files import SignalOptions
 
 
 def add_signal_options(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt_ros.core.arrays import Bools, Floats, Ints
-from distopt_ros.core.costs import Cost
+from distopt_ros.core.costs.convex import Cost
 from distopt_ros.core.errors import InputError
 
 LARGEST = 1e30  # Products of two such numbers stay far from overflow.

@@ -1,1 +1,1 @@
-"""Offline and central work: weights, edges, tuning and reference solvers."""
+"""Offline design of the communication graph: its weights, its links and their protection."""

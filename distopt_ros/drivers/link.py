@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from distopt_ros.drivers.background import pause
 from distopt_ros.drivers.settings import ALLOW_REMOTE, Settings
-from distopt_ros.grid.devices import Reading
+from distopt_ros.grid.devices.device import Reading
 
 SHARED_KEYS = (ALLOW_REMOTE, "poll", "patience", "timeout")
 FIRST_RETRY, LAST_RETRY = 0.25, 8.0  # s

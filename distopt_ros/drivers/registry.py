@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.drivers.bacnet.settings import bacnet_settings
-from distopt_ros.drivers.csv_log import log_settings
+from distopt_ros.drivers.csv.log import log_settings
 from distopt_ros.drivers.modbus.settings import map_settings, sunspec_settings
 from distopt_ros.drivers.ocpp.settings import ocpp_settings
 from distopt_ros.drivers.settings import ALLOW_REMOTE, is_loopback
-from distopt_ros.grid.devices import SIMULATED, Device, Driver
-from distopt_ros.grid.models import SimulatedDevice
+from distopt_ros.grid.devices.device import SIMULATED, Device, Driver
+from distopt_ros.grid.devices.simulated import SimulatedDevice
 
 ENTRY_POINTS = "distopt_ros.drivers"
 
@@ -30,7 +30,7 @@ BUILTIN = {
     "modbus": Builtin(map_settings, "modbus.register_map", "sunspec", ("sunspec2",)),
     "ocpp": Builtin(ocpp_settings, "ocpp.driver", "ocpp", ("ocpp", "websockets")),
     "bacnet": Builtin(bacnet_settings, "bacnet.driver", "bacnet", ("bacpypes3",)),
-    "csv": Builtin(log_settings, "csv_log"),
+    "csv": Builtin(log_settings, "csv.log"),
 }
 
 
@@ -93,7 +93,7 @@ def open_driver(device: Device, seed: str, *, writes: bool = True) -> Driver:
         return module.open_device(device, builtin.parse(device), writes)
     driver = _plugin(device.driver)(device, writes)
     if not isinstance(driver, Driver):
-        raise InputError(f"the driver {device.driver} is not a distopt_ros.grid.devices.Driver")
+        raise InputError(f"the driver {device.driver} is not a distopt_ros.Driver")
     return driver
 
 

@@ -1,1 +1,1 @@
-"""Scenarios, tables, bags and output folders."""
+"""File formats, and nothing of what is done with their contents."""

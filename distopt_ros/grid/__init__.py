@@ -1,1 +1,1 @@
-"""The regulation signal, device models, staging, scores and revenue."""
+"""The whole agent and its site: devices, staging and the market."""

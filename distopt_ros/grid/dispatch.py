@@ -9,11 +9,11 @@ import numpy as np
 from distopt_ros.core.algorithms.base import Algorithm, Setup
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs import clip
+from distopt_ros.core.costs.convex import clip
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.requests import Steps
-from distopt_ros.grid.devices import Device
-from distopt_ros.grid.staging import SCHEMES, Rhythm, Situation, Stage
+from distopt_ros.grid.devices.device import Device
+from distopt_ros.grid.staging.schemes import SCHEMES, Rhythm, Situation, Stage
 
 
 @dataclass(frozen=True)

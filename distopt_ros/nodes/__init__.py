@@ -1,1 +1,1 @@
-"""The ROS 2 nodes and the plan that starts them."""
+"""The ROS 2 nodes. They only translate between messages and the layers below."""

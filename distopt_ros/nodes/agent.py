@@ -10,13 +10,13 @@ from typing import Any
 from rcl_interfaces.msg import SetParametersResult
 
 from distopt_ros.core.errors import InputError
+from distopt_ros.core.protocol.codec import decode, encode
 from distopt_ros.core.protocol.frames import EVERYONE, HELLO, Frame
+from distopt_ros.deploy import topics
+from distopt_ros.deploy.parameters import AGENT, TERMS, brief_from_parameters, terms_from_parameters
 from distopt_ros.grid.agent import Agent, Report
 from distopt_ros.msg import Setpoint, Stage, Status
-from distopt_ros.nodes import topics
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
-from distopt_ros.nodes.exchange_codec import decode, encode
-from distopt_ros.nodes.parameters import AGENT, TERMS, brief_from_parameters, terms_from_parameters
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
 
 

@@ -6,12 +6,12 @@ from contextlib import ExitStack
 from time import monotonic
 from typing import Any
 
+from distopt_ros.deploy import topics
+from distopt_ros.deploy.parameters import BRIDGE, devices_from_parameter
 from distopt_ros.drivers.registry import open_driver
-from distopt_ros.grid.bridge import STALE_PERIODS, Bridge
+from distopt_ros.grid.devices.bridge import STALE_PERIODS, Bridge
 from distopt_ros.msg import Measurement
-from distopt_ros.nodes import topics
 from distopt_ros.nodes.endpoints import publisher, subscribe
-from distopt_ros.nodes.parameters import BRIDGE, devices_from_parameter
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
 
 CONNECTING = 15.0  # s for which a device that has not answered yet may delay the signal

@@ -7,7 +7,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.grid.agent import Report
-from distopt_ros.sim.ledger import Ledger, Row
+from distopt_ros.results.ledger import Ledger, Row
 
 
 def agent_status(name: str, report: Report | None, events: Sequence[str]) -> Any:

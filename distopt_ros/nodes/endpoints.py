@@ -8,8 +8,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
+from distopt_ros.deploy.topics import READY, Topic
 from distopt_ros.nodes.runtime import BaseNode
-from distopt_ros.nodes.topics import READY, Topic
 
 
 def publisher(node: Node, topic: Topic) -> Any:

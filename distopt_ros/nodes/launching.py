@@ -20,10 +20,10 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.files.sections import parse_scalar
-from distopt_ros.nodes.plan import Plan
-from distopt_ros.nodes.startup import Choices, load_plan, prepare
-from distopt_ros.nodes.supervisor import FINISHED, GRACE, RESPAWN_DELAY
+from distopt_ros.deploy.plan import Plan
+from distopt_ros.deploy.startup import Choices, load_plan, prepare
+from distopt_ros.deploy.supervisor import FINISHED, GRACE, RESPAWN_DELAY
+from distopt_ros.files.documents import parse_scalar
 
 _TEXT_KEYS = {
     "fleet": "A fleet file, in place of the scenario's agents.",

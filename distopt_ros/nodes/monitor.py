@@ -13,16 +13,16 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.parameter import parameter_value_to_python
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.files.output import summarise, summary_text
+from distopt_ros.deploy import topics
+from distopt_ros.deploy.parameters import MONITOR, TERMS, terms_from_parameters, terms_to_parameters
 from distopt_ros.grid.agent import Report
-from distopt_ros.nodes import topics
 from distopt_ros.nodes.diagnostics import agent_status, fleet_status
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
-from distopt_ros.nodes.parameters import MONITOR, TERMS, terms_from_parameters, terms_to_parameters
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
 from distopt_ros.report.results import write_results
-from distopt_ros.sim.description import Description
-from distopt_ros.sim.playback import Listener
+from distopt_ros.results.description import Description
+from distopt_ros.results.folder import summarise, summary_text
+from distopt_ros.results.playback import Listener
 
 
 class Monitor(BaseNode):

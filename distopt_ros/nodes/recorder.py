@@ -6,12 +6,12 @@ from pathlib import Path
 from time import time_ns
 from typing import Any
 
+from distopt_ros.deploy import topics
+from distopt_ros.deploy.parameters import RECORDER
 from distopt_ros.files.bags import BagWriter
-from distopt_ros.nodes import topics
 from distopt_ros.nodes.endpoints import announce_when, subscribe
-from distopt_ros.nodes.parameters import RECORDER
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
-from distopt_ros.sim.description import BAG_KEY, Description
+from distopt_ros.results.description import BAG_KEY, Description
 
 CHECKPOINT = 2.0  # s; at most this much is lost if the process is killed
 

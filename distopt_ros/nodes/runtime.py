@@ -19,8 +19,8 @@ from rclpy.task import Future
 from rclpy.utilities import remove_ros_args
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.nodes.discovery import confine
-from distopt_ros.nodes.parameters import Declared, coerce
+from distopt_ros.deploy.discovery import confine
+from distopt_ros.deploy.parameters import Declared, coerce
 
 EXECUTOR_VARIABLE = "DISTOPT_EXECUTOR"  # "single" forces the SingleThreadedExecutor
 # Leaving DDS can hang, rarely. SIGALRM then ends the process, whose own work is done by that time.

@@ -6,10 +6,10 @@ from time import monotonic
 from typing import Any
 
 from distopt_ros.core.errors import InputError
+from distopt_ros.deploy import topics
+from distopt_ros.deploy.parameters import SIGNAL_SOURCE
 from distopt_ros.msg import Reference
-from distopt_ros.nodes import topics
 from distopt_ros.nodes.endpoints import publisher, subscribe
-from distopt_ros.nodes.parameters import SIGNAL_SOURCE
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
 
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from distopt_ros.core.arrays import Floats
 from distopt_ros.files.atomic import replacing
-from distopt_ros.files.summary_text import Summary, counted, figure, score_figure
-from distopt_ros.grid.record import Record
-from distopt_ros.grid.summary import delivered, device_types, is_optimisation, type_totals
 from distopt_ros.report.charts import Line, chart, clock, key
 from distopt_ros.report.markup import pair, paragraph, section, table
 from distopt_ros.report.network import draw_network
 from distopt_ros.report.style import CSS, colour_of, name_of
+from distopt_ros.report.text import Summary, counted, figure, score_figure
 from distopt_ros.report.verdict import verdict
+from distopt_ros.results.record import Record
+from distopt_ros.results.summary import delivered, device_types, is_optimisation, type_totals
 
 MOST_ROWS = 500
 _LONG_RUN = 7200.0  # s, beyond which single movements are too narrow to see

@@ -3,8 +3,8 @@
 import math
 from html import escape
 
-from distopt_ros.grid.record import Record
 from distopt_ros.report.style import colour_of
+from distopt_ros.results.record import Record
 
 MOST_AGENTS, MOST_LINKS = 1000, 5000
 _MOST_LABELS = 24

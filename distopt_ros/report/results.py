@@ -6,11 +6,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-from distopt_ros.files.output import claim_folder, write_output
-from distopt_ros.files.prices import read_price
-from distopt_ros.grid.record import Record
-from distopt_ros.grid.revenue import revenue_facts
+from distopt_ros.files.tables.prices import read_price
+from distopt_ros.grid.market.revenue import revenue_facts
 from distopt_ros.report.html import write_report
+from distopt_ros.results.folder import claim_folder, write_output
+from distopt_ros.results.record import Record
 
 
 def output_folder(out: str | None, scenario: str, overwrite: bool) -> Path:

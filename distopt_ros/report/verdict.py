@@ -4,11 +4,11 @@ from html import escape
 
 import numpy as np
 
-from distopt_ros.files.summary_text import Summary, counted, figure, score_figure, unscored_reason
-from distopt_ros.grid.record import Record
-from distopt_ros.grid.scores import QUALIFYING_SCORE
-from distopt_ros.grid.summary import is_optimisation
+from distopt_ros.grid.market.scores import QUALIFYING_SCORE
 from distopt_ros.report.markup import paragraph, tiles
+from distopt_ros.report.text import Summary, counted, figure, score_figure, unscored_reason
+from distopt_ros.results.record import Record
+from distopt_ros.results.summary import is_optimisation
 
 _MOST_COORDINATES = 6
 

@@ -9,14 +9,14 @@ from functools import partial
 from typing import Any
 
 from distopt_ros.core.protocol.frames import EVERYONE, Frame
-from distopt_ros.files.faults import Fault
-from distopt_ros.files.scenario import Scenario
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.grid.bridge import STALE_PERIODS
-from distopt_ros.grid.devices import Driver, Reading
-from distopt_ros.sim.briefing import tune_scenario
-from distopt_ros.sim.collector import Collector
-from distopt_ros.sim.ledger import Ledger
+from distopt_ros.grid.devices.bridge import STALE_PERIODS
+from distopt_ros.grid.devices.device import Driver, Reading
+from distopt_ros.results.collector import Collector
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.scenario.agents import tune_scenario
+from distopt_ros.scenario.faults import Fault
+from distopt_ros.scenario.model import Scenario
 from distopt_ros.sim.vector_run import simulated_bridges
 
 HOP = 0.0005  # s that a message takes over a sound link

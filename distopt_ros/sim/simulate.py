@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.files.scenario import Scenario
-from distopt_ros.grid.record import Record
-from distopt_ros.sim.ledger import Ledger, Overview
+from distopt_ros.results.ledger import Ledger, Overview
+from distopt_ros.results.record import Record
+from distopt_ros.scenario.model import Scenario
 from distopt_ros.sim.message_run import MessageRun
 from distopt_ros.sim.vector_run import run_vector
 

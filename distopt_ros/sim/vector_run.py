@@ -6,12 +6,12 @@ import numpy as np
 
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.vector import VectorNetwork
-from distopt_ros.files.scenario import Scenario
-from distopt_ros.grid.bridge import Bridge
+from distopt_ros.grid.devices.bridge import Bridge
+from distopt_ros.grid.devices.simulated import SimulatedDevice
 from distopt_ros.grid.dispatch import Dispatcher
-from distopt_ros.grid.models import SimulatedDevice
-from distopt_ros.sim.briefing import tune_scenario
-from distopt_ros.sim.ledger import Ledger, Row
+from distopt_ros.results.ledger import Ledger, Row
+from distopt_ros.scenario.agents import tune_scenario
+from distopt_ros.scenario.model import Scenario
 
 
 def simulated_bridges(scenario: Scenario) -> list[Bridge]:

@@ -1,1 +1,1 @@
-"""One algorithm a file."""
+"""The interface of an algorithm, and a folder for each kind of problem."""

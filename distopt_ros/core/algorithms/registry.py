@@ -15,16 +15,16 @@ _Base = TypeVar("_Base")
 DEFAULT = "dual-newton"
 DEFAULT_ON_OFF = "binary-price"
 BUILT_IN = {
-    "ratio-consensus": "ratio_consensus:RatioConsensus",
-    "primal-dual": "primal_dual:PrimalDual",
-    "dana": "dana:Dana",
-    "dana-discrete": "dana_discrete:DanaDiscrete",
-    "dana-robust": "dana_robust:DanaRobust",
-    "gradient": "gradient:Gradient",
-    "dual-newton": "dual_newton:DualNewton",
-    "nnn": "nnn:NewtonNetwork",
-    "binary-price": "binary_price:BinaryPrice",
-    "discrn": "discrn:Discrn",
+    "ratio-consensus": "convex.ratio_consensus:RatioConsensus",
+    "primal-dual": "convex.primal_dual:PrimalDual",
+    "dana": "convex.dana:Dana",
+    "dana-discrete": "convex.dana_discrete:DanaDiscrete",
+    "dana-robust": "convex.dana_robust:DanaRobust",
+    "gradient": "convex.gradient:Gradient",
+    "dual-newton": "convex.dual_newton:DualNewton",
+    "nnn": "on_off.nnn:NewtonNetwork",
+    "binary-price": "on_off.binary_price:BinaryPrice",
+    "discrn": "nested.discrn:Discrn",
 }
 CENTRAL = ("central", "nnn-central", "hopfield", "greedy", "sdp", "exhaustive")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from distopt_ros.core.errors import InputError
 from distopt_ros.drivers.link import SHARED_KEYS, Pace
 from distopt_ros.drivers.settings import REQUIRED, Settings, is_loopback, require_distinct
-from distopt_ros.grid.devices import Device
+from distopt_ros.grid.devices.device import Device
 
 OPERATOR = 8  # the priority of a manual override
 _KEYS = (

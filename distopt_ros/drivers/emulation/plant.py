@@ -4,8 +4,8 @@ import math
 from dataclasses import asdict
 from time import monotonic
 
-from distopt_ros.grid.devices import Device, Reading
-from distopt_ros.grid.models import SimulatedDevice
+from distopt_ros.grid.devices.device import Device, Reading
+from distopt_ros.grid.devices.simulated import SimulatedDevice
 
 
 class _Unit(Device):

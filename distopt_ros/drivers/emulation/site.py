@@ -11,7 +11,7 @@ from distopt_ros.drivers.background import pause
 from distopt_ros.drivers.emulation.modbus_server import Bank, serve_modbus
 from distopt_ros.drivers.emulation.plant import Plant
 from distopt_ros.drivers.registry import BUILTIN, check_installed, remote_hosts
-from distopt_ros.grid.devices import Device
+from distopt_ros.grid.devices.device import Device
 
 EMULATED = ("sunspec", "modbus", "ocpp", "bacnet")
 TICK = 0.05  # s

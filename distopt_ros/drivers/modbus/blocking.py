@@ -11,7 +11,7 @@ from sunspec2.modbus.modbus import ModbusClientException, ModbusClientTimeout
 
 from distopt_ros.drivers.link import Link, Pace, RefusedError
 from distopt_ros.drivers.modbus.settings import Address
-from distopt_ros.grid.devices import Reading
+from distopt_ros.grid.devices.device import Reading
 
 
 class ModbusLink(Link):

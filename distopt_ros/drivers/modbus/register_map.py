@@ -8,7 +8,7 @@ from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.link import RefusedError
 from distopt_ros.drivers.modbus.blocking import ModbusLink
 from distopt_ros.drivers.modbus.settings import Address, MapSettings, Register
-from distopt_ros.grid.devices import Device, Driver, Reading
+from distopt_ros.grid.devices.device import Device, Driver, Reading
 
 
 def open_device(device: Device, settings: MapSettings, writes: bool) -> Driver:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from distopt_ros.drivers.link import SHARED_KEYS, Pace
 from distopt_ros.drivers.settings import REQUIRED, Settings, require_distinct
-from distopt_ros.grid.devices import Device
+from distopt_ros.grid.devices.device import Device
 
 _ADDRESS_KEYS = ("host", "port", "unit")
 _KEYS = (*SHARED_KEYS, *_ADDRESS_KEYS, "baseline")

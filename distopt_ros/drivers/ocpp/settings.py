@@ -8,7 +8,7 @@ from pathlib import Path
 from distopt_ros.core.errors import InputError
 from distopt_ros.drivers.link import SHARED_KEYS, Pace
 from distopt_ros.drivers.settings import Settings, is_loopback, require_distinct
-from distopt_ros.grid.devices import Device
+from distopt_ros.grid.devices.device import Device
 
 LEAST_CURRENT = 6.0  # A; below it a car stops charging
 _UNIT_KEYS = ("chargers", "connector", "password_env", "password_file")

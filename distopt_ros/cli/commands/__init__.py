@@ -1,0 +1,1 @@
+"""One module a command, with `configure(parser)` and `execute(args) -> exit status`."""

@@ -1,0 +1,134 @@
+"""`distopt solve`: one dispatch of a fleet file or a MATPOWER case."""
+
+import argparse
+import json
+import math
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from distopt_ros.cli.options import add_algorithm_options, algorithm_options
+from distopt_ros.core.algorithms.registry import DEFAULT, DEFAULT_ON_OFF
+from distopt_ros.core.costs.on_off import OnOff
+from distopt_ros.core.errors import InputError
+from distopt_ros.files.matpower.case import read_matpower
+from distopt_ros.files.tables.fleets import read_fleet_table
+from distopt_ros.files.tables.graphs import load_graph
+from distopt_ros.scenario.roster import fleet_from_generators, fleet_from_table
+from distopt_ros.solving.on_off.solve import solve_on_off
+from distopt_ros.solving.solve import Solution, require_feasible, solve
+
+_LISTED = 40  # agents shown without --json
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fleet", type=Path, help="a fleet table, or a MATPOWER case (.m)")
+    parser.add_argument("--demand", type=float, help="default for a MATPOWER case: its load")
+    add_algorithm_options(parser)
+    parser.add_argument("--max-rounds", type=int, metavar="N", help="give up after these")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    # Otherwise argparse may take a demand of -1e3 for a flag.
+    vars(parser)["_negative_number_matcher"] = re.compile(r"-\.?\d")
+
+
+def execute(args: argparse.Namespace) -> int:
+    demand = args.demand
+    if args.seed is not None and args.seed < 0:
+        raise InputError("--seed cannot be negative")
+    if args.edges is not None and args.graph != "random":
+        raise InputError("--edges is for --graph random")
+    if args.fleet.suffix.lower() == ".m":
+        generators = read_matpower(args.fleet)
+        names, fleet = generators.names, fleet_from_generators(generators, args.fleet)
+        demand = generators.demand if demand is None else demand
+    else:
+        table = read_fleet_table(args.fleet)
+        names, fleet = table.names, fleet_from_table(table)
+    if demand is None:
+        raise InputError(f"{args.fleet}: give the demand with --demand")
+    if isinstance(fleet.cost, OnOff):
+        return _switch(args, names, fleet.cost)
+    if args.penalty is not None:
+        raise InputError(f"{args.fleet}: --penalty is for on/off fleets, of name, power and cost")
+    try:
+        require_feasible(fleet, demand)
+    except InputError as error:
+        raise InputError(f"{args.fleet}: {error}") from error
+    algorithm = args.algorithm or DEFAULT
+    solution = solve(
+        fleet.cost,
+        fleet.p_min,
+        fleet.p_max,
+        demand,
+        graph=load_graph(args.graph or "ring", names, edges=args.edges, seed=args.seed or 0),
+        algorithm=algorithm,
+        options=algorithm_options(args),
+        max_rounds=args.max_rounds,
+    )
+    figures = {"cost": solution.cost, "price": solution.price, "rounds": solution.rounds}
+    cells = [f"{power:.9g}" for power in solution.setpoints[:_LISTED]]
+    print(_as_json(solution, names) if args.json else _as_text(names, cells, figures))
+    if solution.converged and len(outside := solution.outside_limits):
+        print(
+            f"distopt: {algorithm} ignores limits, and its answer breaks those of "
+            f"{len(outside)} of {len(names)} agents, first {names[outside[0]]!r}",
+            file=sys.stderr,
+        )
+    return _status(algorithm, solution.converged, solution.rounds)
+
+
+def _switch(args: argparse.Namespace, names: Sequence[str], units: OnOff) -> int:
+    algorithm, seed = args.algorithm or DEFAULT_ON_OFF, args.seed or 0
+    graph = load_graph(args.graph or "ring", names, edges=args.edges, seed=seed)
+    try:
+        solution = solve_on_off(
+            units.power,
+            units.cost,
+            args.demand,
+            graph=graph,
+            algorithm=algorithm,
+            options=algorithm_options(args),
+            max_rounds=args.max_rounds,
+            seed=seed,
+        )
+    except InputError as error:
+        raise InputError(f"{args.fleet}: {error}") from error
+    keys = ("delivered", "cost", "lower_bound", "gap", "rounds")
+    figures = {key: getattr(solution, key) for key in keys}
+    if args.json:
+        print(json.dumps({"on": solution.on.tolist(), **figures, "converged": solution.converged}))
+    else:
+        print(_as_text(names, ["on" if on else "off" for on in solution.on[:_LISTED]], figures))
+    return _status(algorithm, solution.converged, solution.rounds)
+
+
+def _status(algorithm: str, converged: bool, rounds: int) -> int:
+    if not converged:
+        print(f"distopt: {algorithm} did not converge in {rounds} rounds", file=sys.stderr)
+    return int(not converged)
+
+
+def _as_json(solution: Solution, names: Sequence[str]) -> str:
+    return json.dumps(
+        {
+            "setpoints": solution.setpoints.tolist(),
+            "cost": solution.cost if math.isfinite(solution.cost) else None,
+            "rounds": solution.rounds,
+            "converged": solution.converged,
+            "price": solution.price,
+            "outside_limits": [names[agent] for agent in solution.outside_limits],
+        }
+    )
+
+
+def _as_text(
+    names: Sequence[str], cells: Sequence[str], figures: Mapping[str, float | None]
+) -> str:
+    shown = names[:_LISTED]
+    width = max(map(len, [*shown, *figures]))
+    lines = [f"{name:{width}}  {cell}" for name, cell in zip(shown, cells, strict=True)]
+    if len(names) > _LISTED:
+        lines.append(f"... and {len(names) - _LISTED:,} more; --json lists them all")
+    lines += ["", *(f"{k:{width}}  {v:.12g}" for k, v in figures.items() if v is not None)]
+    return "\n".join(lines)

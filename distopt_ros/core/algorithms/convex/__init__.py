@@ -1,0 +1,1 @@
+"""Dispatch with convex costs: the default algorithm, and the thesis's iterations."""

@@ -1,0 +1,64 @@
+"""Ratio consensus (from the thesis's field test): equal shares of range, whatever the costs.
+
+Every agent splits y and z equally among itself and its neighbours. With the sums
+sum(y) = demand - sum(p_min) and sum(z) = sum(p_max - p_min), each ratio y/z tends to
+sum(y)/sum(z), and p = p_min + (p_max - p_min) y/z. The accelerated form is second-order
+diffusion, which conserves the same sums.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from distopt_ros.core.algorithms.base import Tuning
+from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening, momentum
+from distopt_ros.core.arrays import Floats
+from distopt_ros.core.graphs import Graph
+from distopt_ros.core.problems import Fleet
+from distopt_ros.core.requests import Laplacian, Steps, columns
+from distopt_ros.core.spectra import flow_spectrum
+
+
+class RatioConsensus(Iterative):
+    defaults: ClassVar[Mapping[str, Any]] = {**Iterative.defaults, "tolerance": 1e-8}
+    minimises_cost = False
+
+    @classmethod
+    def tune(
+        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
+    ) -> Tuning:
+        share = 1 / (graph.degrees + 1.0)
+        lowest, highest = flow_spectrum(graph.laplacian(), share)
+        step, inertia = momentum(lowest, highest) if options["accelerate"] else (1.0, 0.0)
+        return Tuning(
+            constants={"step": options["step"] or step, "inertia": inertia},
+            local={"metric": np.ones(graph.n), "share": share},
+        )
+
+    def reset(self) -> None:
+        super().reset()
+        self._mass = np.zeros((len(self.metric), 2))  # y and z
+        self._contributed = np.zeros_like(self._mass)
+
+    def carried(self) -> tuple[Floats, ...]:
+        return tuple((self._mass - self._contributed).T)
+
+    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
+        # Each agent adds the change in its own data, and its part of any mass that was lost.
+        self._span = fleet.p_max - fleet.p_min
+        own = columns(demand - fleet.p_min, self._span)
+        self._mass = self._mass + own - self._contributed - opening.carried / opening.network.agents
+        self._contributed = own
+        self._velocity = np.zeros_like(self._mass)
+
+    def step(self, fleet: Fleet) -> Steps[None]:
+        constants = self.setup.constants
+        outflow = yield Laplacian(self._mass * self.setup.local["share"][:, None])
+        self._velocity = constants["inertia"] * self._velocity - constants["step"] * outflow
+        self._mass = self._mass + self._velocity
+        self.price = self._mass[:, 0] / np.maximum(self._mass[:, 1], 1e-30)
+        self.power = fleet.p_min + self._span * self.price
+
+    def sensitivity(self, fleet: Fleet) -> Floats:
+        return self._span

@@ -1,0 +1,1 @@
+"""Dispatch of units that are either on or off."""

@@ -1,0 +1,61 @@
+"""What the on/off algorithms share."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from distopt_ros.core.algorithms.base import Algorithm, Setup
+from distopt_ros.core.arrays import Bools, Floats
+from distopt_ros.core.costs.on_off import Choices, check_penalty
+from distopt_ros.core.errors import InputError
+from distopt_ros.core.problems import Fleet
+
+
+class Switching(Algorithm):
+    """Keeps `on` beside `power`, which cannot tell the state of a unit without power."""
+
+    problem: ClassVar[str] = "on-off"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.on: Bools = np.zeros(len(setup.rank), dtype=bool)
+        self.penalty: float = setup.options["penalty"]
+
+    @classmethod
+    def check_options(cls, options: Mapping[str, Any]) -> None:
+        check_penalty(options["penalty"])
+
+    @classmethod
+    def check_fleet(cls, fleet: Fleet) -> None:
+        super().check_fleet(fleet)
+        choices = Choices.within(fleet)
+        if (~choices.base_on & (choices.base_power != 0)).any():
+            raise InputError("an on/off unit's limits must allow 0 or its power")
+
+    def _open(self, fleet: Fleet) -> Choices:
+        """Hold the last states, as far as the limits allow, until there is a new answer."""
+        choices = Choices.within(fleet)
+        self.details = {}
+        self._adopt(choices, self.on != choices.base_on)
+        return choices
+
+    def _adopt(self, choices: Choices, risen: Bools) -> None:
+        risen = risen & (choices.rise > 0)
+        self.on = choices.base_on != risen
+        self.power = choices.base_power + risen * choices.rise
+
+    def _draw(self, count: int) -> Floats:
+        """Each agent's `count`-th number in [0, 1), by SplitMix64 of the seed and its rank."""
+        state = self.setup.rank.astype(np.uint64)
+        for word in (self.setup.seed, count):
+            state = (state + np.uint64(word % 2**63 + 1)) * np.uint64(0x9E3779B97F4A7C15)
+            state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            state ^= state >> np.uint64(31)
+        return (state >> np.uint64(11)) / 2.0**53
+
+
+def beyond_reach(need: float, capacity: float) -> float:
+    """The shortfall, for a demand of `need` over the least that the fleet can give."""
+    return need - min(max(need, 0.0), capacity)

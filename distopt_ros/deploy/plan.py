@@ -1,0 +1,166 @@
+"""Which processes a scenario needs, with their parameters. Every way to start shares this."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.deploy.parameters import brief_to_parameters, devices_to_parameter
+from distopt_ros.deploy.topics import bridge_name
+from distopt_ros.grid.agent import Brief
+from distopt_ros.grid.devices.device import SIMULATED
+from distopt_ros.results.description import Description
+from distopt_ros.scenario.agents import tune_scenario
+from distopt_ros.scenario.model import Scenario
+from distopt_ros.scenario.reader import SERVICES
+
+MOST_AGENTS = 300  # on one host
+MOST_PROCESSES = 32  # Localhost discovery probes this many participants.
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,49}")
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class Process:
+    executable: str
+    nodes: dict[str, dict[str, Any]]  # the parameters of each node, by its name
+    files: dict[str, str] = field(default_factory=dict)  # parameters that are paths: the contents
+
+    @property
+    def label(self) -> str:
+        return next(iter(self.nodes))
+
+    @property
+    def respawns(self) -> bool:
+        """The others would start the signal or the output afresh."""
+        return self.executable in ("agent", "bridge")
+
+    def write_parameters(self, folder: Path, extra: dict[str, Any]) -> Path:
+        """A parameter file with this process's data and nothing else."""
+        paths = {name: folder / f"{self.label}.{name}" for name in self.files}
+        for name, path in paths.items():
+            path.write_text(self.files[name])
+        lines = []
+        for node, parameters in self.nodes.items():
+            values = parameters | {name: str(path) for name, path in paths.items()} | extra
+            lines += [f"/**/{node}:", "  ros__parameters:"]
+            # JSON is YAML that quotes all text. An empty list has no type, so it is left unset.
+            lines += [
+                f"    {name}: {json.dumps(value, ensure_ascii=False)}"
+                for name, value in values.items()
+                if value != []
+            ]
+        path = folder / f"{self.label}.yaml"
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return path
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    processes: list[Process]
+    duration: float | None  # s of signal, if it comes from these processes
+    respawn: bool = False
+    peers: list[str] = field(default_factory=list)  # addresses of the other hosts
+    emulated: dict[str, Any] | None = None  # the scenario whose devices to emulate
+
+
+def make_plan(scenario: Scenario) -> Plan:
+    """Everything on one machine."""
+    briefs = _briefs(scenario)
+    description = Description.of(scenario, private=True)
+    return _share(scenario, briefs, [*scenario.roster.names, *SERVICES], description, [])
+
+
+def split_plan(scenario: Scenario) -> dict[str, Plan]:
+    """A plan for each host, with no other host's costs, limits or devices in it."""
+    if not scenario.hosts:
+        raise InputError(f"the scenario {scenario.name} has no hosts section")
+    briefs, public = _briefs(scenario), Description.of(scenario, private=False)
+    return {
+        name: _share(
+            scenario,
+            briefs,
+            host.nodes,
+            public,
+            sorted({other.address for other in scenario.hosts.values()} - {host.address}),
+        )
+        for name, host in scenario.hosts.items()
+    }
+
+
+def _briefs(scenario: Scenario) -> list[Brief]:
+    if scenario.faults:
+        raise InputError("faults are for distopt simulate; remove them to run on ROS")
+    names = scenario.roster.names
+    if len(names) > MOST_AGENTS * max(len(scenario.hosts), 1):
+        raise InputError(f"a host runs at most {MOST_AGENTS} agents; simulate takes more")
+    taken = {*SERVICES, *map(bridge_name, names)}
+    for name in names:
+        if not _NAME.fullmatch(name) or name in taken:
+            cause = "is another node's" if name in taken else "is not a ROS node name"
+            raise InputError(
+                f"the agent name {name!r} {cause}: use up to 50 letters, digits and "
+                "underscores, starting with a letter"
+            )
+    return tune_scenario(scenario).briefs()
+
+
+def _share(
+    scenario: Scenario,
+    briefs: Sequence[Brief],
+    nodes: Sequence[str],
+    description: Description,
+    peers: list[str],
+) -> Plan:
+    here = [brief for brief in briefs if brief.place.name in nodes]
+    processes = [
+        Process("agent", {brief.place.name: brief_to_parameters(brief) for brief in group})
+        for group in _batches(here, scenario.agents_per_process)
+    ]
+    real = [b for b in here if any(device.driver != SIMULATED for device in b.devices)]
+    simulated = [b for b in here if all(device.driver == SIMULATED for device in b.devices)]
+    for group in filter(None, [simulated, *([brief] for brief in real)]):
+        processes.append(Process("bridge", dict(_bridge(brief, scenario.seed) for brief in group)))
+    files = {"description": description.text()}
+    if "monitor" in nodes:
+        monitor = {"price": scenario.price or "", "shared_clock": not peers}
+        processes.append(Process("monitor", {"monitor": monitor}, files))
+    if "recorder" in nodes:
+        processes.append(Process("recorder", {"recorder": {}}, files))
+    duration = None
+    if "signal_source" in nodes and scenario.targets is not None:
+        duration = len(scenario.targets) * scenario.timing.period
+        placed = [node for host in scenario.hosts.values() for node in host.nodes]
+        observers = [n for n in ("monitor", "recorder") if n in (placed if peers else nodes)]
+        source = {
+            "period": scenario.timing.period,
+            "wait_for": [*scenario.roster.names, *observers],
+            "subscribers": len(scenario.listeners) + len(observers),
+            "start_timeout": 600.0 if peers else 30.0 + len(briefs),
+        }
+        targets = "\n".join(map(repr, scenario.targets.tolist()))
+        processes.append(Process("signal_source", {"signal_source": source}, {"targets": targets}))
+    if len(processes) > MOST_PROCESSES:
+        raise InputError(
+            f"{len(processes)} processes are more than the {MOST_PROCESSES} that find each other "
+            "on one host; raise agents_per_process"
+        )
+    emulated = scenario.document() if scenario.emulate and not peers else None
+    return Plan(scenario.name, processes, duration, scenario.respawn, peers, emulated)
+
+
+def _bridge(brief: Brief, seed: int) -> tuple[str, dict[str, Any]]:
+    return bridge_name(brief.place.name), {
+        "agent": brief.place.name,
+        "period": brief.timing.period,
+        "devices": devices_to_parameter(brief.devices),
+        "seed": seed,
+    }
+
+
+def _batches(items: Sequence[_Item], size: int) -> Iterator[Sequence[_Item]]:
+    return (items[start : start + size] for start in range(0, len(items), size))

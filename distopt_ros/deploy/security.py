@@ -1,0 +1,117 @@
+"""SROS 2: a least-privilege policy for a plan, and a start that never falls back to plain DDS."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.deploy import discovery, topics
+from distopt_ros.deploy.plan import Plan, Process
+
+UNSECURED = (
+    "the network is used without security, so anyone on it can read costs and limits and "
+    "command the devices; see --keystore"
+)
+_PARAMETER_SERVICES = (
+    *("describe_parameters", "get_parameter_types", "get_parameters", "list_parameters"),
+    *("set_parameters", "set_parameters_atomically"),
+)
+_TRIAL = """
+import sys, rclpy
+try:
+    rclpy.init(args=["trial", "--ros-args", "--enclave", sys.argv[1]])
+    rclpy.create_node("trial", enable_rosout=False, start_parameter_services=False,
+        parameter_overrides=[rclpy.Parameter("start_type_description_service", value=False)])
+except Exception as error:
+    sys.exit(str(error))
+"""
+
+
+def enclave(process: Process) -> str:
+    return f"/distopt/{process.label}"
+
+
+def variables(keystore: str | None, plan: Plan) -> dict[str, str]:
+    """The environment that enforces security; empty if nobody asked for it."""
+    if keystore is None and os.environ.get("ROS_SECURITY_ENABLE") != "true":
+        return {}
+    root = Path(keystore or os.environ.get("ROS_SECURITY_KEYSTORE", "")).resolve()
+    for process in plan.processes:
+        if not (root / f"enclaves{enclave(process)}" / "key.pem").is_file():
+            raise InputError(
+                f"security was asked for, but {root} has no keys for {enclave(process)}; "
+                "make them from the output of distopt policy"
+            )
+    secured = {
+        "ROS_SECURITY_ENABLE": "true",
+        "ROS_SECURITY_STRATEGY": "Enforce",
+        "ROS_SECURITY_KEYSTORE": str(root),
+    }
+    trial = subprocess.run(
+        [sys.executable, "-c", _TRIAL, enclave(plan.processes[0])],
+        env={**os.environ, **secured, **discovery.variables([])},
+        capture_output=True,
+        text=True,
+        timeout=60,
+        check=False,
+    )
+    if trial.returncode:
+        lines = trial.stderr.strip().splitlines() or ["no reason given"]
+        cause = next((line for line in lines if "security libraries" in line), lines[-1])
+        raise InputError(
+            f"security was asked for, but the middleware cannot provide it: {cause.strip()}"
+        )
+    return secured
+
+
+def policy(processes: Iterable[Process], agents: list[str], namespace: str) -> str:
+    """An enclave for each process, which may use its nodes' own topics and no others."""
+    root = ElementTree.Element("policy", version="0.2.0")
+    enclaves = ElementTree.SubElement(root, "enclaves")
+    for process in processes:
+        element = ElementTree.SubElement(enclaves, "enclave", path=enclave(process))
+        profiles = ElementTree.SubElement(element, "profiles")
+        for name, parameters in process.nodes.items():
+            profile = ElementTree.SubElement(
+                profiles, "profile", ns="/" + namespace.strip("/"), node=name
+            )
+            published, read = _topics(process.executable, name, parameters, agents)
+            standard = ["/rosout", topics.PARAMETER_EVENTS.name]
+            _allow(profile, "topic", "publish", [*(t.name for t in published), *standard])
+            _allow(profile, "topic", "subscribe", [*(t.name for t in read), "/clock"])
+            if process.executable != "bridge":
+                _allow(profile, "service", "reply", [f"~/{s}" for s in _PARAMETER_SERVICES])
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"
+
+
+def _topics(
+    executable: str, name: str, parameters: Mapping[str, Any], agents: list[str]
+) -> tuple[list[topics.Topic], list[topics.Topic]]:
+    """What a node publishes, and what it subscribes to."""
+    if executable == "agent":
+        own = [topic.of(name) for topic in (topics.EXCHANGE, topics.SETPOINT, topics.STATUS)]
+        read = [topics.EXCHANGE.of(neighbour) for neighbour in parameters["neighbours"]]
+        heard = [topics.REFERENCE] if parameters["listens"] else []
+        return [*own, topics.READY], [*read, topics.MEASUREMENT.of(name), *heard]
+    if executable == "bridge":
+        agent = parameters["agent"]
+        return [topics.MEASUREMENT.of(agent)], [topics.SETPOINT.of(agent)]
+    if executable == "signal_source":
+        return [topics.REFERENCE], [topics.READY]
+    watched = [t.of(agent) for agent in agents for t in (topics.STATUS, topics.MEASUREMENT)]
+    if executable == "monitor":
+        read = [topics.REFERENCE, topics.PARAMETER_EVENTS, *watched]
+        return [topics.DIAGNOSTICS, topics.READY], read
+    rest = [t.of(agent) for agent in agents for t in (topics.EXCHANGE, topics.SETPOINT)]
+    return [topics.READY], [topics.REFERENCE, topics.DIAGNOSTICS, *watched, *rest]
+
+
+def _allow(profile: ElementTree.Element, kind: str, action: str, names: list[str]) -> None:
+    group = ElementTree.SubElement(profile, f"{kind}s", {action: "ALLOW"})
+    for name in names:
+        ElementTree.SubElement(group, kind).text = name

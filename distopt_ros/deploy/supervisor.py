@@ -1,0 +1,138 @@
+"""Starts a plan's processes without ros2 launch, and sees every one of them end."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from distopt_ros.deploy.plan import Plan
+from distopt_ros.deploy.startup import Choices, Command, prepare
+
+RESPAWN_DELAY = 1.0  # s
+GRACE = 30.0  # s for a process to release devices or write results, before it is killed
+FINISHED = (0, -signal.SIGALRM)  # The latter did its work, and then hung as it left DDS.
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass
+class _Child:
+    label: str
+    executable: str
+    argv: list[str]
+    respawns: bool
+    popen: subprocess.Popen[bytes] | None = None
+    start_at: float | None = 0.0
+
+
+def run_plan(plan: Plan, choices: Choices) -> tuple[int, Path | None]:
+    """Run until the signal ends or a signal arrives. Returns the exit status and the output."""
+    stops: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: stops.append(received))
+    with tempfile.TemporaryDirectory(prefix="distopt-") as folder:
+        startup = prepare(plan, choices, Path(folder))
+        children = [
+            _Child(
+                command.process.label,
+                command.process.executable,
+                _argv(command, choices.namespace),
+                plan.respawn and command.process.respawns,
+            )
+            for command in startup.commands
+        ]
+        if startup.emulator:
+            children.insert(0, _Child("emulator", "emulator", startup.emulator, False))
+        _say(f"starting {len(children)} processes; Ctrl-C ends the run")
+        try:
+            sound = _watch(children, {**os.environ, **startup.environment}, plan.duration, stops)
+        finally:
+            ended_well = _stop(children)
+    return int(not (sound and ended_well)), startup.out
+
+
+def _argv(command: Command, namespace: str) -> list[str]:
+    argv = [sys.executable, "-m", f"distopt_ros.nodes.{command.process.executable}"]
+    argv += [*command.arguments, "--ros-args", *command.ros_arguments]
+    if command.node_name:
+        argv += ["-r", f"__node:={command.node_name}"]
+    if namespace:
+        argv += ["-r", f"__ns:=/{namespace.strip('/')}"]
+    return [*argv, "--params-file", str(command.parameter_file)]
+
+
+def _watch(
+    children: list[_Child], environment: dict[str, str], duration: float | None, stops: list[int]
+) -> bool:
+    """Keep the rest running when a node dies. False if the run as a whole has failed."""
+    began, signal_lost, results_lost = time.monotonic(), False, False
+    while not stops:
+        now = time.monotonic()
+        for child in children:
+            if child.start_at is not None and now >= child.start_at:
+                child.popen, child.start_at = _spawn(child, environment), None
+            if child.popen is None or (status := child.popen.poll()) is None:
+                continue
+            child.popen = None
+            if child.executable == "signal_source" and status in FINISHED:
+                return not results_lost
+            if status == 2:  # It refused its configuration, and has said why.
+                return False
+            signal_lost |= child.executable == "signal_source"
+            results_lost |= child.executable == "monitor"
+            again = "restarting it" if child.respawns else "the rest carry on"
+            _say(f"{child.label} ended with status {status}; {again}")
+            child.start_at = now + RESPAWN_DELAY if child.respawns else None
+        if not any(child.popen or child.start_at for child in children):
+            return False
+        if signal_lost and now - began > (duration or 0):
+            return False
+        time.sleep(0.05)
+    return not (signal_lost or results_lost)
+
+
+def _spawn(child: _Child, environment: dict[str, str]) -> subprocess.Popen[bytes]:
+    prctl = getattr(ctypes.CDLL(None), "prctl", None)
+
+    def detach() -> None:
+        """Ctrl-C reaches the supervisor alone, and the child ends even if that is killed."""
+        os.setpgid(0, 0)
+        if prctl:
+            prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+    return subprocess.Popen(
+        child.argv,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=None if child.executable == "monitor" else sys.stderr,
+        preexec_fn=detach,  # noqa: PLW1509
+    )
+
+
+def _stop(children: list[_Child]) -> bool:
+    """The source first, and the emulator last, so that the bridges can release its devices."""
+    well = True
+    for group in (("signal_source",), ("agent", "bridge", "monitor", "recorder"), ("emulator",)):
+        running = [(c.label, c.popen) for c in children if c.popen and c.executable in group]
+        for _, popen in running:
+            popen.terminate()
+        deadline = time.monotonic() + GRACE
+        for label, popen in running:
+            try:
+                popen.wait(max(deadline - time.monotonic(), 0))
+            except subprocess.TimeoutExpired:
+                popen.kill()
+            if popen.wait() not in (*FINISHED, -signal.SIGTERM):
+                _say(f"{label} ended with status {popen.returncode}")
+                well = False
+    return well
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):
+        print(f"distopt: {text}", file=sys.stderr, flush=True)

@@ -1,0 +1,110 @@
+"""Setpoints as a CSV file, for another program to act on, as in the thesis's field test."""
+
+import queue
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from time import time
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.drivers.csv.meter import last_power
+from distopt_ros.drivers.settings import Settings
+from distopt_ros.grid.devices.device import Device, Driver, Reading
+from distopt_ros.grid.devices.simulated import attainable
+
+HEADER = "unix_time,time,setpoint,released\n"
+
+
+@dataclass(frozen=True)
+class LogSettings:
+    path: Path
+    meter: Path | None
+    timeout: float
+    hosts: tuple[str, ...] = ()
+
+
+def log_settings(device: Device) -> LogSettings:
+    settings = Settings(device.settings, ("path", "meter", "timeout"))
+    meter = settings.path("meter") if "meter" in settings else None
+    return LogSettings(settings.path("path"), meter, settings.number("timeout", 15, 0.1, 28800))
+
+
+def open_device(device: Device, settings: LogSettings, writes: bool) -> Driver:
+    return SetpointLog(device, settings, writes)
+
+
+class SetpointLog(Driver):
+    """Without a meter file it reports the baseline: a command is no measurement."""
+
+    def __init__(self, device: Device, settings: LogSettings, writes: bool) -> None:
+        self._device, self._settings, self._writes = device, settings, writes
+        self.settle = 0.5 if settings.meter else 0.0
+        self._rows: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._held_at: float | None = None
+        self._power, self._meter_fault, self._write_fault = 0.0, "", ""
+        if writes:
+            self._begin()
+        self._measure()
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def command(self, power: float, now: float) -> None:
+        self._held_at = now
+        self._log(now, attainable(self._device, power), released=False)
+
+    def release(self, now: float) -> None:
+        self._held_at = None
+        self._log(now, self._device.clamp(0.0), released=True)
+
+    def read(self, now: float) -> Reading:
+        if fault := self._write_fault or self._meter_fault:
+            return Reading(self._power, self._power, self._power, fault)
+        return Reading(self._power, self._device.p_min, self._device.p_max)
+
+    def close(self) -> None:
+        if self._held_at is not None:
+            self.release(self._held_at)
+        self._rows.put(None)
+        self._thread.join(5)
+
+    def _log(self, now: float, power: float, released: bool) -> None:
+        if self._writes:
+            self._rows.put(f"{time():.3f},{now:.3f},{float(power)!r},{released:d}\n")
+
+    def _begin(self) -> None:
+        path = self._settings.path
+        try:
+            with path.open("a+", errors="replace") as file:
+                file.seek(0)
+                if not (first := file.readline(len(HEADER))):
+                    file.write(HEADER)
+        except OSError as error:
+            raise InputError(f"{path}: cannot write setpoints there: {error.strerror}") from error
+        if first not in ("", HEADER):
+            raise InputError(f"{path}: exists, and is not a log of setpoints")
+
+    def _work(self) -> None:
+        while True:
+            try:
+                if (row := self._rows.get(timeout=0.1)) is None:
+                    return
+                with self._settings.path.open("a") as file:
+                    file.write(HEADER * (file.tell() == 0) + row)  # The reader may have moved it.
+                self._write_fault = ""
+            except queue.Empty:
+                pass
+            except OSError as error:
+                self._write_fault = f"cannot write {self._settings.path}: {error.strerror}"
+            self._measure()
+
+    def _measure(self) -> None:
+        if (path := self._settings.meter) is None:
+            return
+        try:
+            if time() - path.stat().st_mtime > self._settings.timeout:
+                raise ValueError(f"has had no new row for {self._settings.timeout:g} s")
+            self._power, self._meter_fault = last_power(path), ""
+        except OSError as error:
+            self._meter_fault = f"cannot read {path}: {error.strerror}"
+        except ValueError as error:
+            self._meter_fault = f"{path} {error}"

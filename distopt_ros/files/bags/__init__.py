@@ -1,0 +1,6 @@
+"""rosbag2 bags, without ROS."""
+
+from distopt_ros.files.bags.reader import read_custom, read_messages
+from distopt_ros.files.bags.writer import BagWriter
+
+__all__ = ["BagWriter", "read_custom", "read_messages"]

@@ -1,0 +1,110 @@
+"""Edge lists: one link a row, by the agents' names."""
+
+import csv
+import re
+from collections.abc import Sequence
+from itertools import chain, repeat
+from pathlib import Path
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core.graphs import FAMILIES, Graph, family
+from distopt_ros.files.atomic import replacing
+from distopt_ros.files.tables.numbers import is_number
+from distopt_ros.files.tables.reader import Table, read_table
+
+_FROM = ("from", "source", "src", "node1", "from_node", "from_bus")
+_TO = ("to", "target", "dst", "node2", "to_node", "to_bus")
+# A spreadsheet would run a name that starts like a formula, and we would skip one that starts
+# like a comment. An apostrophe in front keeps either as text.
+_NEEDS_GUARD = re.compile(r"'*(?:[=+\-@#]|```)")
+
+
+def read_graph(path: Path, names: Sequence[str] | None = None) -> tuple[Graph, list[str]]:
+    """The graph and its agents' names: those given, or else in order of first appearance."""
+    table = read_table(Path(path), (*_FROM, *_TO, "weight"), text_only=True)
+    start, end, weight = _columns(table)
+    ends = [_unguarded(table.texts(column)) for column in (start, end)]
+    for column, cells in zip((start, end), ends, strict=True):
+        if "" in cells:
+            raise InputError(f"{table.place(cells.index(''), column)}: the name is empty")
+    if names is None:
+        names = list(dict.fromkeys(chain.from_iterable(zip(*ends, strict=True))))
+    index = {name: number for number, name in enumerate(names)}
+    pairs = np.column_stack(
+        [np.fromiter(map(index.get, cells, repeat(-1)), np.int64, len(cells)) for cells in ends]
+    )
+    if pairs.min() < 0:
+        row, side = np.argwhere(pairs < 0)[0]
+        cause = unknown("agent", ends[side][row], names[:10_000])
+        header = "; a header must be from,to" if row == 0 and table.header_line is None else ""
+        raise InputError(f"{table.place(row)}: {cause}{header}")
+    if (loops := np.flatnonzero(pairs[:, 0] == pairs[:, 1])).size:
+        raise InputError(f"{table.place(loops[0])}: {ends[0][loops[0]]!r} is linked to itself")
+    weights = None if weight is None else _weights(table, weight, pairs)
+    return Graph.from_pairs(len(names), pairs, weights), list(names)
+
+
+def write_graph(path: Path, graph: Graph, names: Sequence[str]) -> None:
+    shown = ["'" + name if _NEEDS_GUARD.match(name) else name for name in names]
+    columns: list[Sequence[object]] = [[shown[i] for i in side] for side in graph.edges.T.tolist()]
+    if graph.weights is not None:
+        columns.append(graph.weights.tolist())
+    # Quoting keeps other separators inside names from being taken for the file's own.
+    plain = not re.search(r"[;|\t]", "".join(shown))
+    with replacing(Path(path)) as file:
+        quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC
+        writer = csv.writer(file, lineterminator="\n", quoting=quoting)  # type: ignore[arg-type]
+        writer.writerow(["from", "to", "weight"][: len(columns)])
+        writer.writerows(zip(*columns, strict=True))
+
+
+def load_graph(
+    spec: str, names: Sequence[str], *, edges: int | None = None, seed: int = 0
+) -> Graph:
+    """A connected graph on these agents, from a family's name or a file."""
+    if spec in FAMILIES:
+        return family(spec, len(names), edges=edges, seed=seed)
+    path = Path(spec)
+    if not path.exists() and not path.suffix and len(path.parts) <= 1:
+        raise InputError(f"{unknown('graph', spec, FAMILIES)} (there is no such file either)")
+    graph, _ = read_graph(path, names)
+    try:
+        graph.require_connected(names)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return graph
+
+
+def _columns(table: Table) -> tuple[int, int, int | None]:
+    if table.header_line is not None:
+        return table.require(*_FROM), table.require(*_TO), table.find("weight", "weights")
+    width = len(table.columns)
+    if width == 3 and set(table.columns[2]) == {"{}"}:  # networkx's edge list without data
+        width = 2
+    first = [cells[0] for cells in table.columns]
+    # Words above numbers, or one of our own headings, mean a header that we do not know.
+    worded = len(table) > 2 and not any(map(is_number, first))
+    worded = worded and all(is_number(cell) for cells in table.columns for cell in cells[1:20])
+    if width not in (2, 3) or worded or {cell.lower() for cell in first} & {"from", "to"}:
+        raise InputError(f"{table.header_place}: expected the columns from,to and perhaps weight")
+    return 0, 1, 2 if width == 3 else None
+
+
+def _unguarded(cells: list[str]) -> list[str]:
+    if "'" not in "".join(cells):
+        return cells
+    return [cell[1:] if cell[:1] == "'" and _NEEDS_GUARD.match(cell) else cell for cell in cells]
+
+
+def _weights(table: Table, column: int, pairs: Ints) -> Floats | None:
+    if not any(table.columns[column]):
+        return None
+    weights = table.numbers(column)
+    table.refuse(weights < 0, column, "a weight of 0 or more")
+    links = pairs.min(axis=1) * (pairs.max() + 1) + pairs.max(axis=1)
+    _, first, link = np.unique(links, return_index=True, return_inverse=True)
+    table.refuse(weights != weights[first][link], column, "the weight that this link has above")
+    return weights

@@ -1,0 +1,278 @@
+"""The one reader of CSV, TSV and xlsx tables, as people save them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from distopt_ros.core.arrays import Bools, Floats
+from distopt_ros.core.errors import InputError
+from distopt_ros.files.tables import text as table_text
+from distopt_ros.files.tables.numbers import decimal_mark, is_missing, is_number, parse_numbers
+from distopt_ros.files.tables.sheets import sheet_rows
+from distopt_ros.files.tables.text import Row
+from distopt_ros.files.tables.times import is_stamp
+
+MAX_ROWS = 5_000_000
+MAX_CELLS = 30_000_000
+_HEAD_ROWS = 50
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_UNIT_WORD = re.compile(r"[(\[].*[)\]]|[kM]?W|m?s|sec|min|h|p\.?u\.?|-|\$.*|")
+_TOTALS = ("total", "totals", "sum", "grand total")
+
+
+def key(heading: str) -> str:
+    """A heading without its case, spacing or bracketed unit: `P min (kW)` gives `pmin`."""
+    plain = unicodedata.normalize("NFKC", heading).strip()
+    return re.sub(r"[\W_]", "", _UNIT.sub("", plain).casefold())
+
+
+@dataclass(eq=False)
+class Table:
+    """Trimmed cells by column. Headings are empty in a file without a header."""
+
+    path: Path
+    headings: list[str]
+    columns: list[list[str]]
+    lines: Sequence[int]
+    header_line: int | None
+    point_is_usual: bool  # Without proof, 1.234 has a decimal point unless `;` divides cells.
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int, column: int | None = None) -> str:
+        where = f"{self.path}, line {self.lines[row]}"
+        return where if column is None else f"{where}, column {self.label(column)}"
+
+    @property
+    def header_place(self) -> str:
+        return f"{self.path}, line {self.header_line or self.lines[0]}"
+
+    def label(self, column: int) -> str:
+        return self.headings[column] or str(column + 1)
+
+    def unit(self, column: int) -> str:
+        found = _UNIT.search(unicodedata.normalize("NFKC", self.headings[column]))
+        return found[1].strip() if found else ""
+
+    def find(self, *names: str) -> int | None:
+        """The column headed by the first of these names that the table has."""
+        keys = [key(heading) for heading in self.headings]
+        for name in map(key, names):
+            if keys.count(name) > 1:
+                raise InputError(f"{self.header_place}: two columns are called {name!r}")
+            if name in keys:
+                return keys.index(name)
+        return None
+
+    def require(self, *names: str) -> int:
+        column = self.find(*names)
+        if column is None:
+            found = ", ".join(filter(None, self.headings[:12]))
+            has = f"the header has {found}" if found else "the file has no header"
+            raise InputError(f"{self.header_place}: no column {names[0]!r}; {has}")
+        return column
+
+    def texts(self, column: int) -> list[str]:
+        """A column of names; accents compare equal however they were typed."""
+        cells = self.columns[column]
+        if "".join(cells).isascii():
+            return cells
+        return [unicodedata.normalize("NFC", cell) for cell in cells]
+
+    def numbers(self, column: int, *, gaps: bool = False) -> Floats:
+        """A column of finite numbers. With `gaps`, an empty cell gives NaN."""
+        cells = self.columns[column]
+        mark = decimal_mark([cells]) or self._decimal_mark
+        if mark is None and self.point_is_usual and "," not in "".join(cells):
+            mark = "."
+        values = parse_numbers(cells, mark, lambda row: self.place(row, column))
+        self.refuse(np.isinf(values) if gaps else ~np.isfinite(values), column, "a finite number")
+        return values
+
+    def refuse(self, wrong: Bools, column: int, wanted: str) -> None:
+        """Raise for the first of the marked cells, if any."""
+        if wrong.any():
+            row = int(wrong.argmax())
+            cell = self.columns[column][row]
+            found = repr(cell[:40]) if cell else "an empty cell"
+            raise InputError(f"{self.place(row, column)}: expected {wanted}, found {found}")
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        numeric = [c for c in self.columns if all(is_number(x) or is_missing(x) for x in c[:3])]
+        return decimal_mark(numeric)
+
+
+def read_table(
+    path: Path,
+    known: Collection[str] = (),
+    *,
+    text_only: bool = False,
+    sheet: str | None = None,
+    sheet_option: str | None = None,
+) -> Table:
+    """Read a table whose header probably has some `known` names.
+
+    With `text_only`, data need hold no number, so only known names can mark a header.
+    """
+    keys = {key(name) for name in known}
+    data = table_text.read_bytes(path)
+    text, separator = "", ","
+    if data.startswith(b"PK\x03\x04"):
+        source = sheet_rows(path, data, sheet, sheet_option, lambda rows: _rank(rows, keys))
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or encrypted Excel workbook; save it as xlsx or CSV")
+    else:
+        text = table_text.decode(path, data)
+        separator, text = table_text.find_separator(text, numeric=not text_only)
+        _require_size(path, text.count("\n") - _HEAD_ROWS, text.count(separator))
+        source = table_text.split_rows(path, text, separator)
+    del data
+    rows = filter(lambda row: row[1], ((line, _trim(cells)) for line, cells in source))
+    head = list(islice(rows, _HEAD_ROWS))
+    if not head:
+        raise InputError(f"{path}: the file is empty")
+    header, first = _find_header(head, keys, text_only)
+    if first == len(head):
+        raise InputError(f"{path}, line {head[-1][0]}: there are no rows of data below the header")
+    headings = [] if header is None else _headings(head[header:first], text_only)
+    width = len(headings) or max(len(cells) for _, cells in head[first:])
+    if header is not None and not text_only and _all_wider(head[first:], width) and not keys & {
+        key(heading) for heading in headings
+    }:  # fmt: skip
+        header, headings, width = None, [], len(head[first][1])  # It was a title.
+
+    start = head[first][0]
+    columns = table_text.split_clean(text, separator, start - 1, width) if text else None
+    lines: Sequence[int]
+    if columns is None:
+        columns, lines = _gather(path, chain(head[first:], rows), width, separator)
+    else:
+        lines = range(start, start + len(columns[0]))
+    header_line = None if header is None else head[header][0]
+    headings = headings or [""] * width
+    filled = [i for i in range(width) if headings[i] or any(columns[i])]
+    table = Table(
+        path,
+        [headings[i] for i in filled],
+        [columns[i] for i in filled],
+        lines,
+        header_line,
+        separator != ";",
+    )
+    if not text_only and len(table) > 1 and table.columns[0][-1].casefold() in _TOTALS:
+        raise InputError(f"{table.place(-1)}: this looks like a row of totals; delete it")
+    return table
+
+
+def _trim(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _all_wider(rows: list[Row], width: int) -> bool:
+    return width == 1 and all(len(cells) > 1 for _, cells in rows)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell)
+
+
+def _known_names(cells: list[str], keys: set[str]) -> int:
+    return len(keys & {key(cell) for cell in cells})
+
+
+def _rank(rows: list[Row], keys: set[str]) -> int:
+    """How much a sheet looks like the table wanted, and not like a cover or notes."""
+    names = max((_known_names(cells, keys) for _, cells in rows), default=0)
+    numeric = sum(any(map(is_number, cells)) for _, cells in rows)
+    return 4 * names * (names > 1) + (numeric > 1) + (numeric > 10)
+
+
+def _find_header(head: list[Row], keys: set[str], text_only: bool) -> tuple[int | None, int]:
+    """The positions of the header, if there is one, and of the first row of data."""
+    rows = [cells for _, cells in head]
+    filled = [sum(map(bool, cells)) for cells in rows]
+    usual = Counter(reversed(filled)).most_common(1)[0][0]
+    matches = [_known_names(cells, keys) for cells in rows]
+    header: int | None = int(np.argmax(matches)) if max(matches) >= 2 else None
+    if header is not None:
+        first = header + 1
+    elif text_only:
+        return None, 0
+    else:
+        first = next((i for i, cells in enumerate(rows) if _is_data(cells, usual)), len(rows))
+        if first == len(rows) and first > 1:
+            first = min(filled.index(usual) + 1, first)
+        # A damaged first row must be refused as data, not skipped as a title.
+        while first > 1 and _may_be_data(rows[first - 1], rows[first - 2]):
+            first -= 1
+        if first == 1 and (_is_value(rows[0][0]) or _is_gap(rows[0])):
+            first = 0
+        if first == 0:
+            return None, 0
+        header = first - 1
+        return (header - 1 if header and _is_units(rows[header]) else header), first
+    return header, first + (not text_only and first < len(rows) and _is_units(rows[first]))
+
+
+def _may_be_data(cells: list[str], above: list[str]) -> bool:
+    numeric = any(map(is_number, cells)) and len(above) >= len(cells)
+    return numeric or _is_value(cells[0]) or _is_gap(cells)
+
+
+def _is_gap(cells: list[str]) -> bool:
+    return all(is_missing(cell) or re.fullmatch(r"#\S+[!?]", cell) for cell in cells)
+
+
+def _is_data(cells: list[str], usual: int) -> bool:
+    """Dates alone are the header of a column-a-day table, and one number may be in a title."""
+    cells = list(filter(None, cells))
+    values = sum(map(_is_value, cells))
+    return any(map(is_number, cells)) and 2 * values > min(len(cells), 4) and 2 * len(cells) > usual
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(_UNIT_WORD.fullmatch(cell) for cell in cells)
+
+
+def _headings(rows: list[Row], text_only: bool) -> list[str]:
+    headings = list(rows[0][1])
+    if len(rows) > 1 and not text_only:
+        for index, unit in enumerate(rows[1][1][: len(headings)]):
+            if unit.strip("-()[]"):
+                headings[index] += f" ({unit.strip('()[]')})"
+    return headings
+
+
+def _gather(
+    path: Path, rows: Iterable[Row], width: int, separator: str
+) -> tuple[list[list[str]], list[int]]:
+    cells_in_order: list[str] = []
+    lines: list[int] = []
+    for line, cells in rows:
+        if len(cells) > width:
+            hint = "; quote any cell that holds a comma" if separator == "," else ""
+            raise InputError(f"{path}, line {line}: {len(cells)} cells in {width} columns{hint}")
+        cells_in_order += cells + [""] * (width - len(cells))
+        lines.append(line)
+        if len(lines) % 1024 == 0:
+            _require_size(path, len(lines), len(cells_in_order))
+    return [cells_in_order[index::width] for index in range(width)], lines
+
+
+def _require_size(path: Path, rows: int, cells: int) -> None:
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise InputError(
+            f"{path}: the table is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+        )

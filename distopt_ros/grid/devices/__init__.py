@@ -1,0 +1,1 @@
+"""An agent's devices: their types, their simulated models and their bridge."""

@@ -1,0 +1,79 @@
+"""Splits an agent's setpoint among its devices, at the pace that each can take."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from distopt_ros.grid.devices.device import SIMULATED, Device, Driver, Reading
+
+STALE_PERIODS = 2.5  # without a setpoint, before the devices return to their baseline
+
+
+class Measured(NamedTuple):
+    power: float
+    available_min: float
+    available_max: float
+    events: list[str]
+
+
+class Bridge:
+    def __init__(self, devices: Sequence[Device], drivers: Sequence[Driver], period: float) -> None:
+        self.drivers = list(drivers)
+        self.holding = False
+        self._devices, self._period = devices, period
+        self._cadences = [device.cadence(period) for device in devices]
+        self._commanded: list[int | None] = [None] * len(devices)  # the instant of each's last
+        self._faults = [""] * len(devices)
+        self._events: list[str] = []
+        self._now = 0.0
+
+    def apply(self, instant: int, power: float) -> None:
+        """Move each device that is due to the same fraction of its range."""
+        now, self.holding = self._time(instant), True
+        due = [k for k in range(len(self.drivers)) if self._due(k, instant)]
+        if not due:
+            return
+        readings = self._read(now)
+        low, high = sum(r.p_min for r in readings), sum(r.p_max for r in readings)
+        level = (power - low) / (high - low) if high > low else 0.0
+        for k in due:
+            _, p_min, p_max, _ = readings[k]
+            share = power if len(readings) == 1 else p_min + level * (p_max - p_min)
+            self.drivers[k].command(min(max(share, p_min), p_max), now)
+            self._commanded[k] = instant
+
+    def release(self, instant: int, reason: str = "") -> None:
+        if self.holding:
+            self.holding = False
+            self._commanded = [None] * len(self.drivers)
+            for driver in self.drivers:
+                driver.release(self._time(instant))
+            if reason:
+                self._events.append(f"{reason}; the devices return to their baseline")
+
+    def measure(self, instant: int) -> Measured:
+        power, low, high, _ = zip(*self._read(self._time(instant)), strict=True)
+        events, self._events = self._events, []
+        return Measured(sum(power), sum(low), sum(high), events)
+
+    def _time(self, instant: int) -> float:
+        self._now = max(self._now, instant * self._period)
+        return self._now
+
+    def _due(self, k: int, instant: int) -> bool:
+        last, (_, every, phase) = self._commanded[k], self._cadences[k]
+        return last in (None, instant) or (instant - phase) // every != (last - phase) // every
+
+    def _read(self, now: float) -> list[Reading]:
+        readings = []
+        for k, (device, driver) in enumerate(zip(self._devices, self.drivers, strict=True)):
+            reading = driver.read(now)
+            if reading.fault != self._faults[k]:
+                label = f"{device.type} device" + (f" {k + 1}" if len(self.drivers) > 1 else "")
+                self._events.append(f"{label}: {reading.fault or 'is available'}")
+                self._faults[k] = reading.fault
+                self._commanded[k] = None
+            if device.type != "ideal" or device.driver != SIMULATED or len(self.drivers) > 1:
+                low, high = map(device.clamp, reading[1:3])
+                reading = Reading(reading.power, low, high, reading.fault)
+            readings.append(reading)
+        return readings

@@ -1,0 +1,1 @@
+"""The regulation market's scores and revenue."""

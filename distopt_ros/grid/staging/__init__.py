@@ -1,0 +1,1 @@
+"""How devices of unlike speed share the work."""

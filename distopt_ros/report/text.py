@@ -1,0 +1,90 @@
+"""A summary in words, for the terminal and the report."""
+
+import math
+from typing import Any
+
+from distopt_ros.grid.market.scores import QUALIFYING_SCORE
+
+Summary = dict[str, Any]
+
+
+def figure(value: float | None, form: str = ".3f", unit: str = "") -> str:
+    return "n/a" if value is None else f"{value:{form}}{unit}"
+
+
+def score_figure(score: float | None) -> str:
+    """Rounded down, so that a score just short of qualifying does not print as enough."""
+    return figure(score and math.floor(score * 1000 + 1e-6) / 1000)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def unscored_reason(summary: Summary) -> str:
+    if summary["instants"] * summary["period"] < 600:
+        return "PJM's score needs 10 minutes of data"
+    return "the target never leaves the baseline"
+
+
+def summary_text(summary: Summary) -> str:
+    engine = "ROS 2" if summary["engine"] == "ros" else "the simulator"
+    size = f"{counted(summary['agents'], 'agent')}, {counted(summary['instants'], 'instant')}"
+    lines = [("Scenario", f"{summary['scenario']} on {engine}: {size}")]
+    if "x" in summary:
+        lines.append(("x", ", ".join(figure(value, ".6g") for value in summary["x"])))
+        mean, apart = (figure(summary.get(key), ".5g") for key in ("objective", "disagreement"))
+        lines.append(("Objective", f"{mean} on the last batch; disagreement on x {apart}"))
+    else:
+        devices = "simulated" if summary["simulated_devices"] else "connected"
+        lines.append(("Signal", summary["signal"]))
+        lines.append(("Devices", f"{devices}, {summary['staging']} staging"))
+    lines += [("Solver", _solver(name, each)) for name, each in summary["algorithms"].items()]
+    timing = f"{summary['missed_deadlines']:,} missed"
+    if summary["latency_median"] is not None:
+        timing += f", median latency {summary['latency_median'] * 1000:.1f} ms"
+    lines.append(("Deadlines", timing))
+    if summary["shortfall_instants"]:
+        often = counted(summary["shortfall_instants"], "instant")
+        lines.append(("Shortfall", f"up to {summary['shortfall_max']:.4g} kW, in {often}"))
+    if summary["events"]:
+        lines.append(("Events", f"{summary['events']:,}, listed in the report"))
+    return aligned(lines + ([] if "x" in summary else score_lines(summary)))
+
+
+def score_lines(summary: Summary) -> list[tuple[str, str]]:
+    tracking = f"RMSE {figure(summary['rmse'])}"
+    if summary["delay"]:
+        tracking += (
+            f"; {figure(summary['shifted_rmse'])} without its delay of {summary['delay']:g} s"
+        )
+    lines = [("Tracking", tracking)]
+    if summary["pjm_score"] is None:
+        lines.append(("PJM score", f"none: {unscored_reason(summary)}"))
+    else:
+        verdict = "qualifies" if summary["qualifies"] else "does not qualify"
+        parts = ", ".join(
+            f"{part} {figure(summary[f'pjm_{part}_score'])}"
+            for part in ("correlation", "delay", "precision")
+        )
+        score = score_figure(summary["pjm_score"])
+        others = figure(summary["pjm_2025_score"]), figure(summary["thesis_score"])
+        lines.append(("PJM score", f"{score}, an estimate: {verdict} (needs {QUALIFYING_SCORE})"))
+        lines.append(("", parts))
+        lines.append(("Other rules", "PJM since October 2025 {}, thesis {}".format(*others)))
+    if summary.get("revenue_per_day") is not None:
+        day, year = summary["revenue_per_day"], summary["revenue_per_year"]
+        lines.append(("Revenue", f"${day:,.2f} a day, ${year:,.0f} a year, at this score"))
+    return lines
+
+
+def aligned(lines: list[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<12}{text}" for label, text in lines)
+
+
+def _solver(name: str, figures: Summary) -> str:
+    words = [] if figures["nmse"] is None else [f"NMSE {figures['nmse']:.2g}"]
+    words.append(f"{figure(figures['rounds_mean'], '.1f')} rounds an instant")
+    if figures["unconverged_instants"]:
+        words.append(f"{counted(figures['unconverged_instants'], 'instant')} not converged")
+    return f"{name}: {', '.join(words)}"

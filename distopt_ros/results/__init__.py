@@ -1,0 +1,1 @@
+"""What a run leaves behind: its rows, its summary and its output folder."""

@@ -1,0 +1,1 @@
+"""One dispatch in one process, and the central methods to compare with."""

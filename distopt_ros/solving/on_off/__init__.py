@@ -1,0 +1,1 @@
+"""One dispatch of on/off units, and its central baselines."""

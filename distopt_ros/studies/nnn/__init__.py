@@ -1,0 +1,1 @@
+"""The studies of the Newton-like neural networks."""

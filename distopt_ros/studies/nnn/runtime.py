@@ -1,0 +1,34 @@
+"""The run time of each on/off method against the number of units."""
+
+import time
+
+from distopt_ros.solving.on_off.instances import thesis_instance
+from distopt_ros.solving.on_off.solve import BASELINES
+from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.nnn.methods import dispatch
+
+_METHODS = ("exhaustive", "greedy", "sdp", "hopfield", "nnn-central", "nnn", "binary-price")
+
+
+def run(settings: Settings) -> Result:
+    sizes = [5, 10, 16, 22, 28, 50, 100, 200, 500] if settings.full else [5, 20, 50]
+    dispatch(thesis_instance(3, 0), "nnn", 0, steps=1)  # Imports are not part of the time.
+    rows: list[list[Cell]] = []
+    for n in settings.each(sizes):
+        problem = thesis_instance(n, int(settings.rng(n).integers(2**31)))
+        rows.append([n])
+        for method in _METHODS:
+            if n > BASELINES.get(method, n):
+                rows[-1].append(None)
+                continue
+            start = time.process_time()
+            dispatch(problem, method, settings.seed)
+            rows[-1].append(time.process_time() - start)
+    table = Table("Seconds of processor time, for one instance", ["units", *_METHODS], rows)
+    figure, (axes,) = panels()
+    for method in _METHODS:
+        seconds = [value for value in table.column(method) if value is not None]
+        axes.loglog(sizes[: len(seconds)], seconds, ".-", label=method)
+    axes.set(xlabel="units", ylabel="seconds", title="Run time in one process")
+    figure.legend(fontsize=8, loc="outside right center")
+    return Result(f"{sizes[0]} to {sizes[-1]} units", [table], figure)

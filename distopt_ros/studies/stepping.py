@@ -1,0 +1,40 @@
+"""Runs an iteration of the thesis one step at a time, with no stopping test."""
+
+from typing import Any
+
+import numpy as np
+
+from distopt_ros.core.algorithms.base import Setup
+from distopt_ros.core.algorithms.registry import find_algorithm, resolve_options
+from distopt_ros.core.costs.convex import Quadratic
+from distopt_ros.core.graphs import Graph
+from distopt_ros.core.problems import Fleet
+from distopt_ros.core.vector import VectorNetwork
+from distopt_ros.solving.tuning import tune
+
+_ENOUGH_ROUNDS = 10_000
+
+
+class Stepper:
+    """`solver` starts from equal shares of the demand, in its textbook form unless told not to."""
+
+    def __init__(
+        self, name: str, fleet: Fleet, graph: Graph, demand: float, **options: Any
+    ) -> None:
+        resolved = resolve_options(name, {"accelerate": False, **options})
+        tuning = tune(name, fleet, graph, resolved)
+        setup = Setup(np.arange(graph.n), resolved, tuning.constants, tuning.local)
+        self.solver: Any = find_algorithm(name)(setup)
+        self.weights = tuning.weights
+        self._fleet, self._network = fleet, VectorNetwork(graph, tuning.weights)
+        shares = np.full(graph.n, demand / graph.n)
+        self._network.run(self.solver.solve(fleet, shares), 1)  # only the opening sum
+
+    def step(self) -> None:
+        self._network.run(self.solver.step(self._fleet), _ENOUGH_ROUNDS)
+
+
+def limited_fleet(rng: np.random.Generator, n: int) -> Fleet:
+    """The thesis's distribution for DANA-C. A demand of 3 an agent is always feasible."""
+    cost = Quadratic(rng.uniform(0.5, 3, n), rng.uniform(-2, 2, n))
+    return Fleet(cost, rng.uniform(1.5, 3, n), rng.uniform(3, 4.5, n))

@@ -1,0 +1,88 @@
+import csv
+import json
+from dataclasses import asdict, replace
+
+from support.sample_records import sample_record
+
+import numpy as np
+import pytest
+
+from distopt_ros.core.errors import InputError
+from distopt_ros.files.bags import BagWriter
+from distopt_ros.results.folder import (
+    claim_folder,
+    read_output,
+    summarise,
+    summary_text,
+    write_output,
+)
+
+
+def test_the_summary():
+    summary = summarise(sample_record(facts={"extra": np.array([1.0, np.nan])}))
+    expected = {"nmse": 1e-6, "rounds_mean": 55, "missed_deadlines": 2, "rmse": 0.1}
+    expected |= {"pjm_score": 2.9 / 3, "unconverged_instants": 1, "latency_median": 0.02}
+    assert {name: summary[name] for name in expected} == pytest.approx(expected)
+    assert summary["algorithms"]["dana"]["nmse"] == pytest.approx(2e-6)
+    assert summary["device_types"]["ahu"]["rmse"] == pytest.approx(0.1)
+    assert summary["extra"] == [1, None]
+
+
+def test_scores_measure_from_the_middle():
+    record = sample_record()
+    raised = replace(
+        record, middle=300.0, target=record.target + 300, measured=record.measured + 100
+    )
+    assert summarise(raised)["rmse"] == pytest.approx(0.1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("instants", [0, 1, 30])
+def test_a_short_run_has_null_for_a_score(tmp_path, instants):
+    summary = write_output(tmp_path, sample_record(instants))
+    assert json.loads((tmp_path / "summary.json").read_text()) == summary
+    assert (summary["instants"], summary["pjm_score"]) == (instants, None)
+    assert "needs 10 minutes" in summary_text(summary)
+    assert len(read_output(tmp_path).time) == instants
+
+
+def test_a_round_trip_is_exact(tmp_path):
+    record = sample_record(50, names=["nan", 'a,"b"', "é"], facts={"x": [0.5]})
+    record.setpoints[3, 0] = record.measured[3, 0] = np.nan
+    write_output(tmp_path, record)
+    np.testing.assert_equal(asdict(read_output(tmp_path)), asdict(record))
+    with (tmp_path / "timeseries.csv").open(encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    assert header[:6] == ["time", "target", "delivered", *(f"setpoint.{x}" for x in record.names)]
+    assert (rows[3][3], float(rows[3][2])) == ("", record.measured[3, 1:].sum())
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("run.json", '{"format_version": 2}', "format 2 is newer"),
+        ("run.json", "{", "run.json: the file is damaged"),
+        ("timeseries.csv", "time,target,algorithm\n1\n", "timeseries.csv, line 2"),
+        ("timeseries.csv", "time,algorithm\n", "'target' is missing"),
+    ],
+)
+def test_a_folder_that_cannot_be_read(tmp_path, name, text, message):
+    write_output(tmp_path, sample_record(5))
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_output(tmp_path)
+
+
+def test_only_our_files_are_overwritten_and_only_when_asked(tmp_path):
+    claim_folder(folder := tmp_path / "new" / "out", overwrite=False)
+    write_output(folder, sample_record(5))
+    BagWriter(folder / "bag", {}).close()
+    (folder / "bag" / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="--overwrite"):
+        claim_folder(folder, overwrite=False)
+    with pytest.raises(InputError, match="notes.txt"):
+        claim_folder(folder, overwrite=True)
+    assert (folder / "summary.json").exists()
+    (folder / "bag" / "notes.txt").rename(folder / "notes.txt")
+    claim_folder(folder, overwrite=True)
+    assert [path.name for path in folder.iterdir()] == ["notes.txt"]

@@ -1,0 +1,102 @@
+"""Fleets for the tests of the convex algorithms, and their optima by CVXPY."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from distopt_ros import Cost, PiecewiseLinear, Polynomial, Quadratic, QuadraticSine, solve
+from distopt_ros.core.algorithms.base import Setup
+from distopt_ros.core.algorithms.registry import find_algorithm, resolve_options
+from distopt_ros.core.problems import Fleet
+from distopt_ros.core.vector import VectorNetwork
+from distopt_ros.solving.tuning import tune
+
+# The thesis's three nodes. A demand of 6 gives (1, 3.5, 1.5) at the price 5.75.
+THREE = Fleet(Quadratic([0.5, 1.5, 4], 0.5), np.array([0.2, 2.5, 1.5]), np.array([1.0, 6, 4]))
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(Cost):
+    """A user's cost, with only the two required methods."""
+
+    rate: np.ndarray
+
+    def value(self, p):
+        return np.exp(self.rate * p)
+
+    def gradient(self, p):
+        return self.rate * np.exp(self.rate * p)
+
+
+@dataclass(frozen=True, eq=False)
+class Distance(Cost):
+    """A user's cost with a corner that it does not declare."""
+
+    slope: np.ndarray
+    corner: np.ndarray
+
+    def value(self, p):
+        return self.slope * np.abs(p - self.corner)
+
+    def gradient(self, p):
+        return self.slope * np.sign(p - self.corner)
+
+
+def quadratic_fleet(n, seed=0, widen=1.0):
+    rng = np.random.default_rng(seed)
+    half = widen * rng.uniform(2, 8, n)
+    return Fleet(Quadratic(rng.uniform(0.5, 2, n), rng.uniform(-2, 2, n)), -half, half)
+
+
+def sine_fleet(n, seed=0, widen=1.0):
+    plain, rng = quadratic_fleet(n, seed, widen), np.random.default_rng(seed + 1)
+    a, b = plain.cost.a, plain.cost.b
+    return Fleet(QuadraticSine(a, b, 0.4 * a, rng.uniform(0, 6, n)), plain.p_min, plain.p_max)
+
+
+def dispatch(fleet, demand, **keywords):
+    return solve(fleet.cost, fleet.p_min, fleet.p_max, demand, **keywords)
+
+
+def cvxpy_optimum(fleet, demand):
+    """The powers, the cost and the price, from the costs' data and none of their methods."""
+    p = cp.Variable(len(fleet))
+    terms = [_term(fleet.cost.select(np.array([k])), p[k]) for k in range(len(fleet))]
+    balance = cp.sum(p) == demand
+    problem = cp.Problem(cp.Minimize(sum(terms)), [balance, p >= fleet.p_min, p <= fleet.p_max])
+    problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    return p.value, problem.value, -float(balance.dual_value)
+
+
+def _term(cost, p):
+    if isinstance(cost, Quadratic):
+        line = cost.b[0] * p + cost.c[0]
+        return line + cost.a[0] / 2 * cp.square(p) if cost.a[0] else line
+    if isinstance(cost, Polynomial):
+        return sum(c * p**k for k, c in enumerate(cost.coefficients[0]) if c)
+    if isinstance(cost, PiecewiseLinear):
+        x, y = cost.points[0].T
+        return cp.max(y[:-1] + cp.multiply(np.diff(y) / np.diff(x), p - x[:-1]))
+    if isinstance(cost, Exponential):
+        return cp.exp(cost.rate[0] * p)
+    return cost.slope[0] * cp.abs(p - cost.corner[0])
+
+
+class Together:
+    """The vector form, kept from one instant to the next. The first agent hears the demand."""
+
+    def __init__(self, name, fleet, graph, **options):
+        self.fleet, self.graph, self.name = fleet, graph, name
+        self.options = resolve_options(name, options)
+        self.tuning = tune(name, fleet, graph, self.options)
+        self.solver = self.algorithm(np.arange(graph.n))
+        self.network = VectorNetwork(graph, self.tuning.weights)
+
+    def algorithm(self, agents):
+        local = {key: values[agents] for key, values in self.tuning.local.items()}
+        return find_algorithm(self.name)(Setup(agents, self.options, self.tuning.constants, local))
+
+    def instant(self, demand, max_rounds=100_000, watch=None):
+        shares = demand * (np.arange(self.graph.n) == 0)
+        return self.network.run(self.solver.solve(self.fleet, shares), max_rounds, watch)

@@ -1,0 +1,1 @@
+"""Scripted devices on protocol stacks that are not the drivers' own."""

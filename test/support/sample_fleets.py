@@ -1,0 +1,42 @@
+"""Small scenarios, and an optimum that shares no code with the package."""
+
+from pathlib import Path
+
+import numpy as np
+
+from distopt_ros.files.documents import Section
+from distopt_ros.scenario.reader import read_scenario
+
+NINE = [
+    {"name": name, "p_min": -half, "p_max": half, "a": a, "b": b}
+    for name, half, a, b in [
+        ("ahu1", 17, 0.12, 0.10),
+        ("ahu2", 17, 0.15, -0.05),
+        ("v1g", 41.65, 0.06, 0.0),
+        ("v2g1", 5, 0.45, 0.20),
+        ("v2g2", 2.5, 0.30, -0.15),
+        ("v2g3", 2.5, 0.90, 0.05),
+        ("v2g4", 2.5, 1.10, -0.10),
+        ("v2g5", 2.5, 0.60, 0.15),
+        ("battery", 1.5, 0.20, 0.0),
+    ]
+]
+NAMES = [agent["name"] for agent in NINE]
+
+
+def scenario(**keys):
+    """A ring of nine ideal devices in which ahu1 and v2g2 hear the reference."""
+    return read_scenario(
+        Section({"agents": NINE, "listeners": 2} | keys, "test", Path()), {}, "test"
+    )
+
+
+def optimum(agents, demand):
+    """Bisection on the price. A demand out of reach saturates every agent."""
+    low, high, a, b = (np.array([x[key] for x in agents]) for key in ("p_min", "p_max", "a", "b"))
+    cheap, dear = -1e4, 1e4
+    for _ in range(80):
+        price = (cheap + dear) / 2
+        power = np.clip((price - b) / a, low, high)
+        cheap, dear = (price, dear) if power.sum() < demand else (cheap, price)
+    return power
