@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from distopt_ros.deploy.plan import make_plan
-from distopt_ros.deploy.startup import Choices
+from distopt_ros.deploy.startup import RunOptions
 from distopt_ros.deploy.supervisor import run_plan
 from distopt_ros.scenario.reader import load_scenario
 
@@ -20,7 +20,7 @@ def live_summary(scenario: str, recorder: bool = True, **overrides: Any) -> dict
         source["wait_for"].remove("recorder")
         source["subscribers"] -= 1
     with tempfile.TemporaryDirectory() as out:
-        status, _ = run_plan(replace(plan, processes=kept), Choices(out, quiet=True))
+        status, _ = run_plan(replace(plan, processes=kept), RunOptions(out, quiet=True))
         if status:
             raise RuntimeError(f"the run of {scenario} ended with status {status}")
         return dict(json.loads(Path(out, "summary.json").read_text()))

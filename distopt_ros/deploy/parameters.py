@@ -1,4 +1,4 @@
-"""The parameters of each node, and an agent's brief as parameters. No ROS is needed here."""
+"""The parameters of each node, and an agent's configuration as parameters."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -12,11 +12,11 @@ from distopt_ros.core.algorithms.registry import DEFAULT, resolve_options
 from distopt_ros.core.costs.specs import cost_from_spec, spec_from_cost
 from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.core.problems import Fleet
-from distopt_ros.core.protocol.frames import Place, Timing
-from distopt_ros.grid.agent import Brief
+from distopt_ros.core.protocol.frames import LocalTopology, Timing
+from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.devices.device import SIMULATED, Cadence, Device
-from distopt_ros.grid.dispatch import Method
-from distopt_ros.grid.staging.schemes import SCHEMES, Rhythm
+from distopt_ros.grid.dispatch import ScheduledAlgorithm
+from distopt_ros.grid.staging.schemes import SCHEMES, StagingConstants
 
 
 class Declared(NamedTuple):
@@ -27,7 +27,7 @@ class Declared(NamedTuple):
 
 _PERIOD = Declared(1.0, "Seconds from one instant to the next.")
 _DEVICES = Declared("", "JSON list of the agent's devices; empty means one ideal device.")
-TERMS = {
+COST_AND_LIMITS = {
     "p_min": Declared(-1.0, "Lower limit in kW.", live=True),
     "p_max": Declared(1.0, "Upper limit in kW.", live=True),
     "a": Declared(1.0, "Curvature of the cost a p^2 / 2 + b p, per kW squared.", live=True),
@@ -35,7 +35,7 @@ TERMS = {
     "cost": Declared("", "Any other cost, as JSON; it replaces a and b.", live=True),
 }
 AGENT = {
-    **TERMS,
+    **COST_AND_LIMITS,
     "rank": Declared(0, "A number that no other agent of the fleet has, from 0."),
     "neighbours": Declared([], "Names of the neighbouring agents."),
     "neighbour_ranks": Declared([], "Their ranks, in the same order."),
@@ -85,17 +85,17 @@ def coerce(name: str, value: Any, default: Any) -> Any:
     return value
 
 
-def terms_to_parameters(own: Fleet) -> dict[str, Any]:
+def problem_to_parameters(own: Fleet) -> dict[str, Any]:
     spec = spec_from_cost(own.cost)
     plain = spec["type"] == "quadratic" and spec["c"] == 0
     cost = {"a": spec["a"], "b": spec["b"]} if plain else {"cost": json.dumps(spec)}
     return {"p_min": float(own.p_min[0]), "p_max": float(own.p_max[0]), **cost}
 
 
-def terms_from_parameters(values: Mapping[str, Any]) -> Fleet:
+def problem_from_parameters(values: Mapping[str, Any]) -> Fleet:
     p_min, p_max, a, b, cost = (
         coerce(key, values.get(key, declared.default), declared.default)
-        for key, declared in TERMS.items()
+        for key, declared in COST_AND_LIMITS.items()
     )
     spec = _parse("cost", cost, {"a": a, "b": b})
     own = Fleet(cost_from_spec(spec), np.array([p_min]), np.array([p_max]))
@@ -114,8 +114,8 @@ def devices_from_parameter(text: str) -> list[Device]:
         raise InputError(f"the parameter devices is malformed: {error}") from error
 
 
-def brief_to_parameters(brief: Brief) -> dict[str, Any]:
-    place = brief.place
+def config_to_parameters(config: AgentConfig) -> dict[str, Any]:
+    topology = config.topology
     schedule = [
         {
             "algorithm": method.name,
@@ -126,27 +126,27 @@ def brief_to_parameters(brief: Brief) -> dict[str, Any]:
             "seed": method.setup.seed,
             "weights": dict(weights),
         }
-        for method, weights in zip(brief.methods, brief.weights, strict=True)
+        for method, weights in zip(config.methods, config.weights, strict=True)
     ]
     # How a device is reached is the bridge's business.
-    devices = [replace(device, driver=SIMULATED, settings={}) for device in brief.devices]
+    devices = [replace(device, driver=SIMULATED, settings={}) for device in config.devices]
     return {
-        **terms_to_parameters(brief.fleet),
-        **asdict(brief.timing),
-        "rank": place.rank,
-        "neighbours": list(place.neighbours),
-        "neighbour_ranks": list(place.neighbours.values()),
-        "listens": place.listens,
-        "fleet_size": place.fleet_size,
-        "listeners": place.listeners,
+        **problem_to_parameters(config.fleet),
+        **asdict(config.timing),
+        "rank": topology.rank,
+        "neighbours": list(topology.neighbours),
+        "neighbour_ranks": list(topology.neighbours.values()),
+        "listens": topology.listens,
+        "fleet_size": topology.fleet_size,
+        "listeners": topology.listeners,
         "schedule": json.dumps(schedule),
-        "staging": brief.staging,
-        "rhythm": json.dumps(asdict(brief.rhythm)),
+        "staging": config.staging,
+        "rhythm": json.dumps(asdict(config.constants)),
         "devices": devices_to_parameter(devices),
     }
 
 
-def brief_from_parameters(name: str, values: Mapping[str, Any]) -> Brief:
+def config_from_parameters(name: str, values: Mapping[str, Any]) -> AgentConfig:
     if len(values["neighbours"]) != len(values["neighbour_ranks"]):
         raise InputError("the parameters neighbours and neighbour_ranks differ in length")
     if values["staging"] not in SCHEMES:
@@ -159,19 +159,19 @@ def brief_from_parameters(name: str, values: Mapping[str, Any]) -> Brief:
     rhythm |= _parse("rhythm", values["rhythm"], {})
     rhythm["cadences"] = tuple(Cadence(*cadence) for cadence in rhythm["cadences"])
     counts = (values[key] for key in ("listens", "fleet_size", "listeners"))
-    return Brief(
-        place=Place(name, values["rank"], neighbours, *counts),
+    return AgentConfig(
+        topology=LocalTopology(name, values["rank"], neighbours, *counts),
         timing=Timing(*(values[key] for key in ("period", "resend", "silence", "max_rounds"))),
-        fleet=terms_from_parameters(values),
+        fleet=problem_from_parameters(values),
         devices=devices_from_parameter(values["devices"]),
         methods=[_method(entry, values["rank"]) for entry in schedule],
         weights=[dict.fromkeys(neighbours, 1.0) | entry.get("weights", {}) for entry in schedule],
         staging=values["staging"],
-        rhythm=Rhythm(**rhythm),
+        constants=StagingConstants(**rhythm),
     )
 
 
-def _method(entry: Mapping[str, Any], rank: int) -> Method:
+def _method(entry: Mapping[str, Any], rank: int) -> ScheduledAlgorithm:
     setup = Setup(
         rank=np.array([rank]),
         options=resolve_options(entry["algorithm"], entry.get("options", {})),
@@ -179,7 +179,7 @@ def _method(entry: Mapping[str, Any], rank: int) -> Method:
         local={key: np.array([row]) for key, row in entry.get("local", {}).items()},
         seed=entry.get("seed", 0),
     )
-    return Method(entry["algorithm"], entry.get("start", 0), setup)
+    return ScheduledAlgorithm(entry["algorithm"], entry.get("start", 0), setup)
 
 
 def _parse(name: str, text: str, default: Any) -> Any:

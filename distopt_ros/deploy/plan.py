@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.deploy.parameters import brief_to_parameters, devices_to_parameter
+from distopt_ros.deploy.parameters import config_to_parameters, devices_to_parameter
 from distopt_ros.deploy.topics import bridge_name
-from distopt_ros.grid.agent import Brief
+from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.devices.device import SIMULATED
 from distopt_ros.results.description import Description
 from distopt_ros.scenario.agents import tune_scenario
@@ -70,20 +70,20 @@ class Plan:
 
 def make_plan(scenario: Scenario) -> Plan:
     """Everything on one machine."""
-    briefs = _briefs(scenario)
+    configs = _configs(scenario)
     description = Description.of(scenario, private=True)
-    return _share(scenario, briefs, [*scenario.roster.names, *SERVICES], description, [])
+    return _share(scenario, configs, [*scenario.roster.names, *SERVICES], description, [])
 
 
 def split_plan(scenario: Scenario) -> dict[str, Plan]:
     """A plan for each host, with no other host's costs, limits or devices in it."""
     if not scenario.hosts:
         raise InputError(f"the scenario {scenario.name} has no hosts section")
-    briefs, public = _briefs(scenario), Description.of(scenario, private=False)
+    configs, public = _configs(scenario), Description.of(scenario, private=False)
     return {
         name: _share(
             scenario,
-            briefs,
+            configs,
             host.nodes,
             public,
             sorted({other.address for other in scenario.hosts.values()} - {host.address}),
@@ -92,7 +92,7 @@ def split_plan(scenario: Scenario) -> dict[str, Plan]:
     }
 
 
-def _briefs(scenario: Scenario) -> list[Brief]:
+def _configs(scenario: Scenario) -> list[AgentConfig]:
     if scenario.faults:
         raise InputError("faults are for distopt simulate; remove them to run on ROS")
     names = scenario.roster.names
@@ -106,25 +106,27 @@ def _briefs(scenario: Scenario) -> list[Brief]:
                 f"the agent name {name!r} {cause}: use up to 50 letters, digits and "
                 "underscores, starting with a letter"
             )
-    return tune_scenario(scenario).briefs()
+    return tune_scenario(scenario).configs()
 
 
 def _share(
     scenario: Scenario,
-    briefs: Sequence[Brief],
+    configs: Sequence[AgentConfig],
     nodes: Sequence[str],
     description: Description,
     peers: list[str],
 ) -> Plan:
-    here = [brief for brief in briefs if brief.place.name in nodes]
+    here = [config for config in configs if config.topology.name in nodes]
     processes = [
-        Process("agent", {brief.place.name: brief_to_parameters(brief) for brief in group})
+        Process("agent", {config.topology.name: config_to_parameters(config) for config in group})
         for group in _batches(here, scenario.agents_per_process)
     ]
     real = [b for b in here if any(device.driver != SIMULATED for device in b.devices)]
     simulated = [b for b in here if all(device.driver == SIMULATED for device in b.devices)]
-    for group in filter(None, [simulated, *([brief] for brief in real)]):
-        processes.append(Process("bridge", dict(_bridge(brief, scenario.seed) for brief in group)))
+    for group in filter(None, [simulated, *([config] for config in real)]):
+        processes.append(
+            Process("bridge", dict(_bridge(config, scenario.seed) for config in group))
+        )
     files = {"description": description.text()}
     if "monitor" in nodes:
         monitor = {"price": scenario.price or "", "shared_clock": not peers}
@@ -140,7 +142,7 @@ def _share(
             "period": scenario.timing.period,
             "wait_for": [*scenario.roster.names, *observers],
             "subscribers": len(scenario.listeners) + len(observers),
-            "start_timeout": 600.0 if peers else 30.0 + len(briefs),
+            "start_timeout": 600.0 if peers else 30.0 + len(configs),
         }
         targets = "\n".join(map(repr, scenario.targets.tolist()))
         processes.append(Process("signal_source", {"signal_source": source}, {"targets": targets}))
@@ -153,11 +155,11 @@ def _share(
     return Plan(scenario.name, processes, duration, scenario.respawn, peers, emulated)
 
 
-def _bridge(brief: Brief, seed: int) -> tuple[str, dict[str, Any]]:
-    return bridge_name(brief.place.name), {
-        "agent": brief.place.name,
-        "period": brief.timing.period,
-        "devices": devices_to_parameter(brief.devices),
+def _bridge(config: AgentConfig, seed: int) -> tuple[str, dict[str, Any]]:
+    return bridge_name(config.topology.name), {
+        "agent": config.topology.name,
+        "period": config.timing.period,
+        "devices": devices_to_parameter(config.devices),
         "seed": seed,
     }
 

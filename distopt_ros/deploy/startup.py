@@ -22,7 +22,7 @@ from distopt_ros.scenario.reader import find_scenario, read_scenario
 
 
 @dataclass(frozen=True)
-class Choices:
+class RunOptions:
     """What is decided at start-up rather than in the scenario."""
 
     out: str | None = None
@@ -61,25 +61,25 @@ def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
     return replace(plan, respawn=plan.respawn or bool(overrides.get("respawn")))
 
 
-def prepare(plan: Plan, choices: Choices, folder: Path) -> Startup:
+def prepare(plan: Plan, options: RunOptions, folder: Path) -> Startup:
     """Make the last checks, claim the output folder, and write parameter files into `folder`."""
     if not (find_spec("rclpy") and find_spec("distopt_ros.msg")):
         raise InputError(
             "this install lacks ROS 2 or the package's messages; see docs/install.md, "
             "or use distopt simulate"
         )
-    if not re.fullmatch(r"(/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*)?|/", choices.namespace, re.ASCII):
-        raise InputError(f"{choices.namespace!r} is not a ROS namespace")
-    if plan.peers and not choices.network:
+    if not re.fullmatch(r"(/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*)?|/", options.namespace, re.ASCII):
+        raise InputError(f"{options.namespace!r} is not a ROS namespace")
+    if plan.peers and not options.network:
         raise InputError(
             f"this host file talks to {', '.join(plan.peers)}; allow that with --network "
             "(network:=true in a launch)"
         )
-    if choices.network and not plan.peers:
+    if options.network and not plan.peers:
         raise InputError("only a host file from distopt split has peers to reach over a network")
     for bridge in (n for p in plan.processes if p.executable == "bridge" for n in p.nodes.values()):
         check_startable(bridge.get("agent", ""), devices_from_parameter(bridge.get("devices", "")))
-    secured = security.variables(choices.keystore, plan)
+    secured = security.variables(options.keystore, plan)
     opened = os.environ.get(discovery.NETWORK_VARIABLE) == "1"
     if (plan.peers or opened) and not secured:
         print(f"distopt: warning: {security.UNSECURED}", file=sys.stderr)
@@ -90,9 +90,9 @@ def prepare(plan: Plan, choices: Choices, folder: Path) -> Startup:
         environment |= discovery.variables(plan.peers)
 
     observed = any(p.executable in ("monitor", "recorder") for p in plan.processes)
-    out = output_folder(choices.out, plan.name, choices.overwrite) if observed else None
+    out = output_folder(options.out, plan.name, options.overwrite) if observed else None
     extras: dict[str, dict[str, Any]] = {
-        "monitor": {"out": str(out), "quiet": choices.quiet},
+        "monitor": {"out": str(out), "quiet": options.quiet},
         "recorder": {"out": str(out)},
     }
     commands = [

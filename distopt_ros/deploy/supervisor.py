@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from distopt_ros.deploy.plan import Plan
-from distopt_ros.deploy.startup import Choices, Command, prepare
+from distopt_ros.deploy.startup import Command, RunOptions, prepare
 
 RESPAWN_DELAY = 1.0  # s
 GRACE = 30.0  # s for a process to release devices or write results, before it is killed
@@ -30,18 +30,18 @@ class _Child:
     start_at: float | None = 0.0
 
 
-def run_plan(plan: Plan, choices: Choices) -> tuple[int, Path | None]:
+def run_plan(plan: Plan, options: RunOptions) -> tuple[int, Path | None]:
     """Run until the signal ends or a signal arrives. Returns the exit status and the output."""
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: stops.append(received))
     with tempfile.TemporaryDirectory(prefix="distopt-") as folder:
-        startup = prepare(plan, choices, Path(folder))
+        startup = prepare(plan, options, Path(folder))
         children = [
             _Child(
                 command.process.label,
                 command.process.executable,
-                _argv(command, choices.namespace),
+                _argv(command, options.namespace),
                 plan.respawn and command.process.respawns,
             )
             for command in startup.commands

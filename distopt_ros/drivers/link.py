@@ -9,7 +9,7 @@ from time import monotonic
 from typing import NamedTuple
 
 from distopt_ros.drivers.background import pause
-from distopt_ros.drivers.settings import ALLOW_REMOTE, Settings
+from distopt_ros.drivers.settings import ALLOW_REMOTE, Keys
 from distopt_ros.grid.devices.device import Reading
 
 SHARED_KEYS = (ALLOW_REMOTE, "poll", "patience", "timeout")
@@ -27,7 +27,7 @@ class Pace(NamedTuple):
     timeout: int  # s after the last command at which the device reverts by itself
 
     @classmethod
-    def of(cls, settings: Settings, timeout: int = 15, patience: float = 2.0) -> "Pace":
+    def of(cls, settings: Keys, timeout: int = 15, patience: float = 2.0) -> "Pace":
         settings.flag(ALLOW_REMOTE)
         return cls(
             settings.number("poll", 0.2, 0.02, 60),

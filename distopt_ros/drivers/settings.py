@@ -14,7 +14,7 @@ ALLOW_REMOTE = "allow_remote_writes"
 REQUIRED: Any = object()
 
 
-class Settings:
+class Keys:
     """Text values are never echoed, since a misplaced one may be a secret."""
 
     def __init__(self, data: Mapping[str, Any], keys: Collection[str], within: str = "") -> None:
@@ -66,19 +66,19 @@ class Settings:
             raise self.refusal(key, f"must be one of {', '.join(map(str, choices))}")
         return value
 
-    def section(self, key: str, keys: Collection[str]) -> Settings:
+    def section(self, key: str, keys: Collection[str]) -> Keys:
         value = self._get(key, REQUIRED)
         if not isinstance(value, Mapping):
             raise self.refusal(key, "must hold keys and values")
-        return Settings(value, keys, f"{self._within}{key}.")
+        return Keys(value, keys, f"{self._within}{key}.")
 
-    def items(self, key: str) -> list[Settings]:
+    def items(self, key: str) -> list[Keys]:
         """A value or a list of them, each as if it were the key's only one."""
         value = self._get(key, REQUIRED)
         values = value if isinstance(value, list) and value else [value]
-        return [Settings({key: item}, [key], self._within) for item in values]
+        return [Keys({key: item}, [key], self._within) for item in values]
 
-    def per_unit(self, keys: Collection[str], count: int) -> list[Settings]:
+    def per_unit(self, keys: Collection[str], count: int) -> list[Keys]:
         """Each key is a list with an item for each unit, or one value where {n} counts from 1."""
         units: list[dict[str, Any]] = [{} for _ in range(count)]
         for key in filter(self.__contains__, keys):
@@ -88,7 +88,7 @@ class Settings:
             for n, unit in enumerate(units, start=1):
                 item = value[n - 1] if isinstance(value, list) else value
                 unit[key] = item.replace("{n}", str(n)) if isinstance(item, str) else item
-        return [Settings(unit, keys, self._within) for unit in units]
+        return [Keys(unit, keys, self._within) for unit in units]
 
     def host(self, key: str, default: Any = REQUIRED) -> str:
         host = self.text(key, default)

@@ -12,28 +12,28 @@ import numpy as np
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.costs.specs import spec_from_cost
 from distopt_ros.core.problems import Fleet
-from distopt_ros.core.protocol.frames import Frame, Place, Timing
+from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
 from distopt_ros.core.protocol.peer import Conclusion, Peer, State
 from distopt_ros.core.requests import Steps
 from distopt_ros.grid.devices.device import Device
-from distopt_ros.grid.dispatch import Dispatcher, Method
-from distopt_ros.grid.staging.schemes import Rhythm
+from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
+from distopt_ros.grid.staging.schemes import StagingConstants
 
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
 
 
 @dataclass(frozen=True)
-class Brief:
+class AgentConfig:
     """All that an agent is told: its own data, its neighbours, and a few constants."""
 
-    place: Place
+    topology: LocalTopology
     timing: Timing
     fleet: Fleet  # of one
     devices: Sequence[Device]
-    methods: Sequence[Method]
+    methods: Sequence[ScheduledAlgorithm]
     weights: Sequence[Mapping[str, float]]  # for each method, by neighbour
     staging: str
-    rhythm: Rhythm
+    constants: StagingConstants
 
 
 class StageReport(NamedTuple):  # as in msg/Stage.msg
@@ -61,10 +61,10 @@ class Report:  # as in msg/Status.msg
     events: Sequence[str] = ()
 
 
-def terms_checksum(own: Fleet) -> int:
+def problem_checksum(own: Fleet) -> int:
     """Lets a monitor tell which revision of an agent's cost and limits an instant used."""
-    terms = [spec_from_cost(own.cost), own.p_min.tolist(), own.p_max.tolist()]
-    return zlib.crc32(json.dumps(terms).encode())
+    problem = [spec_from_cost(own.cost), own.p_min.tolist(), own.p_max.tolist()]
+    return zlib.crc32(json.dumps(problem).encode())
 
 
 class Agent:
@@ -72,25 +72,25 @@ class Agent:
 
     def __init__(
         self,
-        brief: Brief,
+        config: AgentConfig,
         send: Callable[[Frame], None],
         deliver: Callable[[int, float, bool], None],
         report: Callable[[Report], None],
     ) -> None:
-        self._brief, self._deliver, self._report = brief, deliver, report
+        self._config, self._deliver, self._report = config, deliver, report
         self._dispatcher = Dispatcher(
-            brief.fleet, [brief.devices], brief.methods, brief.staging, brief.rhythm
+            config.fleet, [config.devices], config.methods, config.staging, config.constants
         )
-        self.peer = Peer(brief.place, brief.timing, self, send)
-        self._next_fleet = brief.fleet
-        self._terms = terms_checksum(brief.fleet)
+        self.peer = Peer(config.topology, config.timing, self, send)
+        self._next_fleet = config.fleet
+        self._checksum = problem_checksum(config.fleet)
         self._last = Conclusion(0, 0.0, State.IDLE, False, 0, 0)
         self._metered_at = math.inf
         self._now = self._reported_at = -math.inf
 
     def check(self, own: Fleet) -> None:
-        """Refuse terms that the scheduled algorithms cannot take."""
-        for method in self._brief.methods:
+        """Refuse a cost or limits that the scheduled algorithms cannot take."""
+        for method in self._config.methods:
             find_algorithm(method.name).check_fleet(own)
 
     def revise(self, own: Fleet) -> None:
@@ -112,7 +112,7 @@ class Agent:
             self._dispatcher.available = np.array([low]), np.array([high])
 
     def tick(self, now: float) -> None:
-        self._now, period = now, self._brief.timing.period
+        self._now, period = now, self._config.timing.period
         self.peer.tick(now)
         if now - self._metered_at > _METER_SILENCE * period:
             self._metered_at = math.inf
@@ -129,10 +129,10 @@ class Agent:
     ) -> tuple[Steps[bool], Mapping[str, float]]:
         dispatcher = self._dispatcher
         if dispatcher.fleet is not self._next_fleet:
-            dispatcher.fleet, self._terms = self._next_fleet, terms_checksum(self._next_fleet)
+            dispatcher.fleet, self._checksum = self._next_fleet, problem_checksum(self._next_fleet)
             self.peer.events.append("its cost or limits changed")
         steps = dispatcher.steps(instant, reference, np.array([float(root)]))
-        return steps, self._brief.weights[dispatcher.method_at(instant)]
+        return steps, self._config.weights[dispatcher.method_at(instant)]
 
     def conclude(self, conclusion: Conclusion) -> None:
         if conclusion.state == State.STANDBY != self._last.state:
@@ -162,7 +162,7 @@ class Agent:
             Report(
                 instant=last.instant,
                 state=last.state,
-                algorithm=self._brief.methods[dispatcher.method_at(last.instant)].name,
+                algorithm=self._config.methods[dispatcher.method_at(last.instant)].name,
                 reference=last.reference,
                 setpoint=float(dispatcher.setpoint[0]),
                 shortfall=dispatcher.shortfall if last.usable else 0.0,
@@ -170,7 +170,7 @@ class Agent:
                 agents=last.agents,
                 links_down=len(self.peer.links.down),
                 dropped=self.peer.dropped,
-                terms=self._terms,
+                terms=self._checksum,
                 stages=stages,
                 details={
                     name: value[0].tolist() if isinstance(value, np.ndarray) else float(value)

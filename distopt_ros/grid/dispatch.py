@@ -13,11 +13,11 @@ from distopt_ros.core.costs.convex import clip
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.requests import Steps
 from distopt_ros.grid.devices.device import Device
-from distopt_ros.grid.staging.schemes import SCHEMES, Rhythm, Situation, Stage
+from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage, StagingConstants
 
 
 @dataclass(frozen=True)
-class Method:
+class ScheduledAlgorithm:
     """An algorithm, and the instant from which the schedule uses it."""
 
     name: str
@@ -39,9 +39,9 @@ class Dispatcher:
         self,
         fleet: Fleet,
         devices: Sequence[Sequence[Device]],
-        methods: Sequence[Method],
+        methods: Sequence[ScheduledAlgorithm],
         staging: str,
-        rhythm: Rhythm,
+        constants: StagingConstants,
     ) -> None:
         self.fleet = fleet
         self.available = fleet.p_min - np.inf, fleet.p_max + np.inf
@@ -52,7 +52,9 @@ class Dispatcher:
         self.events: list[str] = []
         self._methods = methods
         # With ideal devices every scheme is the single one.
-        self._scheme = SCHEMES["single" if rhythm.speeds == [(0, 1)] else staging](devices, rhythm)
+        self._scheme = SCHEMES["single" if constants.speeds == [(0, 1)] else staging](
+            devices, constants
+        )
         self._algorithms: dict[object, Algorithm] = {}
         self._draft = self.setpoint
         self._open: tuple[Stage, Algorithm] | None = None

@@ -13,7 +13,12 @@ from distopt_ros.core.errors import InputError
 from distopt_ros.core.protocol.codec import decode, encode
 from distopt_ros.core.protocol.frames import EVERYONE, HELLO, Frame
 from distopt_ros.deploy import topics
-from distopt_ros.deploy.parameters import AGENT, TERMS, brief_from_parameters, terms_from_parameters
+from distopt_ros.deploy.parameters import (
+    AGENT,
+    COST_AND_LIMITS,
+    config_from_parameters,
+    problem_from_parameters,
+)
 from distopt_ros.grid.agent import Agent, Report
 from distopt_ros.msg import Setpoint, Stage, Status
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
@@ -24,23 +29,25 @@ class AgentNode(BaseNode):
     def __init__(self, name: str) -> None:
         super().__init__(name, AGENT)
         name = self.get_name()
-        brief = brief_from_parameters(name, self.settings)
-        self._agent = Agent(brief, self._send, self._deliver, self._report)
+        config = config_from_parameters(name, self.settings)
+        self._agent = Agent(config, self._send, self._deliver, self._report)
         self._peer = self._agent.peer
         self._exchange = publisher(self, topics.EXCHANGE.of(name))
         self._setpoint = publisher(self, topics.SETPOINT.of(name))
         self._status = publisher(self, topics.STATUS.of(name))
         self._bridge_seen = False
-        for neighbour in brief.place.neighbours:
+        for neighbour in config.topology.neighbours:
             on_exchange = partial(self._on_exchange, neighbour)
             subscribe(self, topics.EXCHANGE.of(neighbour), on_exchange, raw=True)
         subscribe(self, topics.MEASUREMENT.of(name), self._on_measurement)
         self._reference = (
-            subscribe(self, topics.REFERENCE, self._on_reference) if brief.place.listens else None
+            subscribe(self, topics.REFERENCE, self._on_reference)
+            if config.topology.listens
+            else None
         )
         self.add_on_set_parameters_callback(self._validate)
         self.add_post_set_parameters_callback(self._revise)
-        self.every(brief.timing.tick, lambda: self._agent.tick(monotonic()))
+        self.every(config.timing.tick, lambda: self._agent.tick(monotonic()))
         announce_when(self, self._ready)
 
     def _ready(self) -> bool:
@@ -96,21 +103,21 @@ class AgentNode(BaseNode):
 
     def _validate(self, changes: list[Any]) -> Any:
         changed = {change.name: change.value for change in changes}
-        values = self._terms() | changed
+        values = self._cost_and_limits() | changed
         try:
             if values["cost"] and changed.keys() & {"a", "b"}:
                 raise InputError("a and b have no effect while the parameter cost is set")
-            self._agent.check(terms_from_parameters(values))
+            self._agent.check(problem_from_parameters(values))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
     def _revise(self, changes: list[Any]) -> None:
-        if any(change.name in TERMS for change in changes):
-            self._agent.revise(terms_from_parameters(self._terms()))
+        if any(change.name in COST_AND_LIMITS for change in changes):
+            self._agent.revise(problem_from_parameters(self._cost_and_limits()))
 
-    def _terms(self) -> dict[str, Any]:
-        return {name: self.get_parameter(name).value for name in TERMS}
+    def _cost_and_limits(self) -> dict[str, Any]:
+        return {name: self.get_parameter(name).value for name in COST_AND_LIMITS}
 
     def close(self) -> None:
         self._agent.resign()

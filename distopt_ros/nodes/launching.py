@@ -21,7 +21,7 @@ from launch_ros.actions import Node
 
 from distopt_ros.core.errors import InputError
 from distopt_ros.deploy.plan import Plan
-from distopt_ros.deploy.startup import Choices, load_plan, prepare
+from distopt_ros.deploy.startup import RunOptions, load_plan, prepare
 from distopt_ros.deploy.supervisor import FINISHED, GRACE, RESPAWN_DELAY
 from distopt_ros.files.documents import parse_scalar
 
@@ -79,7 +79,7 @@ def _actions(scenario: str, given: Mapping[str, str]) -> list[Any]:
     pairs = (pair.partition("=") for pair in given.get("options", "").split(",") if pair)
     overrides["options"] = {key.strip(): parse_scalar(value) for key, _, value in pairs}
     plan = load_plan(scenario, overrides)
-    choices = Choices(
+    options = RunOptions(
         out=given.get("out"),
         overwrite=_flag(given, "overwrite"),
         namespace=given.get("namespace", ""),
@@ -88,13 +88,13 @@ def _actions(scenario: str, given: Mapping[str, str]) -> list[Any]:
     )
     folder = tempfile.mkdtemp(prefix="distopt-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    startup = prepare(plan, choices, Path(folder))
+    startup = prepare(plan, options, Path(folder))
     actions = [
         Node(
             package="distopt_ros",
             executable=command.process.executable,
             name=command.node_name,
-            namespace=choices.namespace or None,
+            namespace=options.namespace or None,
             arguments=command.arguments,
             ros_arguments=command.ros_arguments or None,
             parameters=[command.parameter_file],

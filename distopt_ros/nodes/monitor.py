@@ -14,7 +14,12 @@ from rclpy.parameter import parameter_value_to_python
 
 from distopt_ros.core.errors import InputError
 from distopt_ros.deploy import topics
-from distopt_ros.deploy.parameters import MONITOR, TERMS, terms_from_parameters, terms_to_parameters
+from distopt_ros.deploy.parameters import (
+    COST_AND_LIMITS,
+    MONITOR,
+    problem_from_parameters,
+    problem_to_parameters,
+)
 from distopt_ros.grid.agent import Report
 from distopt_ros.nodes.diagnostics import agent_status, fleet_status
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
@@ -36,7 +41,7 @@ class Monitor(BaseNode):
         self._latest: dict[int, tuple[Report, float]] = {}
         self._metered: set[int] = set()
         self._events: dict[int, list[str]] = defaultdict(list)
-        self._terms: dict[int, dict[str, Any]] = {}
+        self._parameters: dict[int, dict[str, Any]] = {}
         self._agents = {self._qualified(agent): k for k, agent in enumerate(self._names)}
         self._shown = -1
         subscribe(self, topics.REFERENCE, self._listener.on_reference)
@@ -63,14 +68,18 @@ class Monitor(BaseNode):
     def _on_parameters(self, event: Any) -> None:
         """Follow live changes of costs and limits, so that the optimum stays the right one."""
         agent = self._agents.get(event.node)
-        changes = [p for p in (*event.new_parameters, *event.changed_parameters) if p.name in TERMS]
+        changes = [
+            p
+            for p in (*event.new_parameters, *event.changed_parameters)
+            if p.name in COST_AND_LIMITS
+        ]
         if agent is None or self._fleet is None or not changes:
             return
-        if agent not in self._terms:
-            self._terms[agent] = terms_to_parameters(self._fleet.select(np.array([agent])))
-        self._terms[agent] |= {p.name: parameter_value_to_python(p.value) for p in changes}
-        with suppress(InputError):  # A restarted agent declares its terms one at a time.
-            self._collector.learn_terms(agent, terms_from_parameters(self._terms[agent]))
+        if agent not in self._parameters:
+            self._parameters[agent] = problem_to_parameters(self._fleet.select(np.array([agent])))
+        self._parameters[agent] |= {p.name: parameter_value_to_python(p.value) for p in changes}
+        with suppress(InputError):  # A restarted agent declares its parameters one at a time.
+            self._collector.learn_problem(agent, problem_from_parameters(self._parameters[agent]))
 
     def _show(self) -> None:
         row, ledger = self._collector.latest(), self._collector.ledger

@@ -10,12 +10,12 @@ from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs.mixed import combine
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.protocol.peer import State
-from distopt_ros.grid.agent import Report, terms_checksum
+from distopt_ros.grid.agent import Report, problem_checksum
 from distopt_ros.grid.devices.bridge import Measured
 from distopt_ros.results.ledger import Ledger, Row
 
 _OPEN_INSTANTS = 4  # how long a row waits for stragglers
-_MOST_TERMS = 1000  # revisions remembered for each agent
+_MOST_REVISIONS = 1000  # of its cost and limits, remembered for each agent
 
 
 @dataclass
@@ -35,16 +35,16 @@ class Collector:
         self._n, self._shared_clock = len(ledger.overview.names), shared_clock
         self._open: dict[int, _Open] = {}
         self._newest = -1
-        self._terms: list[dict[int, Fleet]] = [{} for _ in range(self._n)]
+        self._revisions: list[dict[int, Fleet]] = [{} for _ in range(self._n)]
         self._joined: tuple[list[tuple[int, int]], Fleet] | None = None
         self._dropped: dict[int, int] = {}
         for agent in range(self._n if fleet else 0):
-            self.learn_terms(agent, fleet.select(np.array([agent])))  # type: ignore[union-attr]
+            self.learn_problem(agent, fleet.select(np.array([agent])))  # type: ignore[union-attr]
 
-    def learn_terms(self, agent: int, own: Fleet) -> None:
-        known = self._terms[agent]
-        known[terms_checksum(own)] = own
-        if len(known) > _MOST_TERMS:
+    def learn_problem(self, agent: int, own: Fleet) -> None:
+        known = self._revisions[agent]
+        known[problem_checksum(own)] = own
+        if len(known) > _MOST_REVISIONS:
             del known[list(known)[1]]  # The first is what a restarted agent returns to.
 
     def on_reference(self, instant: int, power: float, sent: float) -> None:
@@ -127,13 +127,13 @@ class Collector:
         )
 
     def _problems(self, active: dict[int, Report]) -> list[tuple[Fleet, float, Floats]]:
-        """The stages, if everyone who took part has reported terms that are known here."""
+        """The stages, if everyone who took part has a cost and limits that are known here."""
         key = [(agent, report.terms) for agent, report in active.items()]
-        known = all(terms in self._terms[agent] for agent, terms in key)
+        known = all(terms in self._revisions[agent] for agent, terms in key)
         if not (active and known and all(r.agents == len(active) for r in active.values())):
             return []
         if self._joined is None or self._joined[0] != key:
-            owns = [self._terms[agent][terms] for agent, terms in key]
+            owns = [self._revisions[agent][terms] for agent, terms in key]
             limits = np.array([(own.p_min[0], own.p_max[0]) for own in owns]).T
             self._joined = key, Fleet(combine([own.cost for own in owns]), *limits)
         whole, problems = self._joined[1], []

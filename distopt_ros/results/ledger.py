@@ -43,8 +43,8 @@ class Overview:
             signal=scenario.signal,
             staging=scenario.staging,
             period=scenario.timing.period,
-            capacity=scenario.rhythm.capacity,
-            middle=scenario.rhythm.middle,
+            capacity=scenario.constants.capacity,
+            middle=scenario.constants.middle,
             names=names,
             kinds=[own[0].type if len({d.type for d in own}) == 1 else "mixed" for own in devices],
             simulated_devices=scenario.emulate

@@ -6,9 +6,9 @@ import numpy as np
 
 from distopt_ros.core.algorithms.base import Setup, Tuning
 from distopt_ros.core.arrays import Ints
-from distopt_ros.core.protocol.frames import Place
-from distopt_ros.grid.agent import Brief
-from distopt_ros.grid.dispatch import Method
+from distopt_ros.core.protocol.frames import LocalTopology
+from distopt_ros.grid.agent import AgentConfig
+from distopt_ros.grid.dispatch import ScheduledAlgorithm
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.solving.tuning import tune
 
@@ -17,23 +17,23 @@ class Tuned(NamedTuple):
     scenario: Scenario
     tunings: list[Tuning]
 
-    def methods(self, agents: Ints) -> list[Method]:
+    def methods(self, agents: Ints) -> list[ScheduledAlgorithm]:
         methods = []
         for (name, start, options), tuning in zip(
             self.scenario.schedule, self.tunings, strict=True
         ):
             local = {key: values[agents] for key, values in tuning.local.items()}
             setup = Setup(agents, options, tuning.constants, local, self.scenario.seed)
-            methods.append(Method(name, start, setup))
+            methods.append(ScheduledAlgorithm(name, start, setup))
         return methods
 
-    def briefs(self) -> list[Brief]:
+    def configs(self) -> list[AgentConfig]:
         scenario = self.scenario
         names, listeners = scenario.roster.names, scenario.listeners
         weights = [scenario.graph.neighbours(tuning.weights) for tuning in self.tunings]
         return [
-            Brief(
-                place=Place(
+            AgentConfig(
+                topology=LocalTopology(
                     name=name,
                     rank=agent,
                     neighbours={names[other]: other for other in weights[0][agent]},
@@ -47,7 +47,7 @@ class Tuned(NamedTuple):
                 methods=self.methods(np.array([agent])),
                 weights=[{names[j]: w for j, w in each[agent].items()} for each in weights],
                 staging=scenario.staging,
-                rhythm=scenario.rhythm,
+                constants=scenario.constants,
             )
             for agent, name in enumerate(names)
         ]

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.protocol.frames import Timing
-from distopt_ros.grid.staging.schemes import Rhythm
+from distopt_ros.grid.staging.schemes import StagingConstants
 from distopt_ros.scenario.faults import Fault
 from distopt_ros.scenario.roster import Roster
 
 FORMAT_VERSION = 1
 
 
-class Scheduled(NamedTuple):
+class ScheduleEntry(NamedTuple):
     algorithm: str
     start: int  # the first instant
     options: dict[str, Any]  # resolved
@@ -30,9 +30,9 @@ class Scenario:
     roster: Roster
     graph: Graph
     listeners: list[int]
-    schedule: list[Scheduled]
+    schedule: list[ScheduleEntry]
     staging: str
-    rhythm: Rhythm
+    constants: StagingConstants
     timing: Timing
     seed: int
     signal: str  # in words
@@ -61,7 +61,7 @@ class Scenario:
                 for name, start, options in self.schedule
             ],
             "staging": self.staging,
-            "reserve": self.rhythm.reserve,
+            "reserve": self.constants.reserve,
             "period": period,
             "protocol": {k: v for k, v in asdict(self.timing).items() if k != "period"},
             "seed": self.seed,

@@ -23,9 +23,9 @@ from distopt_ros.files.documents import Section, read_yaml
 from distopt_ros.files.resources import share_path
 from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.grid.staging.schemes import SCHEMES, Rhythm
+from distopt_ros.grid.staging.schemes import SCHEMES, StagingConstants
 from distopt_ros.scenario.faults import read_faults
-from distopt_ros.scenario.model import FORMAT_VERSION, Host, Scenario, Scheduled
+from distopt_ros.scenario.model import FORMAT_VERSION, Host, Scenario, ScheduleEntry
 from distopt_ros.scenario.roster import Roster, random_roster, roster_from_entries, roster_from_file
 from distopt_ros.signals.from_files import SignalOptions, load_signal
 
@@ -82,9 +82,11 @@ def read_scenario(top: Section, overrides: Mapping[str, Any], name: str = "") ->
     graph, n = _graph(top, roster.names, seed), len(roster.names)
     low, high = float(roster.fleet.p_min.sum()), float(roster.fleet.p_max.sum())
     cadences = {device.cadence(period) for own in roster.devices for device in own}
-    reserve = top.number("reserve", Rhythm.reserve, 0, 1)
-    rhythm = Rhythm(period, tuple(sorted(cadences)), (low + high) / 2, (high - low) / 2, reserve)
-    signal, targets = _signal(top, rhythm, seed, n)
+    reserve = top.number("reserve", StagingConstants.reserve, 0, 1)
+    constants = StagingConstants(
+        period, tuple(sorted(cadences)), (low + high) / 2, (high - low) / 2, reserve
+    )
+    signal, targets = _signal(top, constants, seed, n)
     faults = top.section("faults")
     faults.override({"loss": loss})
     return Scenario(
@@ -94,7 +96,7 @@ def read_scenario(top: Section, overrides: Mapping[str, Any], name: str = "") ->
         listeners=_listeners(top, roster.names),
         schedule=_schedule(top, options, period, None if targets is None else len(targets)),
         staging=top.text("staging", "delay-aware", choices=SCHEMES),
-        rhythm=rhythm,
+        constants=constants,
         timing=_timing(top.section("protocol"), period, n),
         seed=seed,
         signal=signal,
@@ -159,7 +161,7 @@ def _listeners(top: Section, names: list[str]) -> list[int]:
 
 def _schedule(
     top: Section, extra: Mapping[str, Any], period: float, instants: int | None
-) -> list[Scheduled]:
+) -> list[ScheduleEntry]:
     listed = top.get("algorithm", DEFAULT)
     items = listed if isinstance(listed, list) else top.text("algorithm", DEFAULT).split(",")
     if not items:
@@ -169,7 +171,7 @@ def _schedule(
         top.refuse("algorithm", "an external signal has no length to share; give each an `at`")
     shared = top.section("options").data
     unused = set(extra) | (set() if top.place("algorithm") == "--algorithm" else set(shared))
-    schedule: list[Scheduled] = []
+    schedule: list[ScheduleEntry] = []
     for k, item in enumerate(top.sections("algorithm") if timed else items):
         name, start, own = str(item).strip(), k * (instants or 0) // len(items), {}
         if isinstance(item, Section):
@@ -187,12 +189,14 @@ def _schedule(
             for given in (shared, extra)
         )
         with top.blaming("options"):
-            schedule.append(Scheduled(name, start, resolve_options(name, common | own | late)))
+            schedule.append(ScheduleEntry(name, start, resolve_options(name, common | own | late)))
     return schedule
 
 
-def _signal(top: Section, rhythm: Rhythm, seed: int, agents: int) -> tuple[str, Floats | None]:
-    period = rhythm.period
+def _signal(
+    top: Section, constants: StagingConstants, seed: int, agents: int
+) -> tuple[str, Floats | None]:
+    period = constants.period
     duration = top.number("duration", None, period)
     if top.get("signal", "") == EXTERNAL:
         return "an external publisher", None
@@ -213,7 +217,7 @@ def _signal(top: Section, rhythm: Rhythm, seed: int, agents: int) -> tuple[str, 
     )
     _require_size(top, len(signal.values), agents)
     beta = top.number("beta", 0.75, 0, 100)
-    return signal.description, beta * rhythm.capacity * signal.values + rhythm.middle
+    return signal.description, beta * constants.capacity * signal.values + constants.middle
 
 
 def _require_size(top: Section, instants: int, agents: int) -> None:

@@ -28,17 +28,17 @@ class MessageRun:
     def __init__(self, scenario: Scenario, ledger: Ledger) -> None:
         self.scenario, self.now = scenario, -0.5 * scenario.timing.period
         self.collector = Collector(ledger, scenario.roster.fleet)
-        self._briefs = tune_scenario(scenario).briefs()
+        self._configs = tune_scenario(scenario).configs()
         self._bridges = simulated_bridges(scenario)
         self._random = random.Random(scenario.seed)
         self._queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
         self._order = itertools.count()
         self._active: list[Fault] = []
         self._conditions: dict[tuple[int, int], tuple[float, ...]] = {}
-        self._commanded_at = [-math.inf] * len(self._briefs)
+        self._commanded_at = [-math.inf] * len(self._configs)
         self._instant = 0
         self.agents: dict[int, Agent] = {}
-        for agent in range(len(self._briefs)):
+        for agent in range(len(self._configs)):
             self._boot(agent)
         for fault in scenario.faults:
             self.at(fault.start or self.now, self._begin_fault, fault)
@@ -69,7 +69,7 @@ class MessageRun:
 
     def _boot(self, agent: int) -> None:
         self.agents[agent] = Agent(
-            self._briefs[agent],
+            self._configs[agent],
             partial(self._send, agent),
             partial(self._deliver, agent),
             partial(self._report, agent),
@@ -88,7 +88,7 @@ class MessageRun:
                 self.agents[listener].peer.hear(instant, target, self.now)
 
     def _send(self, sender: int, frame: Frame) -> None:
-        neighbours, draw = self._briefs[sender].place.neighbours, self._random.random
+        neighbours, draw = self._configs[sender].topology.neighbours, self._random.random
         everyone = frame.recipient == EVERYONE
         for receiver in neighbours.values() if everyone else [neighbours[frame.recipient]]:
             loss, duplication, delay, jitter = self._condition(sender, receiver)

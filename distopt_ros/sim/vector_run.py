@@ -36,7 +36,7 @@ def run_vector(scenario: Scenario, ledger: Ledger, progress: Callable[[int], obj
         for tuning in tuned.tunings
     ]
     dispatcher = Dispatcher(
-        roster.fleet, roster.devices, methods, scenario.staging, scenario.rhythm
+        roster.fleet, roster.devices, methods, scenario.staging, scenario.constants
     )
     bridges = simulated_bridges(scenario)
     for instant, target in enumerate(scenario.targets.tolist()):

@@ -1,4 +1,4 @@
-"""What a study is given and what it returns. Its module defines `run(settings) -> Result`."""
+"""What a study is given and what it returns. Its module defines `run(settings) -> Findings`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,7 +33,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Table:
+class StudyTable:
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]  # None where there is no value
@@ -51,9 +51,9 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Result:
+class Findings:
     size: str  # what was run, in words, such as "20 graphs of 10 nodes"
-    tables: Sequence[Table]  # printed and saved
+    tables: Sequence[StudyTable]  # printed and saved
     figure: Figure
     numbers: Mapping[str, Any] = field(default_factory=dict)  # only saved, such as the curves
 

@@ -15,14 +15,8 @@ from distopt_ros.core.graphs import random_connected
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.vector import VectorNetwork
 from distopt_ros.solving.tuning import tune
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
-from distopt_ros.studies.nonconvex_case import (
-    AGENTS,
-    DEMAND,
-    LINKS,
-    expected_cost,
-    random_costs,
-)
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
+from distopt_ros.studies.nonconvex_case import AGENTS, DEMAND, LINKS, expected_cost, random_costs
 
 FORMS: dict[str, dict[str, Any]] = {
     "thesis": {"subsolver": "decentralised", "hessian": "fixed", "accelerate": False},
@@ -34,7 +28,7 @@ _NEAR = 0.02  # to a local minimiser of the exact objective
 _MOST_STEPS, _DRAWN_STEPS, _MOST_ROUNDS = 200, 40, 100_000
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     seeds = 20 if settings.full else 2
     figure, axes = panels(1, 3)
     steps: dict[str, dict[str, list[float]]] = {f: {u: [] for u in UPDATES} for f in FORMS}
@@ -66,7 +60,7 @@ def run(settings: Settings) -> Result:
     axes[2].set(title="Steps needed, each seed", xticks=range(3), xticklabels=UPDATES, ylim=0)
     axes[0].legend()
     size = f"{seeds} seeds, {AGENTS} agents, {LINKS} links"
-    return Result(size, [_table(steps)], figure, {"steps": steps, "curves": curves})
+    return Findings(size, [_table(steps)], figure, {"steps": steps, "curves": curves})
 
 
 def _iterates(cost: NestedPolynomial, given: dict[str, Any], seed: int) -> Iterator[Floats]:
@@ -87,7 +81,7 @@ def _minimisers(cost: NestedPolynomial) -> Floats:
     return x[1:-1][rising[1:] & ~rising[:-1]]
 
 
-def _table(steps: dict[str, dict[str, list[float]]]) -> Table:
+def _table(steps: dict[str, dict[str, list[float]]]) -> StudyTable:
     rows: list[list[Cell]] = []
     for form, update in product(FORMS, UPDATES):
         counts, cubic = np.array(steps[form][update]), np.array(steps[form]["cubic"])
@@ -97,4 +91,4 @@ def _table(steps: dict[str, dict[str, list[float]]]) -> Table:
         ratio = cubic[both].sum() / counts[both].sum() if claim and counts[both].any() else None
         rows.append([form, update, done.size, *figures, ratio, claim])
     headings = ["form", "update", "arrived", "mean", "median", "most", "cubic / this", "thesis"]
-    return Table(f"Outer steps to come within {_NEAR} of a local minimiser", headings, rows)
+    return StudyTable(f"Outer steps to come within {_NEAR} of a local minimiser", headings, rows)

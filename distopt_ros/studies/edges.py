@@ -4,7 +4,7 @@ import numpy as np
 
 from distopt_ros.core.graphs import random_connected
 from distopt_ros.design.links.design import design_edges
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 
 # Nodes, links, links to add, and the methods that take that size.
 _CASES: tuple[tuple[int, int, int, tuple[str, ...]], ...] = (
@@ -14,7 +14,7 @@ _CASES: tuple[tuple[int, int, int, tuple[str, ...]], ...] = (
 _TIE = 1e-6
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     counts = (30, 20) if settings.full else (2, 1)
     trials = [(case, k) for case, count in enumerate(counts) for k in range(count)]
     found: list[dict[str, list[float]]] = [{m: [] for m in case[3]} for case in _CASES]
@@ -35,8 +35,8 @@ def run(settings: Settings) -> Result:
             each.plot(place + np.linspace(-0.2, 0.2, len(ratios)), ratios, "o", markersize=4)
         title = f"{added} links added to {n} nodes with {links}"
         headings = ["method", "mean λ₂", "over greedy", "graphs better", "graphs worse"]
-        tables.append(Table(title, headings, rows))
+        tables.append(StudyTable(title, headings, rows))
         each.set(title=title, ylabel="λ₂ over greedy's", xticks=range(len(methods)))
         each.set_xticklabels(methods)
     size = " and ".join(f"{k} of {case[0]} nodes" for k, case in zip(counts, _CASES, strict=True))
-    return Result(f"random graphs: {size}", tables, figure, {"connectivity": found})
+    return Findings(f"random graphs: {size}", tables, figure, {"connectivity": found})

@@ -16,7 +16,7 @@ from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.vector_run import run_vector
 from distopt_ros.solving.central import central_optimum, proportional_shares
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 
 _KINDS = ("ahu", "v1g", "v2g", "battery", "total")
 # As printed, in the order of _KINDS. Ratio consensus had no error.
@@ -49,7 +49,7 @@ class _AgentLedger(Ledger):
                 self.squares[name] += np.square([answer - best, best])
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     duration = None if settings.signal else 2400 if settings.full else 600
     given = {"signal": settings.signal, "duration": duration, "seed": settings.seed}
     scenarios = {name: load_scenario(name, given) for name in THESIS_RMSE}
@@ -70,14 +70,14 @@ def run(settings: Settings) -> Result:
     axes[0].legend()
     tables = [_solver(ledgers["test2"]), _tracking(summaries), _scores(summaries["test2"])]
     size = f"{instants:,} instants a test, simulated devices; signal: {scenarios['test2'].signal}"
-    return Result(size, tables, figure, {"summaries": summaries})
+    return Findings(size, tables, figure, {"summaries": summaries})
 
 
 def _after(earlier: int, show: Callable[[int], object], done: int) -> None:
     show(earlier + done)
 
 
-def _solver(ledger: _AgentLedger) -> Table:
+def _solver(ledger: _AgentLedger) -> StudyTable:
     rows: list[list[Cell]] = []
     for k, kind in enumerate(_KINDS):
         members = [kind in (own, "total") for own in ledger.overview.kinds]
@@ -85,22 +85,22 @@ def _solver(ledger: _AgentLedger) -> Table:
         for name, printed in THESIS_NMSE.items():
             rows[-1] += [ratio(*ledger.squares[name][:, members].sum(axis=1)), printed[k]]
     headings = [heading for name in THESIS_NMSE for heading in (name, "thesis")]
-    return Table("Solver NMSE in Test 2", ["devices", *headings], rows)
+    return StudyTable("Solver NMSE in Test 2", ["devices", *headings], rows)
 
 
-def _tracking(summaries: dict[str, dict[str, Any]]) -> Table:
+def _tracking(summaries: dict[str, dict[str, Any]]) -> StudyTable:
     rows: list[list[Cell]] = []
     for name, summary in summaries.items():
         for kind, rmse, delay in zip(_KINDS, THESIS_RMSE[name], THESIS_DELAY[name], strict=True):
             own = summary if kind == "total" else summary["device_types"][kind]
             rows.append([name, kind, own["rmse"], own["shifted_rmse"], rmse, own["delay"], delay])
     headings = ["test", "devices", "RMSE", "shifted", "thesis, shifted", "delay, s", "thesis, s"]
-    return Table("Tracking", headings, rows)
+    return StudyTable("Tracking", headings, rows)
 
 
-def _scores(summary: dict[str, Any]) -> Table:
+def _scores(summary: dict[str, Any]) -> StudyTable:
     rows: list[list[Cell]] = [
         [part.rstrip("_") or "score", summary[f"thesis_{part}score"], printed]
         for part, printed in THESIS_SCORES.items()
     ]
-    return Table("Test 2 by the thesis's scoring rule", ["part", "ours", "thesis"], rows)
+    return StudyTable("Test 2 by the thesis's scoring rule", ["part", "ours", "thesis"], rows)

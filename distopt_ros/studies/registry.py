@@ -4,7 +4,7 @@ import importlib
 import re
 
 from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.studies.base import Result, Settings
+from distopt_ros.studies.base import Findings, Settings
 
 STUDIES: dict[str, str] = {
     "weights": "the table of the weight design",
@@ -26,8 +26,8 @@ def require_study(name: str) -> None:
         raise InputError(unknown("study", name, [*STUDIES, "all"]))
 
 
-def run_study(name: str, settings: Settings) -> Result:
+def run_study(name: str, settings: Settings) -> Findings:
     require_study(name)
     module = re.sub("^(dana|nnn)-", r"\1.", name).replace("-", "_")
-    result: Result = importlib.import_module(f"{__package__}.{module}").run(settings)
+    result: Findings = importlib.import_module(f"{__package__}.{module}").run(settings)
     return result

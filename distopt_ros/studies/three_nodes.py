@@ -9,14 +9,14 @@ from distopt_ros.core.costs.convex import Quadratic
 from distopt_ros.core.graphs import family
 from distopt_ros.core.problems import Fleet
 from distopt_ros.solving.central import central_optimum
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.stepping import Stepper
 
 _DEMAND, _END = 6.0, 60.0
 _PLANE = np.array([[1, -1, 0], [1, 1, -2]]) / np.sqrt([[2], [6]])  # orthonormal, across (1, 1, 1)
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     cost = Quadratic(np.array([0.5, 1.5, 4]), np.array([0.5]))
     fleet = Fleet(cost, np.array([0.2, 2.5, 1.5]), np.array([1.0, 6, 4]))
     best, step = central_optimum(fleet, _DEMAND).power, 0.005 if settings.full else 0.04
@@ -44,8 +44,8 @@ def run(settings: Settings) -> Result:
     axes[1].set_title("Near the optimum; limits dotted")
     axes[0].legend(fontsize=8)
     headings = ["run", "distance at t = 5", "x1", "x2", "x3", "cost"]
-    table = Table(f"The state at t = {_END:g}", headings, rows)
-    return Result(f"Euler steps of {step:g}", [table], figure, {"every": 0.2, "paths": paths})
+    table = StudyTable(f"The state at t = {_END:g}", headings, rows)
+    return Findings(f"Euler steps of {step:g}", [table], figure, {"every": 0.2, "paths": paths})
 
 
 def _backdrop(axes: Any, fleet: Fleet, centre: Floats, reach: float) -> None:

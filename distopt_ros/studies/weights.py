@@ -7,7 +7,7 @@ import numpy as np
 from distopt_ros.core.graphs import random_connected
 from distopt_ros.design.weights.design import design_weights
 from distopt_ros.design.weights.sdps import epsilon_bound
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 
 SPREADS = ((0.8, 1.2), (0.2, 5.0))
 # As printed, by nodes and links: the mean ε and the mean gap, for each spread.
@@ -26,7 +26,7 @@ _QUICK, _FULL = {10: 12, 20: 2}, {10: 100, 20: 20, 30: 3, 40: 1, 50: 1}
 _MOST_FOR_TWO_HOPS = 20  # nodes; that program is far denser than the others
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     counts = _FULL if settings.full else _QUICK
     trials = [(*size, k) for size in THESIS for k in range(counts.get(size[0], 0))]
     found: dict[tuple[int, int], list[list[list[float]]]] = {}
@@ -45,7 +45,7 @@ def run(settings: Settings) -> Result:
             rows.append([*size, len(sdp), epsilon, *ours, gap, *gaps])
         headings = ["nodes", "links", "graphs", "thesis ε", "sdp", "deviation", "direct"]
         headings += ["thesis gap", "one-hop gap", "two-hop gap"]
-        tables.append(Table(f"Mean ε, curvature {low:g} to {high:g}", headings, rows))
+        tables.append(StudyTable(f"Mean ε, curvature {low:g} to {high:g}", headings, rows))
         labels = [f"{n}\n{links}" for n, links in found]
         for heading, marker in (("thesis ε", "ks"), ("sdp", "o"), ("direct", "x")):
             axes[s].plot(labels, tables[s].column(heading), marker, fillstyle="none", label=heading)
@@ -53,7 +53,7 @@ def run(settings: Settings) -> Result:
         axes[s].margins(x=0.1)
         axes[s].legend()
     sizes = ", ".join(f"{count} of {n} nodes" for n, count in counts.items())
-    return Result(f"random graphs a row: {sizes}", tables, figure)
+    return Findings(f"random graphs a row: {sizes}", tables, figure)
 
 
 def _trial(rng: np.random.Generator, n: int, links: int) -> list[list[float]]:

@@ -89,7 +89,7 @@ def test_ring9_protocols_is_ring9_but_for_its_drivers():
     for part in ("a", "b"):
         costs = (getattr(scenario.roster.fleet.cost, part).tolist() for scenario in (plain, wired))
         assert next(costs) == next(costs)
-    assert (wired.listeners, wired.rhythm) == (plain.listeners, plain.rhythm)
+    assert (wired.listeners, wired.constants) == (plain.listeners, plain.constants)
 
 
 def test_probe_shows_what_emulate_serves(tmp_path, capsys):

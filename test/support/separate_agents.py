@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from distopt_ros.core.protocol.frames import EVERYONE, Place, Timing
+from distopt_ros.core.protocol.frames import EVERYONE, LocalTopology, Timing
 from distopt_ros.core.protocol.peer import Peer
 
 
@@ -43,9 +43,11 @@ class Separate:
             own = np.array([rank])
             weights = {str(other): weight for other, weight in links.items()}
             program = _Program(together.algorithm(own), together.fleet.select(own), weights)
-            place = Place(str(rank), rank, {str(k): k for k in links}, rank == 0, n, 1)
+            topology = LocalTopology(str(rank), rank, {str(k): k for k in links}, rank == 0, n, 1)
             self.programs.append(program)
-            self._peers.append(Peer(place, Timing(max_rounds=10**6), program, self._frames.append))
+            self._peers.append(
+                Peer(topology, Timing(max_rounds=10**6), program, self._frames.append)
+            )
         for peer in self._peers:
             peer.tick(0.0)
         self._deliver()

@@ -12,7 +12,7 @@ from distopt_ros.core.errors import InputError
 from distopt_ros.files.atomic import replacing
 from distopt_ros.report.results import output_folder
 from distopt_ros.results.summary import FORMAT_VERSION, plain
-from distopt_ros.studies.base import Result, Settings
+from distopt_ros.studies.base import Findings, Settings
 from distopt_ros.studies.registry import STUDIES, require_study, run_study
 
 
@@ -75,7 +75,7 @@ def _check(args: argparse.Namespace, names: list[str]) -> None:
     out.mkdir(parents=True, exist_ok=True)
 
 
-def _save(out: Path, name: str, settings: Settings, result: Result) -> dict[str, Any]:
+def _save(out: Path, name: str, settings: Settings, result: Findings) -> dict[str, Any]:
     document: dict[str, Any] = plain(
         {
             "format_version": FORMAT_VERSION,

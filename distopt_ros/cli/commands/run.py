@@ -5,7 +5,7 @@ import json
 
 from distopt_ros.cli.options import add_output_options, add_scenario_options, overrides
 from distopt_ros.deploy.plan import Plan
-from distopt_ros.deploy.startup import Choices, load_plan
+from distopt_ros.deploy.startup import RunOptions, load_plan
 from distopt_ros.deploy.supervisor import run_plan
 
 
@@ -31,8 +31,10 @@ def execute(args: argparse.Namespace) -> int:
 
 def start(plan: Plan, args: argparse.Namespace) -> int:
     network = getattr(args, "network", False)
-    choices = Choices(args.out, args.overwrite, args.namespace, network, args.keystore, args.json)
-    status, out = run_plan(plan, choices)
+    options = RunOptions(
+        args.out, args.overwrite, args.namespace, network, args.keystore, args.json
+    )
+    status, out = run_plan(plan, options)
     if args.json:
         written = out is not None and (out / "summary.json").is_file()
         print(json.dumps(json.loads((out / "summary.json").read_text()) if out and written else {}))

@@ -56,7 +56,7 @@ class OnOffProblem(NamedTuple):
         return float(self.cost @ on + self.penalty / 2 * (self.power @ on - self.demand) ** 2)
 
 
-class Choices(NamedTuple):
+class UnitStates(NamedTuple):
     """What each unit can do now: stay in its state of less power, or rise from it."""
 
     base_on: Bools
@@ -66,7 +66,7 @@ class Choices(NamedTuple):
     rise_cost: Floats
 
     @classmethod
-    def within(cls, fleet: Fleet) -> "Choices":
+    def within(cls, fleet: Fleet) -> "UnitStates":
         """Limits that shut out a state pin the unit, as for a device that is lost."""
         assert isinstance(fleet.cost, OnOff)
         power, cost, low, high = fleet.cost.power, fleet.cost.cost, fleet.p_min, fleet.p_max

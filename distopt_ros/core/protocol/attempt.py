@@ -14,7 +14,7 @@ from distopt_ros.core.protocol.frames import (
     WAVE,
     Announcement,
     Frame,
-    Place,
+    LocalTopology,
     Wave,
 )
 from distopt_ros.core.requests import Reduce
@@ -24,7 +24,11 @@ class Attempt:
     """The frames of one attempt, in and out. A neighbour is never more than a step ahead."""
 
     def __init__(
-        self, wave: Wave, place: Place, links: Iterable[str], send: Callable[[Frame], None]
+        self,
+        wave: Wave,
+        topology: LocalTopology,
+        links: Iterable[str],
+        send: Callable[[Frame], None],
     ) -> None:
         self.wave = wave
         self.links = sorted(links)  # A fixed order keeps sums repeatable.
@@ -36,7 +40,7 @@ class Attempt:
         self.step = 0
         self.rounds = 0
         self.misshapen = 0
-        self._place, self._send = place, send
+        self._topology, self._send = topology, send
         self._inbox: dict[str, Frame] = {}
         self._early: dict[str, Frame] = {}
         self._sent: list[Frame] = []
@@ -49,7 +53,7 @@ class Attempt:
         self.joined, self.parent = True, parent
         rank = -1
         if parent is not None:
-            self.hops, rank = int(self.heard[parent].hops) + 1, self._place.neighbours[parent]
+            self.hops, rank = int(self.heard[parent].hops) + 1, self._topology.neighbours[parent]
         self._emit(WAVE, self.links, Announcement(reference, serial, age, self.hops, rank))
 
     def admit(self, name: str) -> None:
@@ -61,7 +65,9 @@ class Attempt:
     def close_wave(self) -> bool:
         if not self.joined or self.awaited():
             return False
-        self.children = [name for name in self.links if self.heard[name].parent == self._place.rank]
+        self.children = [
+            name for name in self.links if self.heard[name].parent == self._topology.rank
+        ]
         return True
 
     def awaited(self) -> list[str]:
@@ -150,13 +156,13 @@ class Attempt:
     def _emit(self, kind: int, recipients: Sequence[str], values: Sequence[float]) -> None:
         instant, attempt, priority = self.wave
         # One frame serves all the recipients if nobody else could mistake it for their own.
-        whole = len(self.links) == len(self._place.neighbours)
+        whole = len(self.links) == len(self._topology.neighbours)
         if whole and len(recipients) > 1:
             recipients = [EVERYONE]
         for name in recipients:
             frame = Frame(
                 kind,
-                self._place.name,
+                self._topology.name,
                 name,
                 instant,
                 attempt,

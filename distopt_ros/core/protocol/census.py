@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from distopt_ros.core.protocol.frames import Place
+from distopt_ros.core.protocol.frames import LocalTopology
 from distopt_ros.core.requests import Network
 
 SUMMED = 5  # The fields after these are maximised.
@@ -21,7 +21,7 @@ class Census(NamedTuple):
     def network(self) -> Network:
         return Network(int(self.agents), int(self.depth), intact=self.unused_links == 0)
 
-    def may_deliver(self, place: Place) -> bool:
+    def may_deliver(self, topology: LocalTopology) -> bool:
         """True on at most one side of any split."""
-        majority = 2 * self.agents + self.casting_votes > place.fleet_size
-        return self.hearing > 0 and (majority or self.listeners == place.listeners)
+        majority = 2 * self.agents + self.casting_votes > topology.fleet_size
+        return self.hearing > 0 and (majority or self.listeners == topology.listeners)

@@ -39,7 +39,7 @@ class Wave(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Place:
+class LocalTopology:
     name: str
     rank: int
     neighbours: Mapping[str, int]  # their ranks, by name

@@ -20,7 +20,7 @@ from distopt_ros.core.protocol.frames import (
     WAVE,
     Announcement,
     Frame,
-    Place,
+    LocalTopology,
     Timing,
     Wave,
 )
@@ -72,11 +72,20 @@ class Peer:
     """Feed it references, frames and ticks, with the time on any steady clock."""
 
     def __init__(
-        self, place: Place, timing: Timing, program: Program, send: Callable[[Frame], None]
+        self,
+        topology: LocalTopology,
+        timing: Timing,
+        program: Program,
+        send: Callable[[Frame], None],
     ) -> None:
         self.events: list[str] = []  # for the owner to take away
-        self.links = Links(place.neighbours, timing, self.events)
-        self._place, self._timing, self._program, self._transmit = place, timing, program, send
+        self.links = Links(topology.neighbours, timing, self.events)
+        self._topology, self._timing, self._program, self._transmit = (
+            topology,
+            timing,
+            program,
+            send,
+        )
         self._dropped = 0
         self._instant: _Instant | None = None
         self._attempt: Attempt | None = None
@@ -117,11 +126,11 @@ class Peer:
 
     def receive(self, frame: Frame, now: float) -> None:
         self._now = now
-        if frame.recipient not in (EVERYONE, self._place.name):
+        if frame.recipient not in (EVERYONE, self._topology.name):
             return
         kind, sender, attempt = frame.kind, frame.sender, self._attempt
         wave = (frame.instant, frame.attempt, -frame.root)
-        if sender not in self._place.neighbours or kind > SKIP:
+        if sender not in self._topology.neighbours or kind > SKIP:
             self._drop("a message from an unknown sender or of an unknown kind")
         elif not math.isfinite(sum(frame.values)):
             self._drop(f"a message from {sender} with a value that is not finite")
@@ -148,7 +157,7 @@ class Peer:
         if now - self._greeted_at >= 0.2 * timing.period:
             self._greeted_at = now
             for name in self.links.down:
-                self._send(Frame(HELLO, self._place.name, name))
+                self._send(Frame(HELLO, self._topology.name, name))
         if self._pending and now - self._pending.started >= 3 * timing.resend:
             self._lead()
         self._advance()
@@ -172,14 +181,14 @@ class Peer:
         instant, self._pending = self._pending, None
         assert instant is not None
         self._last_counted = instant.number
-        self._start(instant, Wave(instant.number, 0, -self._place.rank))
+        self._start(instant, Wave(instant.number, 0, -self._topology.rank))
         self._join(None)
 
     def _restart(self) -> None:
         assert self._instant is not None and self._attempt is not None
         number, attempt, _ = self._attempt.wave
         if attempt < _MOST_ATTEMPTS:
-            self._start(self._instant, Wave(number, attempt + 1, -self._place.rank))
+            self._start(self._instant, Wave(number, attempt + 1, -self._topology.rank))
             self._join(None)
 
     def _start(self, instant: _Instant, wave: Wave) -> None:
@@ -187,7 +196,7 @@ class Peer:
             self._conclude()
         self._dropped = self.dropped
         self._instant, self._execution, self._concluded = instant, None, False
-        self._attempt = Attempt(wave, self._place, self.links.up, self._send)
+        self._attempt = Attempt(wave, self._topology, self.links.up, self._send)
         self._progressed = self._opened = self._now
 
     def _join(self, parent: str | None) -> None:
@@ -202,7 +211,7 @@ class Peer:
             self._drop(f"a message from {sender} of the wrong length")
             return
         heard = Announcement(*frame.values)
-        sane = 0 <= heard.hops < self._place.fleet_size and heard.age >= 0
+        sane = 0 <= heard.hops < self._topology.fleet_size and heard.age >= 0
         if not (sane and abs(heard.reference) <= 1e30 and wave.attempt <= _MOST_ATTEMPTS):
             self._drop(f"a message from {sender} with values out of range")
             return
@@ -290,7 +299,9 @@ class Peer:
             if attempt.step == 0:  # The neighbour may not know of this instant at all.
                 for wave in attempt.repeat(name, 0):
                     self._send(wave)
-            self._send(Frame(ASK, self._place.name, name, instant, number, -priority, attempt.step))
+            self._send(
+                Frame(ASK, self._topology.name, name, instant, number, -priority, attempt.step)
+            )
 
     def _advance(self) -> None:
         attempt, instant = self._attempt, self._instant
@@ -324,15 +335,15 @@ class Peer:
         return min(attempt.heard, key=lambda name: (attempt.heard[name].hops, name))
 
     def _execute(self, attempt: Attempt, instant: _Instant) -> Execution:
-        place, root = self._place, attempt.parent is None
+        topology, root = self._topology, attempt.parent is None
         if attempt.wave.attempt == 0:
             self._usual = None if root else (-attempt.wave.priority, self._nearest(attempt))
         own = Census(
             agents=1,
-            casting_votes=place.rank == 0,
-            listeners=place.listens,
+            casting_votes=topology.rank == 0,
+            listeners=topology.listens,
             hearing=self._now - self._heard_at < self._timing.lease,
-            unused_links=len(place.neighbours) - len(attempt.links),
+            unused_links=len(topology.neighbours) - len(attempt.links),
             depth=attempt.hops,
             quiet=max(self._quiet_until - self._now, 0.0),
         )
@@ -342,11 +353,11 @@ class Peer:
     def _on_census(self, census: Census) -> bool:
         assert self._instant is not None
         self._lease_end = self._withhold_until = -math.inf
-        if not census.may_deliver(self._place):
+        if not census.may_deliver(self._topology):
             return False
         self._last_counted = self._instant.number
         self._lease_end = self._instant.started + self._timing.lease
-        if census.agents < self._place.fleet_size:
+        if census.agents < self._topology.fleet_size:
             self._withhold_until = self._now + min(census.quiet, 2 * self._timing.lease)
         return True
 
@@ -357,7 +368,7 @@ class Peer:
         execution = self._execution
         if execution is None or execution.census is None:
             self._report(State.UNCONVERGED, usable=False)
-        elif not execution.census.may_deliver(self._place):
+        elif not execution.census.may_deliver(self._topology):
             self._report(State.STANDBY, usable=False)
         else:
             usable = self._now >= self._withhold_until
@@ -383,7 +394,7 @@ class Peer:
 
     def _reply(self, kind: int, frame: Frame) -> None:
         self._send(
-            frame._replace(kind=kind, sender=self._place.name, recipient=frame.sender, values=())
+            frame._replace(kind=kind, sender=self._topology.name, recipient=frame.sender, values=())
         )
 
     def _drop(self, what: str) -> None:

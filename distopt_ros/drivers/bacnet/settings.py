@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from distopt_ros.core.errors import InputError
 from distopt_ros.drivers.link import SHARED_KEYS, Pace
-from distopt_ros.drivers.settings import REQUIRED, Settings, is_loopback, require_distinct
+from distopt_ros.drivers.settings import REQUIRED, Keys, is_loopback, require_distinct
 from distopt_ros.grid.devices.device import Device
 
 OPERATOR = 8  # the priority of a manual override
@@ -36,7 +36,7 @@ class BacnetSettings:
 
 
 def bacnet_settings(device: Device) -> BacnetSettings:
-    settings = Settings(device.settings, _KEYS)
+    settings = Keys(device.settings, _KEYS)
     if device.type != "ahu" or not device.resolution:
         raise InputError("bacnet switches on/off loads: use the type ahu, with p_min below p_max")
     host = _address(settings, "host", REQUIRED)
@@ -59,7 +59,7 @@ def bacnet_settings(device: Device) -> BacnetSettings:
     )
 
 
-def _address(settings: Settings, key: str, default: object) -> str:
+def _address(settings: Keys, key: str, default: object) -> str:
     host = settings.host(key, default)
     try:
         address = ipaddress.IPv4Address(host)
@@ -70,7 +70,7 @@ def _address(settings: Settings, key: str, default: object) -> str:
     return host
 
 
-def _point(settings: Settings, key: str, kinds: str) -> str:
+def _point(settings: Keys, key: str, kinds: str) -> str:
     match = re.fullmatch(rf"(?P<kind>{kinds})[,:] ?(?P<number>\d{{1,7}})", settings.text(key))
     if not match or int(match["number"]) >= 2**22 - 1:
         raise settings.refusal(key, f"must name an object as {kinds}:NUMBER")

@@ -8,7 +8,7 @@ from time import time
 
 from distopt_ros.core.errors import InputError
 from distopt_ros.drivers.csv.meter import last_power
-from distopt_ros.drivers.settings import Settings
+from distopt_ros.drivers.settings import Keys
 from distopt_ros.grid.devices.device import Device, Driver, Reading
 from distopt_ros.grid.devices.simulated import attainable
 
@@ -24,7 +24,7 @@ class LogSettings:
 
 
 def log_settings(device: Device) -> LogSettings:
-    settings = Settings(device.settings, ("path", "meter", "timeout"))
+    settings = Keys(device.settings, ("path", "meter", "timeout"))
     meter = settings.path("meter") if "meter" in settings else None
     return LogSettings(settings.path("path"), meter, settings.number("timeout", 15, 0.1, 28800))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from distopt_ros.drivers.link import SHARED_KEYS, Pace
-from distopt_ros.drivers.settings import REQUIRED, Settings, require_distinct
+from distopt_ros.drivers.settings import REQUIRED, Keys, require_distinct
 from distopt_ros.grid.devices.device import Device
 
 _ADDRESS_KEYS = ("host", "port", "unit")
@@ -88,7 +88,7 @@ class MapSettings(ModbusSettings):
 
 def sunspec_settings(device: Device) -> SunSpecSettings:
     keys = (*_KEYS, "model", "sign", "meter_sign", "min_charge", "max_charge")
-    settings = Settings(device.settings, keys)
+    settings = Keys(device.settings, keys)
     least = settings.number("min_charge", 0, 0, 1)
     return SunSpecSettings(
         *_shared(settings, device),
@@ -102,7 +102,7 @@ def sunspec_settings(device: Device) -> SunSpecSettings:
 
 def map_settings(device: Device) -> MapSettings:
     optional = ("lowest", "highest", "watchdog")
-    settings = Settings(device.settings, (*_KEYS, "power", "setpoint", "enable", *optional))
+    settings = Keys(device.settings, (*_KEYS, "power", "setpoint", "enable", *optional))
     lowest, highest, watchdog = (
         _register(settings, k) if k in settings else None for k in optional
     )
@@ -122,7 +122,7 @@ def map_settings(device: Device) -> MapSettings:
     )
 
 
-def _shared(settings: Settings, device: Device) -> tuple[list[Address], Pace, float]:
+def _shared(settings: Keys, device: Device) -> tuple[list[Address], Pace, float]:
     addresses = [
         Address(unit.host("host"), unit.whole("port", 502, 1, 65535), unit.whole("unit", 1, 0, 255))
         for unit in settings.per_unit(_ADDRESS_KEYS, device.count)
@@ -132,7 +132,7 @@ def _shared(settings: Settings, device: Device) -> tuple[list[Address], Pace, fl
     return addresses, Pace.of(settings), baseline
 
 
-def _register(settings: Settings, key: str) -> Register:
+def _register(settings: Keys, key: str) -> Register:
     written = key in ("setpoint", "watchdog")
     keys = ("address", "type", "scale", "low_word_first", *(() if written else ("table",)))
     section = settings.section(key, keys)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distopt_ros.core.errors import InputError
 from distopt_ros.drivers.link import SHARED_KEYS, Pace
-from distopt_ros.drivers.settings import Settings, is_loopback, require_distinct
+from distopt_ros.drivers.settings import Keys, is_loopback, require_distinct
 from distopt_ros.grid.devices.device import Device
 
 LEAST_CURRENT = 6.0  # A; below it a car stops charging
@@ -72,7 +72,7 @@ class OcppSettings:
 
 
 def ocpp_settings(device: Device) -> OcppSettings:
-    settings = Settings(device.settings, _KEYS)
+    settings = Keys(device.settings, _KEYS)
     if device.type != "v1g":
         raise InputError("OCPP 1.6 and 2.0.1 can only limit charging, so the type must be v1g")
     chargers = [_charger(unit) for unit in settings.per_unit(_UNIT_KEYS, device.count)]
@@ -112,7 +112,7 @@ def ocpp_settings(device: Device) -> OcppSettings:
     return parsed
 
 
-def _charger(unit: Settings) -> Charger:
+def _charger(unit: Keys) -> Charger:
     name, variable = unit.text("chargers"), unit.text("password_env", "")
     if not re.fullmatch(r"[\w*=+|@.-]{1,48}", name, re.ASCII):
         raise unit.refusal("chargers", "must be up to 48 letters, digits and *=+|@._-")
@@ -124,5 +124,5 @@ def _charger(unit: Settings) -> Charger:
     return Charger(name, connector, variable, _path(unit, "password_file"))
 
 
-def _path(settings: Settings, key: str) -> str:
+def _path(settings: Keys, key: str) -> str:
     return str(settings.path(key)) if key in settings else ""

@@ -21,7 +21,7 @@ from distopt_ros.grid.staging.forecast import Forecaster
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class StagingConstants:
     """The fleet-wide constants of staging. They say when some device is due, not whose."""
 
     period: float
@@ -68,8 +68,8 @@ def lag(delay: float | Floats, every: float | Floats) -> float | Floats:
 
 
 class Scheme(ABC):
-    def __init__(self, devices: Sequence[Sequence[Device]], rhythm: Rhythm) -> None:
-        self.rhythm = rhythm
+    def __init__(self, devices: Sequence[Sequence[Device]], constants: StagingConstants) -> None:
+        self.constants = constants
 
     @abstractmethod
     def stages(self, now: Situation) -> Stages: ...
@@ -96,16 +96,18 @@ class TwoStage(Scheme):
 
     SLOW = 60.0  # s of lag
 
-    def __init__(self, devices: Sequence[Sequence[Device]], rhythm: Rhythm) -> None:
-        super().__init__(devices, rhythm)
-        self._slow_speeds = [s for s in rhythm.speeds[1:] if lag(*s) * rhythm.period > self.SLOW]
-        self._cadences = [{device.cadence(rhythm.period) for device in own} for own in devices]
-        speeds = [own[0].cadence(rhythm.period)[:2] for own in devices]
+    def __init__(self, devices: Sequence[Sequence[Device]], constants: StagingConstants) -> None:
+        super().__init__(devices, constants)
+        self._slow_speeds = [
+            s for s in constants.speeds[1:] if lag(*s) * constants.period > self.SLOW
+        ]
+        self._cadences = [{device.cadence(constants.period) for device in own} for own in devices]
+        speeds = [own[0].cadence(constants.period)[:2] for own in devices]
         self._slow = np.array([speed in self._slow_speeds for speed in speeds])
 
     def stages(self, now: Situation) -> Stages:
         demand, slow = now.root * now.reference, self._slow
-        due = {speed for speed in self.rhythm.speeds if self.rhythm.due(speed, now.instant)}
+        due = {speed for speed in self.constants.speeds if self.constants.due(speed, now.instant)}
         if fast := frozenset(due.difference(self._slow_speeds)):
             free = ~slow & [any(c.due(now.instant) for c in own) for own in self._cadences]
             metered = clip(now.measured, now.low, now.high)
@@ -121,11 +123,13 @@ class DelayAware(Scheme):
     Everyone else enters that problem with what it has already committed over the same time.
     """
 
-    def __init__(self, devices: Sequence[Sequence[Device]], rhythm: Rhythm) -> None:
-        super().__init__(devices, rhythm)
-        self._speeds = rhythm.speeds
-        self._book = Commitments(devices, rhythm.period, max(map(sum, self._speeds)))
-        self._forecaster = Forecaster(self._speeds, rhythm.period, rhythm.middle, rhythm.capacity)
+    def __init__(self, devices: Sequence[Sequence[Device]], constants: StagingConstants) -> None:
+        super().__init__(devices, constants)
+        self._speeds = constants.speeds
+        self._book = Commitments(devices, constants.period, max(map(sum, self._speeds)))
+        self._forecaster = Forecaster(
+            self._speeds, constants.period, constants.middle, constants.capacity
+        )
         own = zip(self._book.delay.tolist(), self._book.every.tolist(), strict=True)
         self._order = np.array([self._speeds.index(speed) for speed in own])
         self._errors = deque([np.zeros(len(devices))] * 3, maxlen=3)
@@ -143,11 +147,11 @@ class DelayAware(Scheme):
         bias = np.sort(self._errors, axis=0)[1] * (self._order > 0)
         rest = clip(np.zeros_like(now.low), now.low, now.high)
         for order, speed in sorted(enumerate(self._speeds), key=lambda item: item[1]):
-            if not self.rhythm.due(speed, now.instant):
+            if not self.constants.due(speed, now.instant):
                 continue
             committed, flexible = draft.outlook(*speed)
             committed = committed + bias * (1 - flexible)
-            spare = np.where(self._order < order, 1 - self.rhythm.reserve, 1.0)
+            spare = np.where(self._order < order, 1 - self.constants.reserve, 1.0)
             low, high = (
                 clip(committed + flexible * (rest + spare * (limit - rest)), now.low, now.high)
                 for limit in (now.low, now.high)

@@ -9,14 +9,14 @@ from distopt_ros.core.graphs import random_connected
 from distopt_ros.core.problems import Fleet, curvature_bounds
 from distopt_ros.design.weights.design import design_weights, global_bounds, xiao_boyd_weights
 from distopt_ros.solving.central import central_optimum
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.stepping import Stepper
 
 _GOAL = 1e-9  # of the starting excess cost
 _MOST_ROUNDS = 40_000
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     n, rng = 100 if settings.full else 40, settings.rng()
     spans = (2, 4), (-1, 1), (0, 1), (0, 2 * np.pi)
     cost = QuadraticSine(*(rng.uniform(low, high, n) for low, high in spans))
@@ -56,5 +56,5 @@ def run(settings: Settings) -> Result:
     by_round.set(title="Per round of messages", xlabel="rounds")
     by_step.legend(fontsize=7, loc="upper right")
     title = f"To cut the excess cost to {_GOAL:g} of its start"
-    table = Table(title, ["method", "rounds a step", "steps", "rounds"], rows)
-    return Result(f"{n} nodes, {len(graph.edges)} links", [table], figure, {"excess": curves})
+    table = StudyTable(title, ["method", "rounds a step", "steps", "rounds"], rows)
+    return Findings(f"{n} nodes, {len(graph.edges)} links", [table], figure, {"excess": curves})

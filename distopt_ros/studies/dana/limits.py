@@ -9,13 +9,13 @@ from distopt_ros.core.graphs import random_connected
 from distopt_ros.core.problems import curvature_bounds
 from distopt_ros.design.weights.design import design_weights
 from distopt_ros.solving.central import central_optimum
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.stepping import Stepper, limited_fleet
 
 _NODES, _LINKS, _DEMAND = 40, 156, 120.0
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     step, end = (0.01, 100) if settings.full else (0.05, 50)
     fleet = limited_fleet(settings.rng(), _NODES)
     graph, curvature = random_connected(_NODES, _LINKS, settings.seed), curvature_bounds(fleet)[1]
@@ -52,8 +52,8 @@ def run(settings: Settings) -> Result:
     axes[0].legend()
     headings = ["q", "error", "steps it rose", "V", "steps V rose", "least excess cost"]
     size = f"{_NODES} nodes, {_LINKS} links, Euler steps of {step:g}"
-    table = Table(f"At t = {end}", headings, rows)
-    return Result(size, [table], figure, {"time": time[kept], "curves": curves})
+    table = StudyTable(f"At t = {end}", headings, rows)
+    return Findings(size, [table], figure, {"time": time[kept], "curves": curves})
 
 
 def _primal_metric(laplacian: Floats, curvature: Floats, q: int) -> Floats:

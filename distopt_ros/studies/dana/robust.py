@@ -8,7 +8,7 @@ from distopt_ros.core.graphs import random_connected
 from distopt_ros.core.problems import curvature_bounds
 from distopt_ros.design.weights.design import design_weights
 from distopt_ros.solving.central import central_optimum
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.stepping import Stepper, limited_fleet
 
 _NODES, _LINKS, _DEMAND = 20, 40, 60.0
@@ -16,7 +16,7 @@ _KICKS, _SHOWN, _END = (25, 50, 75), 100, 300
 _NOISE = 0.5  # standard deviation, on every power, price and z
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     step = 0.025 if settings.full else 0.25
     fleet = limited_fleet(settings.rng(), _NODES)
     graph, curvature = random_connected(_NODES, _LINKS, settings.seed), curvature_bounds(fleet)[1]
@@ -47,6 +47,6 @@ def run(settings: Settings) -> Result:
     axes[0].legend()
     times = _KICKS[-1], _SHOWN, _END
     headings = ["q", *(f"{what}, t = {t}" for what in ("error", "violation") for t in times)]
-    table = Table(f"After the last disturbance, at t = {_KICKS[-1]}", headings, rows)
+    table = StudyTable(f"After the last disturbance, at t = {_KICKS[-1]}", headings, rows)
     size = f"{_NODES} nodes, {_LINKS} links, Euler steps of {step:g}"
-    return Result(size, [table], figure, {"time": time[kept], "curves": curves})
+    return Findings(size, [table], figure, {"time": time[kept], "curves": curves})

@@ -8,7 +8,7 @@ import numpy as np
 from distopt_ros.core.arrays import Floats
 from distopt_ros.solving.on_off.instances import hard_instance, thesis_instance
 from distopt_ros.solving.on_off.search import branch_and_bound
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.nnn.methods import dispatch
 
 # The algorithm, its options and the thesis's Q. The last is ours, and is not ranked.
@@ -27,7 +27,7 @@ _TIE = 1e-9  # per cent
 _HEADINGS = ["method", "thesis Q", "Q", "mean excess, %", "worst, %", "optimal"]
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     n, counts = (50, (100, 30)) if settings.full else (20, (3, 3))
     trials = [(kind, k) for kind, count in zip(_KINDS, counts, strict=True) for k in range(count)]
     excess: dict[str, list[list[float]]] = {kind: [] for kind in _KINDS}
@@ -51,10 +51,10 @@ def run(settings: Settings) -> Result:
         each.set_yticks(range(len(_METHODS)), list(_METHODS))
         each.set(title=kind, xlabel="cost above the optimum, %", xlim=(0, max(2 * found.max(), 1)))
     size = f"{counts[0]} of the thesis's and {counts[1]} hard instances of {n} units"
-    return Result(size, tables, figure, {"methods": list(_METHODS), "excess": excess})
+    return Findings(size, tables, figure, {"methods": list(_METHODS), "excess": excess})
 
 
-def _table(kind: str, excess: Floats) -> Table:
+def _table(kind: str, excess: Floats) -> StudyTable:
     rows: list[list[Cell]] = []
     scores = [*_scores(excess[:, :-1]).tolist(), None]
     for (label, (_, _, printed)), score, own in zip(
@@ -63,7 +63,7 @@ def _table(kind: str, excess: Floats) -> Table:
         theirs = printed if _KINDS[kind] is thesis_instance else None
         optimal = f"{(own <= _TIE).sum()} of {len(own)}"
         rows.append([label, theirs, score, float(own.mean()), float(own.max()), optimal])
-    return Table(kind, _HEADINGS, rows)
+    return StudyTable(kind, _HEADINGS, rows)
 
 
 def _scores(excess: Floats) -> Floats:

@@ -4,13 +4,13 @@ import time
 
 from distopt_ros.solving.on_off.instances import thesis_instance
 from distopt_ros.solving.on_off.solve import BASELINES
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.nnn.methods import dispatch
 
 _METHODS = ("exhaustive", "greedy", "sdp", "hopfield", "nnn-central", "nnn", "binary-price")
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     sizes = [5, 10, 16, 22, 28, 50, 100, 200, 500] if settings.full else [5, 20, 50]
     dispatch(thesis_instance(3, 0), "nnn", 0, steps=1)  # Imports are not part of the time.
     rows: list[list[Cell]] = []
@@ -24,11 +24,11 @@ def run(settings: Settings) -> Result:
             start = time.process_time()
             dispatch(problem, method, settings.seed)
             rows[-1].append(time.process_time() - start)
-    table = Table("Seconds of processor time, for one instance", ["units", *_METHODS], rows)
+    table = StudyTable("Seconds of processor time, for one instance", ["units", *_METHODS], rows)
     figure, (axes,) = panels()
     for method in _METHODS:
         seconds = [value for value in table.column(method) if value is not None]
         axes.loglog(sizes[: len(seconds)], seconds, ".-", label=method)
     axes.set(xlabel="units", ylabel="seconds", title="Run time in one process")
     figure.legend(fontsize=8, loc="outside right center")
-    return Result(f"{sizes[0]} to {sizes[-1]} units", [table], figure)
+    return Findings(f"{sizes[0]} to {sizes[-1]} units", [table], figure)

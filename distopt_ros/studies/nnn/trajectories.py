@@ -8,12 +8,12 @@ from distopt_ros.core.algorithms.on_off.nnn import NewtonNetwork
 from distopt_ros.solving.on_off.instances import TWO_UNITS
 from distopt_ros.solving.on_off.networks import Landscape, trajectory
 from distopt_ros.solving.on_off.solve import solve_on_off
-from distopt_ros.studies.base import Cell, Result, Settings, Table, panels
+from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 
 _SCHEDULE = {"levels": 15, "cooling": 1.4, "temperature": 2.0}
 
 
-def run(settings: Settings) -> Result:
+def run(settings: Settings) -> Findings:
     options = {**neurons.DEFAULTS, **_SCHEDULE, "steps": 300 if settings.full else 30}
     central = [
         (i.level, *i.activation) for i in trajectory(TWO_UNITS, options, True, settings.seed)
@@ -50,6 +50,8 @@ def run(settings: Settings) -> Result:
         each.grid(False)
         rows.append([name, *ends[-1], TWO_UNITS.value(ends[-1] > 0.5)])
     axes[0].legend(fontsize=8)
-    table = Table("The last state, and its cost once rounded", ["form", "x1", "x2", "cost"], rows)
+    table = StudyTable(
+        "The last state, and its cost once rounded", ["form", "x1", "x2", "cost"], rows
+    )
     numbers = {"columns": ["level", "x1", "x2"], "paths": paths}
-    return Result(f"15 levels of up to {options['steps']} steps", [table], figure, numbers)
+    return Findings(f"15 levels of up to {options['steps']} steps", [table], figure, numbers)

@@ -17,10 +17,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from distopt_ros.core.algorithms.base import Outcome
-from distopt_ros.core.algorithms.on_off.price_cut import Cut, Market, Plan, find_cut
+from distopt_ros.core.algorithms.on_off.price_cut import Assignment, Cut, Market, find_cut
 from distopt_ros.core.algorithms.on_off.switching import Switching, beyond_reach
 from distopt_ros.core.arrays import Bools, Floats
-from distopt_ros.core.costs.on_off import DEFAULT_PENALTY, Choices, per_kilowatt
+from distopt_ros.core.costs.on_off import DEFAULT_PENALTY, UnitStates, per_kilowatt
 from distopt_ros.core.errors import InputError
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.requests import FAR, Reduce, Steps, columns
@@ -43,30 +43,30 @@ class BinaryPrice(Switching):
             raise InputError(f"the option patience cannot be negative: {options['patience']}")
 
     def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
-        choices, rank = self._open(fleet), self.setup.rank
-        rise, free = choices.rise, choices.rise > 0
-        keys = columns(per_kilowatt(choices.rise_cost, rise), rank.astype(float))
+        units, rank = self._open(fleet), self.setup.rank
+        rise, free = units.rise, units.rise > 0
+        keys = columns(per_kilowatt(units.rise_cost, rise), rank.astype(float))
         ones, sizes = free.astype(float), np.log(np.where(free, rise, 1.0))
         totals = yield Reduce(
-            sum=columns(demand - choices.base_power, choices.base_cost, rise, ones, sizes),
+            sum=columns(demand - units.base_power, units.base_cost, rise, ones, sizes),
             max=np.where(free[:, None], keys, -FAR),
             min=np.where(free[:, None], keys, FAR),
         )
         need, spent, capacity, count, size = totals.sum.tolist()
         prices, ranks = zip(totals.min.tolist(), totals.max.tolist(), strict=True)
-        market = Market(rise, choices.rise_cost, rank, self.penalty, prices, ranks)
-        cut = yield from find_cut(market, Plan(np.zeros_like(free), need, spent), free)
+        market = Market(rise, units.rise_cost, rank, self.penalty, prices, ranks)
+        cut = yield from find_cut(market, Assignment(np.zeros_like(free), need, spent), free)
         plan = self._cheapest(cut.below, cut.above)
-        self._publish(choices, plan, cut, cut.bound(self.penalty))
+        self._publish(units, plan, cut, cut.bound(self.penalty))
         bulky = _BULKY * np.exp(size / max(count, 1))
         if count > _SEATS and cut.below.need - cut.above.need > bulky:
             for upward in (False, True):
                 plan = self._cheapest(plan, (yield from self._refill(market, cut, upward)))
-                self._publish(choices, plan, cut, cut.bound(self.penalty))
-        settled = yield from self._trade(choices, plan, cut)
+                self._publish(units, plan, cut, cut.bound(self.penalty))
+        settled = yield from self._trade(units, plan, cut)
         return Outcome(settled, beyond_reach(need, capacity))
 
-    def _refill(self, market: Market, cut: Cut, upward: bool) -> Steps[Plan]:
+    def _refill(self, market: Market, cut: Cut, upward: bool) -> Steps[Assignment]:
         """Round a bulky marginal unit, and price the smaller ones again to make up for it.
 
         That can take thousands of flips, which passes would find only a few at a time.
@@ -82,16 +82,16 @@ class BinaryPrice(Switching):
             if upward:
                 totals = yield Reduce(sum=columns(market.rise, market.rise_cost) * movable[:, None])
                 power, cost = totals.sum.tolist()
-                plan = Plan(plan.risen & ~movable, plan.need + power, plan.spent - cost)
+                plan = Assignment(plan.risen & ~movable, plan.need + power, plan.spent - cost)
             cut = yield from find_cut(market, plan, movable)
             best = self._cheapest(best, cut.below, cut.above)
         return best
 
-    def _trade(self, choices: Choices, plan: Plan, cut: Cut) -> Steps[bool]:
+    def _trade(self, units: UnitStates, plan: Assignment, cut: Cut) -> Steps[bool]:
         """Passes of offers. False if they still paid when the last was over."""
         dual = bound = cut.bound(self.penalty)
-        free = choices.rise > 0
-        regret = np.where(free, np.abs(choices.rise_cost - cut.price * choices.rise), FAR)
+        free = units.rise > 0
+        regret = np.where(free, np.abs(units.rise_cost - cut.price * units.rise), FAR)
         seated, idle = np.zeros((len(free), _SEATS + 1), dtype=bool), -1
         for count in range(_MOST_PASSES):
             value = plan.value(self.penalty)
@@ -102,10 +102,10 @@ class BinaryPrice(Switching):
             ):
                 return True
             direction = np.where(plan.risen, -1.0, 1.0)
-            power, cost = direction * choices.rise, direction * choices.rise_cost
+            power, cost = direction * units.rise, direction * units.rise_cost
             astray, absent = plan.risen != cut.below.risen, ~seated.any(axis=1)
             gain = cost + self.penalty * power * (power / 2 - plan.need)
-            bids = self._bids(count, regret / max(value - dual, noise), astray, gain, choices.rise)
+            bids = self._bids(count, regret / max(value - dual, noise), astray, gain, units.rise)
             offers = [seated * power[:, None], seated * cost[:, None], seated]
             totals = yield Reduce(
                 sum=np.column_stack([*offers, astray & absent]),
@@ -115,7 +115,7 @@ class BinaryPrice(Switching):
             if not totals.sum[-1] and totals.sum[2 * (_SEATS + 1) : -1].max() <= 1:
                 bound = max(bound, min(plan.value(self.penalty), dual + float(totals.min[-1])))
             idle = 0 if paid else idle + 1
-            self._publish(choices, plan, cut, bound)
+            self._publish(units, plan, cut, bound)
             seated = (bids == totals.min[:-1]) & (bids < FAR)
             seated[:, -1] &= ~seated[:, :-1].any(axis=1)
         return idle > 0
@@ -137,8 +137,8 @@ class BinaryPrice(Switching):
         return np.column_stack([np.where(wanted, bid[:, None], FAR), flip])
 
     def _combine(
-        self, plan: Plan, seated: Bools, offers: Floats, noise: float
-    ) -> tuple[Plan, bool]:
+        self, plan: Assignment, seated: Bools, offers: Floats, noise: float
+    ) -> tuple[Assignment, bool]:
         """The best of all subsets of the offers, and whether it is an improvement."""
         seats = np.flatnonzero(offers[2] == 1)  # Equal bids would share a seat, and void it.
         need, spent = np.array([plan.need]), np.array([plan.spent])
@@ -151,13 +151,13 @@ class BinaryPrice(Switching):
             return plan, False
         taken = seats[(best >> np.arange(len(seats))) & 1 == 1]
         flips = seated[:, taken].any(axis=1)
-        return Plan(plan.risen ^ flips, float(need[best]), float(spent[best])), True
+        return Assignment(plan.risen ^ flips, float(need[best]), float(spent[best])), True
 
-    def _cheapest(self, *plans: Plan) -> Plan:
+    def _cheapest(self, *plans: Assignment) -> Assignment:
         return min(plans, key=lambda plan: plan.value(self.penalty))
 
-    def _publish(self, choices: Choices, plan: Plan, cut: Cut, bound: float) -> None:
-        self._adopt(choices, plan.risen)
+    def _publish(self, units: UnitStates, plan: Assignment, cut: Cut, bound: float) -> None:
+        self._adopt(units, plan.risen)
         cost = plan.value(self.penalty)
         bound = min(bound, cost)
         self.details = {"price": cut.price, "cost": cost, "lower_bound": bound, "gap": cost - bound}

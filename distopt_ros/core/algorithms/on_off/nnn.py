@@ -19,7 +19,7 @@ from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.algorithms.on_off.neurons import Neurons, logistic, moved
 from distopt_ros.core.algorithms.on_off.switching import Switching, beyond_reach
 from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.on_off import Choices
+from distopt_ros.core.costs.on_off import UnitStates
 from distopt_ros.core.errors import InputError
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet
@@ -66,13 +66,13 @@ class NewtonNetwork(Switching):
         return Tuning(weights, {"steps": float(steps)})
 
     def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
-        choices, options = self._open(fleet), self.setup.options
-        rise = choices.rise
+        units, options = self._open(fleet), self.setup.options
+        rise = units.rise
         if not self._done:
             self._s = 0.1 * (self._draw(0) - 0.5)  # Off centre, or like units would never part.
         s, given = self._s, rise * logistic(self._s)
         totals = yield Reduce(
-            sum=columns(demand - choices.base_power, rise, given),
+            sum=columns(demand - units.base_power, rise, given),
             min=np.full((len(s), 1), float(self._done)),
         )
         (need, capacity, supply), n = totals.sum.tolist(), totals.network.agents
@@ -83,7 +83,7 @@ class NewtonNetwork(Switching):
         self._done = int(totals.min[0])
         for level in range(self._done // steps, len(temperatures)):
             self.level, heat = level, temperatures[level] * scale
-            own = Neurons(choices.rise_cost, options["curvature"] * scale, heat)
+            own = Neurons(units.rise_cost, options["curvature"] * scale, heat)
             length = np.ones(len(s))
             for _ in range(self._done % steps, steps):
                 s, length = self._descend(own, s, length, rise, offset, n * self.penalty)
@@ -91,19 +91,19 @@ class NewtonNetwork(Switching):
                 if options["hops"] == 2:
                     flow = yield Laplacian(flow / 2)
                 offset, self._s, self._done = offset - flow, s, self._done + 1
-            self._adopt(choices, s > 0)
+            self._adopt(units, s > 0)
         self._done = 0
-        yield from self._round(choices, logistic(s), need)
+        yield from self._round(units, logistic(s), need)
         return Outcome(shortfall=beyond_reach(need, capacity))
 
-    def _round(self, choices: Choices, x: Floats, need: float) -> Steps[None]:
+    def _round(self, units: UnitStates, x: Floats, need: float) -> Steps[None]:
         """Cut at the cheapest threshold: at one half, undecided neurons could all fall one way."""
         risen = x[:, None] > _THRESHOLDS
-        spent = choices.base_cost[:, None] + risen * choices.rise_cost[:, None]
-        totals = yield Reduce(sum=np.hstack([risen * choices.rise[:, None], spent]))
+        spent = units.base_cost[:, None] + risen * units.rise_cost[:, None]
+        totals = yield Reduce(sum=np.hstack([risen * units.rise[:, None], spent]))
         supply, outlay = totals.sum.reshape(2, -1)
         costs = outlay + self.penalty / 2 * (supply - need) ** 2
-        self._adopt(choices, risen[:, np.argmin(costs)])
+        self._adopt(units, risen[:, np.argmin(costs)])
         self.details = {"cost": float(costs.min())}
 
     def _descend(

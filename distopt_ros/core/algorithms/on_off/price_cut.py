@@ -27,7 +27,7 @@ class Market(NamedTuple):
     ranks: tuple[float, float]
 
 
-class Plan(NamedTuple):
+class Assignment(NamedTuple):
     """A state of the fleet, with its network-wide totals."""
 
     risen: Bools
@@ -42,15 +42,15 @@ class Cut(NamedTuple):
     """The optimum if one unit, the marginal one, could rise in part."""
 
     price: float
-    below: Plan  # without the marginal unit
-    above: Plan  # with it; the same as `below` if there is none
+    below: Assignment  # without the marginal unit
+    above: Assignment  # with it; the same as `below` if there is none
 
     def bound(self, penalty: float) -> float:
         """The Lagrangian dual at this price: no plan costs less."""
         return self.below.spent + self.price * (self.below.need - self.price / (2 * penalty))
 
 
-def find_cut(market: Market, start: Plan, undecided: Bools) -> Steps[Cut]:
+def find_cut(market: Market, start: Assignment, undecided: Bools) -> Steps[Cut]:
     """Raise the cheapest of the `undecided` units, none of which has risen in `start`."""
     risen, need, spent = start
     key, (low, high) = per_kilowatt(market.rise_cost, market.rise), market.prices
@@ -69,10 +69,10 @@ def find_cut(market: Market, start: Plan, undecided: Bools) -> Steps[Cut]:
         for index in np.flatnonzero(counts).tolist():
             low, high = float(totals.min[index]), float(totals.max[index])
             cheapest, dearest = (low, high) if tie is None else (tie, tie)
-            below = Plan(risen, need, spent)
+            below = Assignment(risen, need, spent)
             if market.penalty * need <= cheapest:
                 return Cut(market.penalty * need, below, below)
-            above = Plan(risen | member[:, index], need - rises[index], spent + costs[index])
+            above = Assignment(risen | member[:, index], need - rises[index], spent + costs[index])
             if market.penalty * above.need >= dearest:
                 risen, need, spent = above
                 continue
@@ -83,5 +83,5 @@ def find_cut(market: Market, start: Plan, undecided: Bools) -> Steps[Cut]:
                 tie, key, (low, high) = cheapest, market.rank.astype(float), market.ranks
             break
         else:
-            whole = Plan(risen, need, spent)
+            whole = Assignment(risen, need, spent)
             return Cut(market.penalty * need, whole, whole)

@@ -7,7 +7,7 @@ import numpy as np
 
 from distopt_ros.core.algorithms.base import Algorithm, Setup
 from distopt_ros.core.arrays import Bools, Floats
-from distopt_ros.core.costs.on_off import Choices, check_penalty
+from distopt_ros.core.costs.on_off import UnitStates, check_penalty
 from distopt_ros.core.errors import InputError
 from distopt_ros.core.problems import Fleet
 
@@ -29,21 +29,21 @@ class Switching(Algorithm):
     @classmethod
     def check_fleet(cls, fleet: Fleet) -> None:
         super().check_fleet(fleet)
-        choices = Choices.within(fleet)
-        if (~choices.base_on & (choices.base_power != 0)).any():
+        units = UnitStates.within(fleet)
+        if (~units.base_on & (units.base_power != 0)).any():
             raise InputError("an on/off unit's limits must allow 0 or its power")
 
-    def _open(self, fleet: Fleet) -> Choices:
+    def _open(self, fleet: Fleet) -> UnitStates:
         """Hold the last states, as far as the limits allow, until there is a new answer."""
-        choices = Choices.within(fleet)
+        units = UnitStates.within(fleet)
         self.details = {}
-        self._adopt(choices, self.on != choices.base_on)
-        return choices
+        self._adopt(units, self.on != units.base_on)
+        return units
 
-    def _adopt(self, choices: Choices, risen: Bools) -> None:
-        risen = risen & (choices.rise > 0)
-        self.on = choices.base_on != risen
-        self.power = choices.base_power + risen * choices.rise
+    def _adopt(self, units: UnitStates, risen: Bools) -> None:
+        risen = risen & (units.rise > 0)
+        self.on = units.base_on != risen
+        self.power = units.base_power + risen * units.rise
 
     def _draw(self, count: int) -> Floats:
         """Each agent's `count`-th number in [0, 1), by SplitMix64 of the seed and its rank."""
