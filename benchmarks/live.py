@@ -13,7 +13,7 @@ from distopt_ros.scenario.reader import load_scenario
 
 
 def live_summary(scenario: str, recorder: bool = True, **overrides: Any) -> dict[str, Any]:
-    plan = make_plan(load_scenario(scenario, overrides))
+    plan = make_plan(load_scenario(scenario, **overrides))
     kept = [p for p in plan.processes if recorder or p.executable != "recorder"]
     if not recorder:
         source = kept[-1].nodes["signal_source"]

@@ -17,7 +17,6 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros.results.folder import read_output
-from distopt_ros.results.summary import delivered
 from distopt_ros.scenario.roster import random_roster
 from distopt_ros.solving.central import central_optimum
 
@@ -117,7 +116,7 @@ def main() -> None:
         for row, target in zip(best, record.target[phase], strict=True):
             row[side] = central_optimum(fleet.select(np.array(side)), target).power
         exact = np.isclose(record.setpoints[phase], best, rtol=0, atol=1e-8).all(axis=1)
-        beyond = np.abs(delivered(record)[phase]) - np.abs(record.target[phase])
+        beyond = np.abs(record.delivered[phase]) - np.abs(record.target[phase])
         print(f"| {name} | {exact.sum()} of {len(phase)} | {max(beyond.max(), 0):.1f} kW |")
 
 

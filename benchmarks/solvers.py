@@ -13,16 +13,15 @@ from itertools import product
 import cvxpy as cp
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Algorithm, Setup
-from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm, resolve_options
+from distopt_ros.core.algorithms.base import Algorithm
+from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph, family
 from distopt_ros.core.problems import Fleet
-from distopt_ros.core.vector import VectorNetwork
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.scenario.roster import random_roster
 from distopt_ros.solving.central import central_optimum, proportional_shares
-from distopt_ros.solving.tuning import tune
+from distopt_ros.solving.solver import Solver
 
 GOAL = 1e-8
 MOST_ROUNDS = 100_000
@@ -60,21 +59,22 @@ def distributed(name: str, given: dict, fleet: Fleet, graph: Graph, demand: floa
     """The rounds after which the error stays below the goal. Tuning is offline, and not timed."""
     algorithm = find_algorithm(name)
     tight = {"tolerance": 1e-7} if "tolerance" in algorithm.defaults else {}
-    options = resolve_options(name, tight | given)
-    tuning = tune(name, fleet, graph, options)
-    setup = Setup(np.arange(graph.n), options, tuning.constants, tuning.local)
-    network, shares = VectorNetwork(graph, tuning.weights), demand * (np.arange(graph.n) == 0)
+    solver = Solver(fleet, graph, name, tight | given)
     best, note = aim(algorithm, fleet, demand)
-    solver, trace = algorithm(setup), []
+    trace = []
 
-    def watch(rounds: int) -> None:
-        trace.append((rounds, nmse(solver.power, best)))
+    def watch(rounds: int, state: Algorithm) -> None:
+        trace.append((rounds, nmse(state.power, best)))
 
-    network.run(solver.solve(fleet, shares), MOST_ROUNDS, watch)
-    watch(network.rounds)
+    def cold_run() -> None:
+        solver.algorithm = solver.form(solver.setup(np.arange(graph.n)))
+        solver.run(demand, rounds)
+
+    solver.run(demand, MOST_ROUNDS, watch)
+    watch(solver.rounds, solver.algorithm)
     last_above = max(k for k, (_, error) in enumerate(trace) if not error <= GOAL)
     rounds, error = trace[min(last_above + 1, len(trace) - 1)]
-    seconds = fastest(lambda: network.run(algorithm(setup).solve(fleet, shares), rounds))
+    seconds = fastest(cold_run)
     words = ["textbook" if value is False else value for value in given.values()]
     shown = f"{rounds:,}" if error <= GOAL else f"over {MOST_ROUNDS:,}"
     return ", ".join([f"`{name}`", *words]) + note, shown, error, seconds
@@ -160,7 +160,7 @@ def compare(title: str, fleet: Fleet, graph: Graph, disropt: bool) -> None:
 
 
 def main() -> None:
-    ring9, disropt = load_scenario("ring9", {}), importlib.util.find_spec("disropt") is not None
+    ring9, disropt = load_scenario("ring9"), importlib.util.find_spec("disropt") is not None
     compare("The ring of nine", ring9.roster.fleet, ring9.graph, disropt)
     if not disropt:
         print("DISROPT is left out; `pip install -e '.[bench]'` adds it.\n")

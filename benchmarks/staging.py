@@ -17,8 +17,7 @@ from distopt_ros.sim.simulate import simulate
 
 def clairvoyant(scenario: Scenario) -> dict[str, float]:
     """Least squares over every command at once. It ignores costs, whole units and charge."""
-    targets, period = scenario.targets, scenario.timing.period
-    assert targets is not None
+    targets, period = scenario.signal.series(), scenario.timing.period
     instants, total, limits = np.arange(len(targets)), cp.Constant(0.0), []
     for device in (device for own in scenario.roster.devices for device in own):
         delay, every, phase = device.cadence(period)
@@ -38,11 +37,11 @@ def main(words: Sequence[str] | None = None) -> None:
     runs = runs or [{"seed": seed} for seed in range(3)]
     rows = {
         scheme: [
-            summarise(simulate(load_scenario("ring9", run | {"staging": scheme}))) for run in runs
+            summarise(simulate(load_scenario("ring9", **run | {"staging": scheme}))) for run in runs
         ]
         for scheme in SCHEMES
     }
-    rows["knowing the future"] = [clairvoyant(load_scenario("ring9", run)) for run in runs]
+    rows["knowing the future"] = [clairvoyant(load_scenario("ring9", **run)) for run in runs]
     winners = [max(SCHEMES, key=lambda s: rows[s][k]["pjm_score"]) for k in range(len(runs))]
     print("| Scheme | Best on | Mean RMSE | Mean pjm_score | Least |\n|---|---|---|---|---|")
     for scheme, figures in rows.items():

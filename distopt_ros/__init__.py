@@ -1,4 +1,4 @@
-"""Distributed power dispatch for ROS 2. The names here are the public API; see docs/python.md."""
+"""Distributed power dispatch for ROS 2. The names here are the public API; see docs/api.md."""
 
 import importlib
 from typing import Any
@@ -7,12 +7,20 @@ from typing import Any
 _MODULES = {
     "solving.solve": ("solve", "Solution"),
     "solving.on_off.solve": ("solve_on_off", "OnOffSolution"),
+    "solving.solver": ("Solver",),
+    "scenario.reader": ("load_scenario",),
+    "sim.simulate": ("simulate",),
+    "results.model": ("Results",),
+    "results.playback": ("read_results",),
+    "report.output": ("write_results",),
+    "signals.source": ("SignalSource", "SignalContext"),
+    "core.problems": ("Fleet",),
     "core.errors": ("InputError", "SolverError"),
     "core.costs.convex": ("Cost", "Quadratic", "QuadraticSine", "Polynomial", "PiecewiseLinear"),
     "core.costs.nested": ("NestedCost", "NestedSquare", "NestedPolynomial"),
     "core.costs.mixed": ("combine",),
-    "core.algorithms.base": ("Algorithm", "Outcome", "Tuning"),
-    "core.requests": ("Laplacian", "Reduce", "columns"),
+    "core.algorithms.base": ("Algorithm", "Outcome", "Setup", "Tuning"),
+    "core.requests": ("Laplacian", "Reduce", "Totals", "columns"),
     "grid.devices.device": ("Device", "Driver", "Reading"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

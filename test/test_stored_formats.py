@@ -7,7 +7,7 @@ import pytest
 from distopt_ros.cli.main import main
 from distopt_ros.deploy.startup import load_plan
 from distopt_ros.results.folder import read_output
-from distopt_ros.results.playback import record_from_bag
+from distopt_ros.results.playback import results_from_bag
 from distopt_ros.scenario.reader import load_scenario
 
 pytestmark = pytest.mark.parametrize(
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.parametrize(
 
 
 def test_the_output_folder_and_its_bag_hold_the_same_run(stored, tmp_path):
-    written, recorded = read_output(stored / "out"), record_from_bag(stored / "out" / "bag")
+    written, recorded = read_output(stored / "out"), results_from_bag(stored / "out" / "bag")
     assert written.setpoints.shape == (3, 2)
     assert recorded.setpoints.tolist() == written.setpoints.tolist()
     assert main(["report", str(stored / "out"), "--out", str(tmp_path / "report.html")]) == 0

@@ -17,6 +17,7 @@ COMMANDS = {
     "score": "score a table of time, target and delivered power",
     "design": "design edge weights, new links or protection",
     "reproduce": "reproduce a table or figure of the thesis",
+    "schema": "print the JSON Schema of a scenario",
     "split": "write one file for each host of a scenario",
     "policy": "write a least-privilege SROS 2 policy",
     "emulate": "serve simulated devices over SunSpec, OCPP and BACnet",

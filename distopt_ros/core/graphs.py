@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -114,6 +114,31 @@ def family(name: str, n: int, *, edges: int | None = None, seed: int = 0) -> Gra
     if name == "ring" and n > 2:
         pairs = np.vstack([pairs, [[n - 1, 0]]])
     return Graph(n, pairs)
+
+
+def as_graph(graph: Any, n: int) -> Graph:
+    """A networkx graph's nodes are the agents: by number if they are 0..n-1, else in order."""
+    if isinstance(graph, str):
+        return family(graph, n)
+    if hasattr(graph, "is_directed"):
+        if graph.is_directed():
+            raise InputError("the graph must be undirected")
+        nodes = range(n) if set(graph) == set(range(n)) else list(graph)
+        index = {node: agent for agent, node in enumerate(nodes)}
+        graph = Graph.from_pairs(len(index), [(index[u], index[v]) for u, v in graph.edges()])
+    elif not isinstance(graph, Graph):
+        try:
+            pairs = np.asarray(graph, dtype=float)
+            sound = not pairs.size or (pairs.shape[1:] == (2,) and (pairs == pairs.round()).all())
+        except (TypeError, ValueError):
+            sound = False
+        if not sound:
+            raise InputError("the graph must be a name, a networkx graph or pairs of indices")
+        graph = Graph.from_pairs(n, pairs)
+    if graph.n != n:
+        raise InputError(f"the graph has {graph.n} nodes, but there are {n} agents")
+    graph.require_connected()
+    return graph
 
 
 def random_connected(n: int, edges: int | None = None, seed: int = 0) -> Graph:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from distopt_ros.core.arrays import Bools, Floats, Ints
 from distopt_ros.core.costs.convex import Cost
@@ -21,6 +22,24 @@ class Fleet:
     cost: Cost
     p_min: Floats
     p_max: Floats
+
+    @classmethod
+    def of(cls, cost: Cost, p_min: ArrayLike, p_max: ArrayLike) -> Fleet:
+        """A checked fleet. A single number or row serves for all agents."""
+        if not isinstance(cost, Cost):
+            raise InputError("the cost must be a Cost, such as Quadratic; combine() joins several")
+        try:
+            limits = np.asarray(p_min, dtype=float), np.asarray(p_max, dtype=float)
+            low, high, _ = np.broadcast_arrays(*limits, np.empty(len(cost)))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the limits must be numbers, or arrays as long as the costs ({len(cost)})"
+            ) from error
+        if low.ndim != 1 or not low.size:
+            raise InputError("the costs and the limits must be flat arrays with at least one agent")
+        fleet = cls(cost.broadcast(len(low)), low.copy(), high.copy())
+        fleet.validate()
+        return fleet
 
     def __len__(self) -> int:
         return len(self.p_min)

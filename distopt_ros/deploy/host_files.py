@@ -3,12 +3,14 @@
 import os
 from dataclasses import asdict
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import yaml
+from pydantic import Field
 
 from distopt_ros.deploy.plan import Plan, Process
-from distopt_ros.files.documents import Section
-from distopt_ros.scenario.reader import SERVICES
+from distopt_ros.files.documents import Document
+from distopt_ros.files.validation import Keys, Text, Values, Whole, matching
 
 VERSION_KEY, VERSION = "host_format_version", 1
 
@@ -27,29 +29,27 @@ def write_host_file(path: Path, plan: Plan) -> None:
         yaml.dump({VERSION_KEY: VERSION, **asdict(plan)}, file, _Dumper, sort_keys=False)
 
 
-def read_host_file(top: Section) -> Plan:
-    if (version := top.whole(VERSION_KEY)) > VERSION:
-        top.refuse(VERSION_KEY, f"format {version} needs a newer distopt_ros")
-    top.allow((VERSION_KEY, "name", "processes", "duration", "respawn", "peers", "emulated"))
-    processes = []
-    for entry in top.sections("processes"):
-        entry.allow(("executable", "nodes", "files"))
-        nodes, files = entry.section("nodes"), entry.section("files")
-        files.allow(("targets", "description"))
-        if not nodes.data or not all(name.isidentifier() for name in nodes.data):
-            entry.refuse("nodes", "nodes must hold parameters under ROS node names")
-        processes.append(
-            Process(
-                entry.text("executable", choices=("agent", "bridge", *SERVICES)),
-                {name: nodes.section(name).data for name in nodes.data},
-                {name: files.text(name) for name in files.data},
-            )
-        )
-    if not processes:
-        top.refuse("processes", "there is nothing to start")
-    peers = top.get("peers", [])
-    if not isinstance(peers, list) or not all(isinstance(peer, str) for peer in peers):
-        top.refuse("peers", "peers must be a list of addresses")
-    return Plan(
-        top.text("name"), processes, top.number("duration", None), top.flag("respawn", False), peers
+class _ProcessKeys(Keys):
+    executable: Literal["agent", "bridge", "signal_source", "monitor", "recorder"]
+    nodes: dict[Annotated[str, matching(r"[A-Za-z_]\w*", "have ROS node names")], Values] = Field(
+        min_length=1
     )
+    files: dict[Literal["targets", "description"], str] = {}
+
+
+class _HostFileKeys(Keys):
+    host_format_version: Whole
+    name: Text
+    processes: list[_ProcessKeys] = Field(min_length=1)
+    duration: float | None = None
+    respawn: bool = False
+    peers: list[str] = []
+    emulated: Any = None
+
+
+def read_host_file(document: Document) -> Plan:
+    with document.locating():
+        document.require_version(VERSION_KEY, VERSION)
+        keys = _HostFileKeys.read(document.data)
+    processes = [Process(**dict(process)) for process in keys.processes]
+    return Plan(keys.name, processes, keys.duration, keys.respawn, keys.peers)

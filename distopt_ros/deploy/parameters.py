@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopt_ros.core.algorithms.base import Setup
-from distopt_ros.core.algorithms.registry import DEFAULT, resolve_options
+from distopt_ros.core.algorithms.registry import DEFAULT, like_default, resolve_options
 from distopt_ros.core.costs.specs import cost_from_spec, spec_from_cost
 from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.devices.device import SIMULATED, Cadence, Device
+from distopt_ros.grid.devices.types import IDEAL
 from distopt_ros.grid.dispatch import ScheduledAlgorithm
 from distopt_ros.grid.staging.schemes import SCHEMES, StagingConstants
 
@@ -59,6 +60,7 @@ BRIDGE = {
 }
 SIGNAL_SOURCE = {
     "targets": Declared("", "Path of a file with one reference in kW on each line."),
+    "source": Declared("", "JSON of a live source, as the plan writes it; it replaces targets."),
     "period": _PERIOD,
     "wait_for": Declared([], "Nodes that must report ready before the signal starts."),
     "subscribers": Declared(1, "Subscriptions to the reference to wait for."),
@@ -78,11 +80,7 @@ RECORDER = {"description": _DESCRIPTION, "out": Declared("", "The output folder,
 def coerce(name: str, value: Any, default: Any) -> Any:
     if isinstance(default, list) and not isinstance(value, str | int | float):
         return list(value or [])
-    if type(default) is float and type(value) is int:
-        return float(value)
-    if type(value) is not type(default):
-        raise InputError(f"the parameter {name} must be a {type(default).__name__}, not {value!r}")
-    return value
+    return like_default(f"the parameter {name}", value, default)
 
 
 def problem_to_parameters(own: Fleet) -> dict[str, Any]:
@@ -109,7 +107,7 @@ def devices_to_parameter(devices: Sequence[Device]) -> str:
 
 def devices_from_parameter(text: str) -> list[Device]:
     try:
-        return [Device(**entry) for entry in _parse("devices", text, [])] or [Device("ideal", 0, 0)]
+        return [Device(**entry) for entry in _parse("devices", text, [])] or [Device(IDEAL, 0, 0)]
     except TypeError as error:
         raise InputError(f"the parameter devices is malformed: {error}") from error
 

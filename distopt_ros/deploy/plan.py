@@ -13,7 +13,7 @@ from distopt_ros.deploy.topics import bridge_name
 from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.devices.device import SIMULATED
 from distopt_ros.results.description import Description
-from distopt_ros.scenario.agents import tune_scenario
+from distopt_ros.scenario.agents import agent_configs
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import SERVICES
 
@@ -78,7 +78,7 @@ def make_plan(scenario: Scenario) -> Plan:
 def split_plan(scenario: Scenario) -> dict[str, Plan]:
     """A plan for each host, with no other host's costs, limits or devices in it."""
     if not scenario.hosts:
-        raise InputError(f"the scenario {scenario.name} has no hosts section")
+        raise InputError(f"the scenario {scenario.keys.name} has no hosts section")
     configs, public = _configs(scenario), Description.of(scenario, private=False)
     return {
         name: _share(
@@ -106,7 +106,7 @@ def _configs(scenario: Scenario) -> list[AgentConfig]:
                 f"the agent name {name!r} {cause}: use up to 50 letters, digits and "
                 "underscores, starting with a letter"
             )
-    return tune_scenario(scenario).configs()
+    return agent_configs(scenario)
 
 
 def _share(
@@ -119,23 +119,23 @@ def _share(
     here = [config for config in configs if config.topology.name in nodes]
     processes = [
         Process("agent", {config.topology.name: config_to_parameters(config) for config in group})
-        for group in _batches(here, scenario.agents_per_process)
+        for group in _batches(here, scenario.keys.agents_per_process or 1)
     ]
     real = [b for b in here if any(device.driver != SIMULATED for device in b.devices)]
     simulated = [b for b in here if all(device.driver == SIMULATED for device in b.devices)]
     for group in filter(None, [simulated, *([config] for config in real)]):
         processes.append(
-            Process("bridge", dict(_bridge(config, scenario.seed) for config in group))
+            Process("bridge", dict(_bridge(config, scenario.keys.seed) for config in group))
         )
     files = {"description": description.text()}
     if "monitor" in nodes:
-        monitor = {"price": scenario.price or "", "shared_clock": not peers}
+        monitor = {"price": scenario.keys.price or "", "shared_clock": not peers}
         processes.append(Process("monitor", {"monitor": monitor}, files))
     if "recorder" in nodes:
         processes.append(Process("recorder", {"recorder": {}}, files))
-    duration = None
-    if "signal_source" in nodes and scenario.targets is not None:
-        duration = len(scenario.targets) * scenario.timing.period
+    signal, duration = scenario.signal, None
+    if "signal_source" in nodes and signal.published:
+        duration = signal.instants and signal.instants * scenario.timing.period
         placed = [node for host in scenario.hosts.values() for node in host.nodes]
         observers = [n for n in ("monitor", "recorder") if n in (placed if peers else nodes)]
         source = {
@@ -144,15 +144,20 @@ def _share(
             "subscribers": len(scenario.listeners) + len(observers),
             "start_timeout": 600.0 if peers else 30.0 + len(configs),
         }
-        targets = "\n".join(map(repr, scenario.targets.tolist()))
-        processes.append(Process("signal_source", {"signal_source": source}, {"targets": targets}))
+        if signal.live:
+            source["source"], files = json.dumps([signal.settings, signal.context]), {}
+        else:
+            files = {"targets": "\n".join(map(repr, signal.series().tolist()))}
+        processes.append(Process("signal_source", {"signal_source": source}, files))
     if len(processes) > MOST_PROCESSES:
         raise InputError(
             f"{len(processes)} processes are more than the {MOST_PROCESSES} that find each other "
             "on one host; raise agents_per_process"
         )
-    emulated = scenario.document() if scenario.emulate and not peers else None
-    return Plan(scenario.name, processes, duration, scenario.respawn, peers, emulated)
+    emulated = scenario.document() if scenario.keys.emulate and not peers else None
+    return Plan(
+        str(scenario.keys.name), processes, duration, scenario.keys.respawn, peers, emulated
+    )
 
 
 def _bridge(config: AgentConfig, seed: int) -> tuple[str, dict[str, Any]]:

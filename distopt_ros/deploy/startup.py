@@ -16,9 +16,8 @@ from distopt_ros.deploy.host_files import VERSION_KEY, read_host_file
 from distopt_ros.deploy.parameters import devices_from_parameter
 from distopt_ros.deploy.plan import Plan, Process, make_plan
 from distopt_ros.drivers.registry import check_startable
-from distopt_ros.files.documents import read_yaml
-from distopt_ros.report.results import output_folder
-from distopt_ros.scenario.reader import find_scenario, read_scenario
+from distopt_ros.results.folder import output_folder
+from distopt_ros.scenario.reader import open_scenario, read_scenario
 
 
 @dataclass(frozen=True)
@@ -50,14 +49,13 @@ class Startup(NamedTuple):
 
 def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
     """`name` is a scenario, or a host file from `distopt split`."""
-    path = find_scenario(name)
-    top = read_yaml(path)
-    if VERSION_KEY not in top:
-        return make_plan(read_scenario(top, overrides, path.stem))
+    document = open_scenario(name)
+    if VERSION_KEY not in document.data:
+        return make_plan(read_scenario(document, overrides))
     for key, value in overrides.items():
         if key != "respawn" and value not in (None, {}):
-            raise InputError(f"{path}: a host file is already planned, so {key} cannot change")
-    plan = read_host_file(top)
+            raise InputError(f"{name}: a host file is already planned, so {key} cannot change")
+    plan = read_host_file(document)
     return replace(plan, respawn=plan.respawn or bool(overrides.get("respawn")))
 
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from time import monotonic
 
 from distopt_ros.drivers.background import Background, pause
-from distopt_ros.drivers.link import Keeper, Link, Pace
+from distopt_ros.drivers.link import Keeper, Link
+from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.drivers.shares import Window, by_headroom
 from distopt_ros.grid.devices.device import Device, Driver, Reading
 from distopt_ros.grid.devices.simulated import attainable
@@ -18,9 +19,11 @@ SHORTEST_WATCH = 5.0  # s; a bridge reads at least once a second
 class Group(Driver):
     settle = 0.5
 
-    def __init__(self, device: Device, links: Sequence[Link], pace: Pace, writes: bool) -> None:
-        self._device, self._pace = device, pace
-        self._keepers = [Keeper(link, pace, self._share, writes) for link in links]
+    def __init__(
+        self, device: Device, links: Sequence[Link], settings: NetworkSettings, writes: bool
+    ) -> None:
+        self._device, self._pace = device, settings
+        self._keepers = [Keeper(link, settings, self._share, writes) for link in links]
         self._power: float | None = None
         self._used_at = monotonic()
         self._closing = asyncio.Event()

@@ -6,34 +6,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
-from typing import NamedTuple
 
 from distopt_ros.drivers.background import pause
-from distopt_ros.drivers.settings import ALLOW_REMOTE, Keys
+from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.grid.devices.device import Reading
 
-SHARED_KEYS = (ALLOW_REMOTE, "poll", "patience", "timeout")
 FIRST_RETRY, LAST_RETRY = 0.25, 8.0  # s
 _CALM = 30.0  # s without a failure, after which retries are quick again
 
 
 class RefusedError(Exception):
     """The device is there, but did not take the command."""
-
-
-class Pace(NamedTuple):
-    poll: float  # s between readings
-    patience: float  # s to wait for an answer
-    timeout: int  # s after the last command at which the device reverts by itself
-
-    @classmethod
-    def of(cls, settings: Keys, timeout: int = 15, patience: float = 2.0) -> "Pace":
-        settings.flag(ALLOW_REMOTE)
-        return cls(
-            settings.number("poll", 0.2, 0.02, 60),
-            settings.number("patience", patience, 0.05, 60),
-            settings.whole("timeout", timeout, 2, 28800),
-        )
 
 
 class Link(ABC):
@@ -66,11 +49,13 @@ class Link(ABC):
 class Keeper:
     """`changed` is called whenever the link's range or fault changes."""
 
-    def __init__(self, link: Link, pace: Pace, changed: Callable[[], None], writes: bool) -> None:
+    def __init__(
+        self, link: Link, settings: NetworkSettings, changed: Callable[[], None], writes: bool
+    ) -> None:
         self.link = link
         self.reading = Reading(0.0, 0.0, 0.0, "has not answered yet")
         self.answered = False
-        self._pace, self._changed, self._writes = pace, changed, writes
+        self._pace, self._changed, self._writes = settings, changed, writes
         self._wanted: float | None = None
         self._wake, self._closing = asyncio.Event(), asyncio.Event()
         self._refusal = ""

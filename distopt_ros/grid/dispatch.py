@@ -106,7 +106,8 @@ class Dispatcher:
     def _algorithm(self, index: int, key: object) -> Algorithm:
         if (index, key) not in self._algorithms:
             method = self._methods[index]
-            self._algorithms[index, key] = find_algorithm(method.name)(method.setup)
+            form = find_algorithm(method.name, method.setup.options)
+            self._algorithms[index, key] = form(method.setup)
         return self._algorithms[index, key]
 
     def _close_stage(self) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import BRIDGE, devices_from_parameter
 from distopt_ros.drivers.registry import open_driver
-from distopt_ros.grid.devices.bridge import STALE_PERIODS, Bridge
+from distopt_ros.grid.devices.bridge import Bridge
 from distopt_ros.msg import Measurement
 from distopt_ros.nodes.endpoints import publisher, subscribe
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
@@ -33,7 +33,7 @@ class BridgeNode(BaseNode):
         self._bridge = Bridge(devices, drivers, self._period)
         self._settle = min(max(driver.settle for driver in drivers), 0.6 * self._period)
         self._instant: int | None = None
-        self._began_at = self._commanded_at = monotonic()
+        self._began_at = monotonic()
         self._reading_due = math.inf
         self._range = (math.nan, math.nan)
         self._measurement = publisher(self, topics.MEASUREMENT.of(agent))
@@ -43,14 +43,10 @@ class BridgeNode(BaseNode):
     def _on_setpoint(self, message: Any) -> None:
         if not math.isfinite(message.power):
             return
-        self._instant = message.instant
-        self._began_at = self._commanded_at = monotonic()
-        if message.release:
-            self._bridge.release(message.instant)
-        else:
-            self._bridge.apply(message.instant, message.power)
+        self._instant, self._began_at = message.instant, monotonic()
+        self._bridge.follow(message.instant, message.power, message.release, self._began_at)
         if self._settle:
-            self._reading_due = min(self._reading_due, self._commanded_at + self._settle)
+            self._reading_due = min(self._reading_due, self._began_at + self._settle)
         else:
             self._measure(always=True)
 
@@ -67,8 +63,7 @@ class BridgeNode(BaseNode):
         missed = now - self._began_at > 1.9 * self._period
         if missed:
             self._instant, self._began_at = self._instant + 1, self._began_at + self._period
-        if now - self._commanded_at > STALE_PERIODS * self._period:
-            self._bridge.release(self._instant + 1, "the setpoint went stale")
+        self._bridge.expire(self._instant + 1, now)
         self._measure(always=missed or now >= self._reading_due)
 
     def _measure(self, always: bool) -> None:

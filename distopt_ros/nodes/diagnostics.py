@@ -7,7 +7,8 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.grid.agent import Report
-from distopt_ros.results.ledger import Ledger, Row
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.rows import Row
 
 
 def agent_status(name: str, report: Report | None, events: Sequence[str]) -> Any:

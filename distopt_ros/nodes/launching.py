@@ -23,28 +23,10 @@ from distopt_ros.core.errors import InputError
 from distopt_ros.deploy.plan import Plan
 from distopt_ros.deploy.startup import RunOptions, load_plan, prepare
 from distopt_ros.deploy.supervisor import FINISHED, GRACE, RESPAWN_DELAY
-from distopt_ros.files.documents import parse_scalar
+from distopt_ros.files.documents import parse_options, parse_scalar
+from distopt_ros.scenario.schema import flags
 
-_TEXT_KEYS = {
-    "fleet": "A fleet file, in place of the scenario's agents.",
-    "algorithm": "An algorithm, or several with commas to share the run equally.",
-    "graph": "ring, path, star, grid, complete, random, or a graph file.",
-    "signal": "A signal file, or 'external' to follow any other publisher.",
-    "staging": "single, two-stage or delay-aware.",
-    "pv": "A file of PV output, a passive resource.",
-    "load": "A file of building load, a passive resource.",
-    "price": "A price in $/MWh, or a Data Miner export.",
-}
-_VALUE_KEYS = {
-    "n": "Agents in a synthetic fleet, in place of the scenario's.",
-    "edges": "Links of a random graph.",
-    "duration": "Seconds of signal.",
-    "period": "Seconds from one instant to the next.",
-    "seed": "Seed of the synthetic signal, fleet and graph.",
-    "agents_per_process": "Agents that share a process.",
-    "respawn": "true restarts an agent or a bridge that dies.",
-}
-_CHOICES = {
+_RUN_OPTIONS = {
     "options": "The algorithm's options, as in q=4,accelerate=false.",
     "out": "The output folder; a new one under out/ by default.",
     "overwrite": "true replaces the results in an existing output folder.",
@@ -56,7 +38,7 @@ _CHOICES = {
 
 def fleet_launch(scenario: str | None = None, **defaults: object) -> LaunchDescription:
     """Launch a scenario. Without one, it is the required argument `scenario`."""
-    described = {**_TEXT_KEYS, **_VALUE_KEYS, **_CHOICES}
+    described = {name: flag.meaning for name, flag in flags().items()} | _RUN_OPTIONS
     declared = [
         DeclareLaunchArgument(name, default_value=str(defaults.get(name, "")), description=text)
         for name, text in described.items()
@@ -74,11 +56,13 @@ def fleet_launch(scenario: str | None = None, **defaults: object) -> LaunchDescr
 
 
 def _actions(scenario: str, given: Mapping[str, str]) -> list[Any]:
-    overrides: dict[str, Any] = {key: given.get(key) for key in _TEXT_KEYS}
-    overrides |= {key: parse_scalar(given[key]) for key in _VALUE_KEYS if key in given}
-    pairs = (pair.partition("=") for pair in given.get("options", "").split(",") if pair)
-    overrides["options"] = {key.strip(): parse_scalar(value) for key, _, value in pairs}
-    plan = load_plan(scenario, overrides)
+    overrides = {
+        key: given[key] if flag.kind is str else parse_scalar(given[key])
+        for key, flag in flags().items()
+        if key in given
+    }
+    pairs = filter(None, given.get("options", "").split(","))
+    plan = load_plan(scenario, overrides | {"options": parse_options(pairs)})
     options = RunOptions(
         out=given.get("out"),
         overwrite=_flag(given, "overwrite"),

@@ -24,9 +24,12 @@ from distopt_ros.grid.agent import Report
 from distopt_ros.nodes.diagnostics import agent_status, fleet_status
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
-from distopt_ros.report.results import write_results
+from distopt_ros.report.output import fill_folder
+from distopt_ros.report.status_line import StatusLine
+from distopt_ros.report.text import summary_text
+from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import Description
-from distopt_ros.results.folder import summarise, summary_text
+from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.playback import Listener
 
 
@@ -36,14 +39,15 @@ class Monitor(BaseNode):
         description = Description.parse(Path(self.settings["description"]).read_text())
         self._names, self._period = description.overview.names, description.overview.period
         self._fleet = description.fleet()
-        self._listener = Listener(description.overview, self._fleet, self.settings["shared_clock"])
-        self._collector = self._listener.collector
+        self._ledger = Ledger(description.overview, "ros")
+        self._ledger.displays += [] if self.settings["quiet"] else [StatusLine(self._ledger)]
+        self._collector = Collector(self._ledger, self._fleet, self.settings["shared_clock"])
+        self._listener = Listener(self._collector)
         self._latest: dict[int, tuple[Report, float]] = {}
         self._metered: set[int] = set()
         self._events: dict[int, list[str]] = defaultdict(list)
         self._parameters: dict[int, dict[str, Any]] = {}
         self._agents = {self._qualified(agent): k for k, agent in enumerate(self._names)}
-        self._shown = -1
         subscribe(self, topics.REFERENCE, self._listener.on_reference)
         subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
         for agent, name in enumerate(self._names):
@@ -82,8 +86,8 @@ class Monitor(BaseNode):
             self._collector.learn_problem(agent, problem_from_parameters(self._parameters[agent]))
 
     def _show(self) -> None:
-        row, ledger = self._collector.latest(), self._collector.ledger
-        statuses = [fleet_status(self._qualified("fleet"), row, ledger)]
+        row = self._collector.latest()
+        statuses = [fleet_status(self._qualified("fleet"), row, self._ledger)]
         for agent, name in enumerate(self._names):
             report, heard = self._latest.get(agent, (None, 0.0))
             fresh = monotonic() - heard < 3 * self._period
@@ -92,37 +96,24 @@ class Monitor(BaseNode):
         array = DiagnosticArray(status=statuses)
         array.header.stamp = self.stamp()
         self._diagnostics.publish(array)
-        live = sys.stderr.isatty()
-        if self.settings["quiet"] or row is None or not (live or row.instant // 5 > self._shown):
-            return
-        self._shown = row.instant // 5
-        line = (
-            f"t {row.instant * self._period:4.0f} s  target {row.target:6.1f} kW  "
-            f"delivered {np.nansum(row.measured):6.1f} kW  {row.rounds:3.0f} rounds"
-        ) + (f"  NMSE {ledger.nmse:.0e}" if ledger.optimum else "")
-        if "x" in row.details:  # DiSCRN follows no target.
-            x = ", ".join(f"{value:.4g}" for value in row.details["x"].mean(axis=0).flat)
-            line = f"t {row.instant * self._period:4.0f} s  x {x}  {row.rounds:3.0f} rounds"
-        with suppress(OSError):  # A closed terminal must not cost the results.
-            print(f"\r{line}\x1b[K" if live else line, end="" if live else "\n", file=sys.stderr)
-            sys.stderr.flush()
+        if row is not None:
+            self._ledger.show(row)
 
     def close(self) -> None:
         self._collector.finish()
-        if not len(self._collector.ledger):
+        if not self._ledger.history.algorithms:
             return
-        out, record = Path(self.settings["out"]), self._collector.ledger.record()
+        out, results = Path(self.settings["out"]), self._ledger.results()
         try:
-            summary = write_results(out, record, self.settings["price"])
-        except OSError:
-            self._say(summary_text(summarise(record)))  # A full disk must not cost these too.
-            raise
-        self._say(f"{summary_text(summary)}\nResults are in {out}")
+            fill_folder(out, results := results.priced(self.settings["price"]))
+        finally:  # A full disk must not cost the summary too.
+            self._say(f"\n{summary_text(results.summary)}")
+        self._say(f"Results are in {out}")
 
     def _say(self, text: str) -> None:
         if not self.settings["quiet"]:
             with suppress(OSError):
-                print(f"\n{text}", flush=True)
+                print(text, flush=True)
 
 
 def main() -> int:

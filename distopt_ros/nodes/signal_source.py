@@ -1,9 +1,12 @@
 """The signal source node. It stands for the grid operator, and exits when the signal ends."""
 
+import json
 import sys
 from pathlib import Path
 from time import monotonic
 from typing import Any
+
+import numpy as np
 
 from distopt_ros.core.errors import InputError
 from distopt_ros.deploy import topics
@@ -11,18 +14,14 @@ from distopt_ros.deploy.parameters import SIGNAL_SOURCE
 from distopt_ros.msg import Reference
 from distopt_ros.nodes.endpoints import publisher, subscribe
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
+from distopt_ros.signals.source import Series, SignalContext, SignalSource, make_source
 
 
-class SignalSource(BaseNode):
+class SignalSourceNode(BaseNode):
     def __init__(self, name: str) -> None:
         super().__init__(name, SIGNAL_SOURCE)
-        path = Path(self.settings["targets"])
-        try:
-            self._targets = [float(word) for word in path.read_text().split()]
-        except (ValueError, OSError) as error:
-            raise InputError(
-                f"the parameter targets must name a file of numbers: {error}"
-            ) from error
+        self._source = _source(self.settings["source"], Path(self.settings["targets"]))
+        self._source.open()
         self._awaited = set(self.settings["wait_for"])
         self._give_up_at = monotonic() + self.settings["start_timeout"]
         self._started, self._instant = False, 0
@@ -37,11 +36,12 @@ class SignalSource(BaseNode):
         if not (self._started or self._may_start()):
             return
         self._started = True
-        if self._instant == len(self._targets):
+        if self._instant == self._source.instants:
             self.finish()
             return
-        power = self._targets[self._instant]
-        self._reference.publish(Reference(stamp=self.stamp(), instant=self._instant, power=power))
+        if (power := self._source.reference(self._instant)) is not None:
+            stamp, instant = self.stamp(), self._instant
+            self._reference.publish(Reference(stamp=stamp, instant=instant, power=float(power)))
         self._instant += 1
 
     def _may_start(self) -> bool:
@@ -54,9 +54,22 @@ class SignalSource(BaseNode):
         self.get_logger().warning(f"starting without waiting any longer for {missing}")
         return True
 
+    def close(self) -> None:
+        self._source.close()
+
+
+def _source(live: str, targets: Path) -> SignalSource:
+    if live:
+        settings, context = json.loads(live)
+        return make_source(settings, SignalContext(*context))
+    try:
+        return Series(np.array(targets.read_text().split(), dtype=float), targets.name)
+    except (ValueError, OSError) as error:
+        raise InputError(f"the parameter targets must name a file of numbers: {error}") from error
+
 
 def main() -> int:
-    return run_nodes(SignalSource, "signal_source")
+    return run_nodes(SignalSourceNode, "signal_source")
 
 
 if __name__ == "__main__":

@@ -9,14 +9,16 @@ import numpy as np
 
 from distopt_ros.core.arrays import Floats
 from distopt_ros.files.atomic import replacing
+from distopt_ros.grid.devices.types import traits_of
 from distopt_ros.report.charts import Line, chart, clock, key
 from distopt_ros.report.markup import pair, paragraph, section, table
 from distopt_ros.report.network import draw_network
-from distopt_ros.report.style import CSS, colour_of, name_of
+from distopt_ros.report.style import CSS, colour_of
 from distopt_ros.report.text import Summary, counted, figure, score_figure
 from distopt_ros.report.verdict import verdict
-from distopt_ros.results.record import Record
-from distopt_ros.results.summary import delivered, device_types, is_optimisation, type_totals
+from distopt_ros.results.model import Results
+from distopt_ros.results.summary import device_types, type_totals
+from distopt_ros.solving.kinds import kind_of
 
 MOST_ROWS = 500
 _LONG_RUN = 7200.0  # s, beyond which single movements are too narrow to see
@@ -24,17 +26,21 @@ _CLOSE_UP = 1800.0  # s
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def write_report(path: Path, record: Record, summary: Summary) -> None:
-    if is_optimisation(record):
-        parts = [section("progress", "Progress", pair(*_curves(record))), _solver(record, summary)]
+def write_report(path: Path, results: Results) -> None:
+    summary = results.summary
+    if not kind_of(results.problem).scored:
+        parts = [
+            section("progress", "Progress", pair(*_curves(results))),
+            _solver(results, summary),
+        ]
     else:
-        parts = [_tracking(record, summary), _scores(summary), _solver(record, summary)]
-    parts = [verdict(record, summary), *parts, _graph(record), _events(record, summary)]
+        parts = [_tracking(results, summary), _scores(summary), _solver(results, summary)]
+    parts = [verdict(results, summary), *parts, _graph(results), _events(results, summary)]
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f"<title>{escape(record.scenario)}: distopt report</title><style>{CSS}</style></head>\n"
+        f"<title>{escape(results.scenario)}: distopt report</title><style>{CSS}</style></head>\n"
         "<body><main>\n" + "\n".join(parts) + "\n<footer>Times count from the signal's start, as "
         "m:ss or h:mm:ss. Positive power is injection. Written by distopt.</footer>"
         "</main></body></html>\n"
@@ -43,24 +49,24 @@ def write_report(path: Path, record: Record, summary: Summary) -> None:
         file.write(page.encode(errors="replace"))  # A file's name need not be valid Unicode.
 
 
-def _tracking(record: Record, summary: Summary) -> str:
-    total, marks = delivered(record), [event.time for event in record.events]
+def _tracking(results: Results, summary: Summary) -> str:
+    total, marks = results.delivered, [event.time for event in results.events]
 
     def whole_fleet(title: str, rows: slice) -> str:
         lines = [
-            Line("target", record.target[rows], "asked"),
+            Line("target", results.target[rows], "asked"),
             Line("delivered", total[rows], "main"),
         ]
-        return chart(title, record.time[rows], lines, note="kW", tall=True, marks=marks)
+        return chart(title, results.time[rows], lines, note="kW", tall=True, marks=marks)
 
     body, rows, detail = whole_fleet("Whole fleet", slice(None)), slice(None), "By device type."
-    if len(total) * record.period > _LONG_RUN:
-        rows = _worst_stretch(total - record.target, max(2, round(_CLOSE_UP / record.period)))
+    if len(total) * results.period > _LONG_RUN:
+        rows = _worst_stretch(total - results.target, max(2, round(_CLOSE_UP / results.period)))
         body += whole_fleet("The half hour with the largest error", rows)
         detail = "By device type, in that half hour. The figures are for the whole run."
     by_type = []
-    for kind in device_types(record):
-        told, given = type_totals(record, kind)
+    for kind in device_types(results):
+        told, given = type_totals(results, kind)
         figures = summary["device_types"][kind]
         note = f"kW · RMSE {figure(figures['rmse'], '.2f')}"
         note += f" · delay {figures['delay']:g} s" if figures["delay"] else ""
@@ -68,7 +74,7 @@ def _tracking(record: Record, summary: Summary) -> str:
             Line("", told[rows], "asked"),
             Line("", given[rows], colour_of(kind)),
         ]
-        by_type.append(chart(name_of(kind), record.time[rows], lines, note=note))
+        by_type.append(chart(traits_of(kind).label, results.time[rows], lines, note=note))
     body += paragraph(
         f"{detail} Setpoints are grey, and delivered power is in colour.", "note"
     ) + pair(*by_type)
@@ -108,7 +114,7 @@ def _scores(summary: Summary) -> str:
     return section("scores", "Estimated scores", scores, paragraph(note, "note"))
 
 
-def _solver(record: Record, summary: Summary) -> str:
+def _solver(results: Results, summary: Summary) -> str:
     rows = [
         [
             name,
@@ -121,52 +127,54 @@ def _solver(record: Record, summary: Summary) -> str:
         for name, each in summary["algorithms"].items()
     ]
     headings = ["Algorithm", "Instants", "NMSE", "Mean rounds", "Most rounds", "Not converged"]
-    optimum = record.squared_optimum[np.isfinite(record.squared_optimum)]
-    error = record.squared_error / (optimum.mean() if optimum.any() else np.nan)
+    optimum = results.squared_optimum[np.isfinite(results.squared_optimum)]
+    error = results.squared_error / (optimum.mean() if optimum.any() else np.nan)
     charts = [
-        _single(record, "Error", error, "squared, over the optimum's mean square", True),
-        _single(record, "Rounds", record.rounds, "of messages between neighbours"),
-        _single(record, "Latency", record.latency * 1000, "ms from reference to last setpoint"),
+        _single(results, "Error", error, "squared, over the optimum's mean square", True),
+        _single(results, "Rounds", results.rounds, "of messages between neighbours"),
+        _single(results, "Latency", results.latency * 1000, "ms from reference to last setpoint"),
     ]
     if summary["shortfall_instants"]:
-        charts.append(_single(record, "Shortfall", record.shortfall, "kW beyond the fleet's reach"))
-    if not is_optimisation(record):
-        charts += _curves(record)
+        charts.append(
+            _single(results, "Shortfall", results.shortfall, "kW beyond the fleet's reach")
+        )
+    if kind_of(results.problem).scored:
+        charts += _curves(results)
     return section("solver", "Solver", table(headings, rows), pair(*charts))
 
 
-def _single(record: Record, title: str, values: Floats, note: str = "", log: bool = False) -> str:
-    return chart(title, record.time, [Line("", values, "main")], note=note, logarithmic=log)
+def _single(results: Results, title: str, values: Floats, note: str = "", log: bool = False) -> str:
+    return chart(title, results.time, [Line("", values, "main")], note=note, logarithmic=log)
 
 
-def _curves(record: Record) -> list[str]:
+def _curves(results: Results) -> list[str]:
     return [
-        _single(record, name.replace("_", " ").capitalize(), values, log=name == "disagreement")
-        for name, values in record.curves.items()
+        _single(results, name.replace("_", " ").capitalize(), values, log=name == "disagreement")
+        for name, values in results.curves.items()
     ]
 
 
-def _graph(record: Record) -> str:
-    degrees = Counter(chain.from_iterable(record.edges))
+def _graph(results: Results) -> str:
+    degrees = Counter(chain.from_iterable(results.edges))
     rows = []
-    for agent, name in enumerate(record.names[:MOST_ROWS]):
-        setpoints = record.setpoints[:, agent]
+    for agent, name in enumerate(results.names[:MOST_ROWS]):
+        setpoints = results.setpoints[:, agent]
         given = setpoints[np.isfinite(setpoints)]
         used = f"{given.min():,.1f} to {given.max():,.1f}" if given.size else "none"
-        rows.append([name, name_of(record.kinds[agent]), f"{degrees[name]:,}", used])
-    about = f"{counted(len(record.names), 'agent')} and {counted(len(record.edges), 'link')}."
-    about += f" The table shows the first {MOST_ROWS}." * (len(record.names) > MOST_ROWS)
-    keys = "".join(key(name_of(kind), colour_of(kind)) for kind in device_types(record))
-    drawing = f"<figure>{draw_network(record)}<figcaption>{keys}</figcaption></figure>"
+        rows.append([name, traits_of(results.kinds[agent]).label, f"{degrees[name]:,}", used])
+    about = f"{counted(len(results.names), 'agent')} and {counted(len(results.edges), 'link')}."
+    about += f" The table shows the first {MOST_ROWS}." * (len(results.names) > MOST_ROWS)
+    keys = "".join(key(traits_of(kind).label, colour_of(kind)) for kind in device_types(results))
+    drawing = f"<figure>{draw_network(results)}<figcaption>{keys}</figcaption></figure>"
     agents = table(["Agent", "Devices", "Links", "Setpoints, kW"], rows)
     return section("graph", "Communication graph", paragraph(about, "note"), pair(drawing, agents))
 
 
-def _events(record: Record, summary: Summary) -> str:
-    if not record.events:
+def _events(results: Results, summary: Summary) -> str:
+    if not results.events:
         return section("events", "Events", paragraph("None.", "note"))
-    rows = [[clock(event.time), event.source, event.text] for event in record.events[:MOST_ROWS]]
-    count = len(record.events) + summary.get("events_not_listed", 0)
+    rows = [[clock(event.time), event.source, event.text] for event in results.events[:MOST_ROWS]]
+    count = len(results.events) + summary.get("events_not_listed", 0)
     note = f"The first {len(rows):,} of {count:,}." * (count > len(rows))
     events = table(["Time", "Source", "Event"], rows, "prose")
     return section("events", "Events", paragraph(note, "note"), events)

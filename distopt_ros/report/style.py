@@ -1,21 +1,15 @@
 """The report's colours and layout."""
 
-_KINDS = {
-    "ideal": "Ideal devices",
-    "ahu": "Air handlers",
-    "v1g": "V1G chargers",
-    "v2g": "V2G chargers",
-    "battery": "Batteries",
-    "mixed": "Mixed devices",
-}
+from distopt_ros.grid.devices.types import DEVICE_TYPES
 
-
-def name_of(kind: str) -> str:
-    return _KINDS.get(kind, kind)
+_TYPE_COLOURS = 7  # as in the style sheet
 
 
 def colour_of(kind: str) -> str:
-    return kind if kind in _KINDS else "mixed"
+    """By its place in the table of types."""
+    if kind not in DEVICE_TYPES:
+        return "mixed"
+    return f"type{list(DEVICE_TYPES).index(kind) % _TYPE_COLOURS}"
 
 
 CSS = """
@@ -23,15 +17,15 @@ CSS = """
   color-scheme: light dark;
   --page: #f5f6f8; --card: #fff; --ink: #18212f; --soft: #566174; --rule: #e2e6ec;
   --good: #11764a; --bad: #bd3325; --neutral: #566174; --asked: #98a2b3; --main: #1565d8;
-  --ideal: #1565d8; --ahu: #c96a00; --v1g: #8a4fd0; --v2g: #00859b; --battery: #3d8b27;
-  --mixed: #b5487f;
+  --type0: #1565d8; --type1: #c96a00; --type2: #8a4fd0; --type3: #00859b; --type4: #3d8b27;
+  --type5: #8a6d1b; --type6: #c2413b; --mixed: #b5487f;
 }
 @media screen and (prefers-color-scheme: dark) {
   :root {
     --page: #10151d; --card: #19202b; --ink: #e8ecf2; --soft: #a2adbe; --rule: #2c3645;
     --good: #4cc38a; --bad: #ff8073; --neutral: #a2adbe; --asked: #758196; --main: #62a5ff;
-    --ideal: #62a5ff; --ahu: #f5a142; --v1g: #bb8ff5; --v2g: #39c2d7; --battery: #7cc862;
-    --mixed: #ec86b8;
+    --type0: #62a5ff; --type1: #f5a142; --type2: #bb8ff5; --type3: #39c2d7; --type4: #7cc862;
+    --type5: #d9bd5e; --type6: #f58a80; --mixed: #ec86b8;
   }
 }
 * { box-sizing: border-box }

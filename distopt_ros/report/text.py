@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from distopt_ros.grid.market.scores import QUALIFYING_SCORE
+from distopt_ros.solving.kinds import kind_of
 
 Summary = dict[str, Any]
 
@@ -21,6 +22,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def decision(summary: Summary) -> list[float | None]:
+    """The coordinates of x, in a run that seeks one."""
+    return x if isinstance(x := summary.get("x"), list) else [x]
+
+
 def unscored_reason(summary: Summary) -> str:
     if summary["instants"] * summary["period"] < 600:
         return "PJM's score needs 10 minutes of data"
@@ -31,8 +37,9 @@ def summary_text(summary: Summary) -> str:
     engine = "ROS 2" if summary["engine"] == "ros" else "the simulator"
     size = f"{counted(summary['agents'], 'agent')}, {counted(summary['instants'], 'instant')}"
     lines = [("Scenario", f"{summary['scenario']} on {engine}: {size}")]
-    if "x" in summary:
-        lines.append(("x", ", ".join(figure(value, ".6g") for value in summary["x"])))
+    scored = kind_of(summary["problem"]).scored
+    if not scored:
+        lines.append(("x", ", ".join(figure(value, ".6g") for value in decision(summary))))
         mean, apart = (figure(summary.get(key), ".5g") for key in ("objective", "disagreement"))
         lines.append(("Objective", f"{mean} on the last batch; disagreement on x {apart}"))
     else:
@@ -49,7 +56,7 @@ def summary_text(summary: Summary) -> str:
         lines.append(("Shortfall", f"up to {summary['shortfall_max']:.4g} kW, in {often}"))
     if summary["events"]:
         lines.append(("Events", f"{summary['events']:,}, listed in the report"))
-    return aligned(lines + ([] if "x" in summary else score_lines(summary)))
+    return aligned(lines + (score_lines(summary) if scored else []))
 
 
 def score_lines(summary: Summary) -> list[tuple[str, str]]:

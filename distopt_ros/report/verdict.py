@@ -6,18 +6,27 @@ import numpy as np
 
 from distopt_ros.grid.market.scores import QUALIFYING_SCORE
 from distopt_ros.report.markup import paragraph, tiles
-from distopt_ros.report.text import Summary, counted, figure, score_figure, unscored_reason
-from distopt_ros.results.record import Record
-from distopt_ros.results.summary import is_optimisation
+from distopt_ros.report.text import (
+    Summary,
+    counted,
+    decision,
+    figure,
+    score_figure,
+    unscored_reason,
+)
+from distopt_ros.results.model import Results
+from distopt_ros.solving.kinds import kind_of
 
 _MOST_COORDINATES = 6
 
 
-def verdict(record: Record, summary: Summary) -> str:
-    tone, headline, body = (_optimum if is_optimisation(record) else _market)(record, summary)
-    engine = "on ROS 2" if record.engine == "ros" else "in the simulator"
-    length = _duration(len(record.time) * record.period)
-    about = f"{record.scenario} · {counted(len(record.names), 'agent')} · {length} {engine}"
+def verdict(results: Results, summary: Summary) -> str:
+    tone, headline, body = (_market if kind_of(results.problem).scored else _optimum)(
+        results, summary
+    )
+    engine = "on ROS 2" if results.engine == "ros" else "in the simulator"
+    length = _duration(len(results.time) * results.period)
+    about = f"{results.scenario} · {counted(len(results.names), 'agent')} · {length} {engine}"
     return (
         f'<section id="verdict" style="--tone:var(--{tone})">{paragraph(about, "note")}'
         f"<h1>{escape(headline)}</h1>{body}</section>"
@@ -30,7 +39,7 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
 
 
-def _market(record: Record, summary: Summary) -> tuple[str, str, str]:
+def _market(results: Results, summary: Summary) -> tuple[str, str, str]:
     score = score_figure(summary["pjm_score"])
     if summary["pjm_score"] is None:
         tone, headline = "neutral", "Not scored"
@@ -38,39 +47,39 @@ def _market(record: Record, summary: Summary) -> tuple[str, str, str]:
     else:
         tone = "good" if summary["qualifies"] else "bad"
         headline = "Qualifies" if summary["qualifies"] else "Does not qualify"
-        headline += " for regulation" + ", in simulation" * record.simulated_devices
+        headline += " for regulation" + ", in simulation" * results.simulated_devices
         reason = (
-            f"With ±{record.capacity:,.6g} kW, the fleet's estimated PJM score is {score}. "
+            f"With ±{results.capacity:,.6g} kW, the fleet's estimated PJM score is {score}. "
             f"The market requires {QUALIFYING_SCORE}."
         )
     shifted = f"{figure(summary['shifted_rmse'])} once shifted"
     items = [
         ("PJM score", score, "an estimate"),
         ("Tracking RMSE", figure(summary["rmse"]), shifted if summary["delay"] else "relative"),
-        ("Delay", figure(summary["delay"], "g", " s"), f"{record.staging} staging"),
+        ("Delay", figure(summary["delay"], "g", " s"), f"{results.staging} staging"),
         ("Solver NMSE", figure(summary["nmse"], ".2g"), "from the optimum"),
         _rounds(summary),
     ]
     if summary.get("revenue_per_day") is not None:
         year = f"${summary['revenue_per_year']:,.0f} a year"
         items.append(("Revenue a day", f"${summary['revenue_per_day']:,.2f}", year))
-    basis = "The devices are simulated. " * record.simulated_devices
-    basis += f"Signal: {record.signal}. Scores are estimates, not PJM's own figures."
+    basis = "The devices are simulated. " * results.simulated_devices
+    basis += f"Signal: {results.signal}. Scores are estimates, not PJM's own figures."
     return tone, headline, paragraph(reason) + _warnings(summary) + tiles(items) + paragraph(basis)
 
 
-def _optimum(record: Record, summary: Summary) -> tuple[str, str, str]:
-    x = [figure(value, ".5g") for value in summary["x"]]
+def _optimum(results: Results, summary: Summary) -> tuple[str, str, str]:
+    x = [figure(value, ".5g") for value in decision(summary)]
     shown = ", ".join(x[:_MOST_COORDINATES] + ["…"] * (len(x) > _MOST_COORDINATES))
     items = []
     for name in ("objective", "disagreement"):
-        curve = record.curves.get(name, np.empty(0))
+        curve = results.curves.get(name, np.empty(0))
         if (known := curve[np.isfinite(curve)]).size:
             items.append((name.capitalize(), f"{known[-1]:.5g}", f"from {known[0]:.5g}"))
     items += [("Iterations", f"{summary['instants']:,}", "one an instant"), _rounds(summary)]
     reason = "The agents' decision after the last iteration. This run follows no regulation signal."
     body = paragraph(reason) + tiles(items)
-    body += paragraph("The devices are simulated." * record.simulated_devices)
+    body += paragraph("The devices are simulated." * results.simulated_devices)
     return "main", f"x = {shown}" if len(x) == 1 else f"x = ({shown})", body
 
 

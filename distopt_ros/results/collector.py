@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.mixed import combine
+from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.grid.agent import Report, problem_checksum
 from distopt_ros.grid.devices.bridge import Measured
-from distopt_ros.results.ledger import Ledger, Row
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.rows import Row
 
 _OPEN_INSTANTS = 4  # how long a row waits for stragglers
 _MOST_REVISIONS = 1000  # of its cost and limits, remembered for each agent
@@ -23,7 +24,7 @@ class _Open:
     target: float = math.nan
     sent: float = math.nan
     reports: dict[int, tuple[Report, float]] = field(default_factory=dict)
-    measured: dict[int, float] = field(default_factory=dict)
+    meters: dict[int, Measured] = field(default_factory=dict)
 
 
 class Collector:
@@ -64,7 +65,7 @@ class Collector:
         for text in measured.events:
             self.ledger.note(max(self._newest, 0), self.ledger.overview.names[agent], text)
         if instant is not None and instant <= self._newest + _OPEN_INSTANTS:
-            self._open.setdefault(instant, _Open()).measured[agent] = measured.power
+            self._open.setdefault(instant, _Open()).meters[agent] = measured
 
     def latest(self) -> Row | None:
         """The newest instant that is over, as far as it is known; for display."""
@@ -74,7 +75,7 @@ class Collector:
     def finish(self) -> None:
         """Close every row; one that nobody had answered yet was cut short, and is left out."""
         newest = self._open.get(self._newest)
-        if newest is not None and len(newest.measured) < self._n > len(newest.reports):
+        if newest is not None and len(newest.meters) < self._n > len(newest.reports):
             before = 0 if self.last is None else self._n - self.last.missed
             if len(newest.reports) < max(before, 1):
                 del self._open[self._newest]
@@ -96,8 +97,7 @@ class Collector:
                 self.ledger.add(self.last)
 
     def _assemble(self, instant: int, row: _Open) -> Row:
-        setpoints, measured = np.full(self._n, np.nan), np.full(self._n, np.nan)
-        measured[list(row.measured)] = list(row.measured.values())
+        setpoints = np.full(self._n, np.nan)
         reports = {agent: row.reports[agent][0] for agent in sorted(row.reports)}
         setpoints[list(reports)] = [report.setpoint for report in reports.values()]
         active = {agent: report for agent, report in reports.items() if report.stages}
@@ -112,7 +112,7 @@ class Collector:
             target=target,
             algorithm=leader.algorithm if leader else self.last.algorithm if self.last else "",
             setpoints=setpoints,
-            measured=measured,
+            meters=row.meters,
             rounds=max((report.rounds for report in active.values()), default=math.nan),
             converged=bool(active) and all(r.state == State.CONVERGED for r in active.values()),
             shortfall=leader.shortfall if leader else 0.0,
@@ -133,9 +133,7 @@ class Collector:
         if not (active and known and all(r.agents == len(active) for r in active.values())):
             return []
         if self._joined is None or self._joined[0] != key:
-            owns = [self._revisions[agent][terms] for agent, terms in key]
-            limits = np.array([(own.p_min[0], own.p_max[0]) for own in owns]).T
-            self._joined = key, Fleet(combine([own.cost for own in owns]), *limits)
+            self._joined = key, join([self._revisions[agent][terms] for agent, terms in key])
         whole, problems = self._joined[1], []
         for stage in zip(*(report.stages for report in active.values()), strict=False):
             demand, low, high, power = np.array(stage).T

@@ -1,29 +1,35 @@
 """What the monitor, the recorder and a bag know about a run."""
 
 import json
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from distopt_ros.core.algorithms.base import Algorithm
+from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm
 from distopt_ros.core.errors import InputError
 from distopt_ros.core.problems import Fleet
-from distopt_ros.files.documents import Section
-from distopt_ros.results.ledger import Overview
+from distopt_ros.files.documents import Document
+from distopt_ros.results.model import Overview
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.roster import roster_from_entries
+from distopt_ros.scenario.schema import ScenarioKeys
 
 BAG_KEY = "distopt_ros"  # in the bag's custom_data
 FORMAT_VERSION = 1
+_TRAITS = ("problem", "minimises_cost")  # what a ledger needs to know of an algorithm
 
 
 @dataclass(frozen=True)
 class Description:
     overview: Overview
-    scenario: dict[str, Any] | None  # absent where hosts keep their data to themselves
+    scenario: dict[str, Any] | None = None  # absent where hosts keep their data to themselves
+    algorithms: dict[str, dict[str, Any]] = field(default_factory=dict)  # their _TRAITS, by name
 
     @classmethod
     def of(cls, scenario: Scenario, private: bool) -> "Description":
-        return cls(Overview.of(scenario), scenario.document() if private else None)
+        names = [entry.algorithm for entry in scenario.schedule]
+        traits = {n: {key: getattr(find_algorithm(n), key) for key in _TRAITS} for n in names}
+        return cls(Overview.of(scenario), scenario.document() if private else None, traits)
 
     @classmethod
     def parse(cls, text: str) -> "Description":
@@ -32,14 +38,15 @@ class Description:
             if data["format_version"] > FORMAT_VERSION:
                 raise InputError(f"format {data['format_version']} needs a newer distopt_ros")
             edges = [tuple(edge) for edge in data["overview"]["edges"]]
-            return cls(Overview(**data["overview"] | {"edges": edges}), data["scenario"])
+            overview = Overview(**data["overview"] | {"edges": edges})
+            return cls(overview, data["scenario"], data.get("algorithms", {}))
         except (json.JSONDecodeError, KeyError, TypeError) as error:
             raise InputError(f"the description of the run is damaged: {error}") from error
 
     def text(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
 
-    def section(self, source: str) -> Section | None:
+    def document(self, source: str) -> Document | None:
         """The scenario with every device simulated: nothing stored may reach a real one."""
         if self.scenario is None:
             return None
@@ -47,8 +54,21 @@ class Description:
             agent | {"devices": [d | {"driver": None, "settings": None} for d in agent["devices"]]}
             for agent in self.scenario["agents"]
         ]
-        return Section(self.scenario | {"agents": agents}, source, Path())
+        return Document(self.scenario | {"agents": agents}, source)
 
     def fleet(self) -> Fleet | None:
-        section = self.section("the description of the run")
-        return None if section is None else roster_from_entries(section.sections("agents")).fleet
+        if (document := self.document("the description of the run")) is None:
+            return None
+        with document.locating():
+            return roster_from_entries(ScenarioKeys.read(document.data).agents).fleet
+
+    def recorded_algorithm(self, name: str) -> type[Algorithm]:
+        """A user's algorithm is never imported for a bag; its recorded traits stand in for it."""
+        if name in BUILT_IN:
+            return find_algorithm(name)
+        if name not in self.algorithms and (fleet := self.fleet()):
+            return type("Recorded", (Algorithm,), {"problem": fleet.cost.problem})
+        traits = self.algorithms.get(name, {})
+        return type(
+            "Recorded", (Algorithm,), {key: traits[key] for key in _TRAITS if key in traits}
+        )

@@ -1,37 +1,48 @@
 """The output folder of a run."""
 
 import csv
+import itertools
 import json
-from dataclasses import asdict
-from itertools import islice
+import re
+import time
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError
 from distopt_ros.files.atomic import PARTIAL_SUFFIX, replacing
-from distopt_ros.report.text import summary_text
-from distopt_ros.results.record import Event, Record
-from distopt_ros.results.summary import FORMAT_VERSION, delivered, plain, summarise
-
-__all__ = ["claim_folder", "read_output", "summarise", "summary_text", "write_output"]
+from distopt_ros.results.model import Event, Overview, Results
+from distopt_ros.results.rows import COLUMNS
+from distopt_ros.results.summary import FORMAT_VERSION, plain
+from distopt_ros.solving.kinds import CONVEX, NESTED
 
 TIMESERIES, SUMMARY, RUN, REPORT = "timeseries.csv", "summary.json", "run.json", "report.html"
 _OWN_FILES = (
     *(name + end for name in (TIMESERIES, SUMMARY, RUN, REPORT) for end in ("", PARTIAL_SUFFIX)),
     *("bag/metadata.yaml", "bag/bag_*.mcap", f"bag/{REPORT}", f"bag/*{PARTIAL_SUFFIX}"),
 )
-_DESCRIPTION = (
-    *("scenario", "engine", "signal", "staging", "period", "capacity", "middle"),
-    *("names", "kinds", "simulated_devices", "facts"),
-)
-_PER_INSTANT = (
-    *("rounds", "converged", "missed", "squared_error", "squared_optimum"),
-    *("shortfall", "latency"),
-)
+_DESCRIPTION = (*(each.name for each in fields(Overview)), "engine", "problem", "facts")
+_FIRST_COLUMNS = 12  # A run.json that lists no columns has these. Later ones go after them.
 _BLOCK_CELLS = 200_000
+
+
+def output_folder(out: str | Path | None, scenario: str, overwrite: bool) -> Path:
+    """Claim the folder that was asked for, or make a new one under out/."""
+    if out is not None:
+        claim_folder(Path(out), overwrite=overwrite)
+        return Path(out)
+    stem = re.sub(r"[^\w-]+", "_", scenario)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    for copy in itertools.count(1):
+        folder = Path("out", stem if copy == 1 else f"{stem}-{copy}")
+        try:
+            folder.mkdir(parents=True)
+            break
+        except FileExistsError:
+            if not Path("out").is_dir():
+                raise
+    return folder
 
 
 def claim_folder(path: Path, *, overwrite: bool) -> None:
@@ -57,24 +68,19 @@ def claim_folder(path: Path, *, overwrite: bool) -> None:
         raise InputError(f"{path}: cannot create the folder: {error.strerror}") from None
 
 
-def write_output(folder: Path, record: Record) -> dict[str, Any]:
-    """Write the tables of a run and return its summary."""
+def write_output(folder: Path, results: Results) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    summary = summarise(record)
-    _write_timeseries(folder / TIMESERIES, record)
-    run = {"format_version": FORMAT_VERSION, **{key: getattr(record, key) for key in _DESCRIPTION}}
-    run |= {"edges": record.edges, "events": [asdict(event) for event in record.events]}
+    _write_timeseries(folder / TIMESERIES, results)
+    run = {"format_version": FORMAT_VERSION, **{key: getattr(results, key) for key in _DESCRIPTION}}
+    run |= {"columns": list(results.columns), "events": [asdict(event) for event in results.events]}
     # The summary comes last, so whoever sees it can read the rest.
-    for name, content, indent in ((RUN, plain(run), None), (SUMMARY, summary, 2)):
+    for name, content, indent in ((RUN, plain(run), None), (SUMMARY, results.summary, 2)):
         with replacing(folder / name) as file:
             file.write(json.dumps(content, indent=indent, allow_nan=False) + "\n")
-    return summary
 
 
-def read_output(folder: Path) -> Record:
+def read_output(folder: Path) -> Results:
     path = folder / RUN
-    if not path.is_file():
-        raise InputError(f"{folder}: not the output folder of a finished run; it has no {RUN}")
     try:
         run = json.loads(path.read_text("utf-8-sig"))
         if (version := run["format_version"]) > FORMAT_VERSION:
@@ -82,11 +88,14 @@ def read_output(folder: Path) -> Record:
                 f"{path}: format {version} is newer than this distopt reads ({FORMAT_VERSION}); "
                 "upgrade distopt"
             )
+        # Where run.json names no problem, only a nested one has the fact x.
+        run.setdefault("problem", NESTED.name if "x" in run["facts"] else CONVEX.name)
+        written = run.get("columns", [column.name for column in COLUMNS[:_FIRST_COLUMNS]])
         described = {key: run[key] for key in _DESCRIPTION}
         described["edges"] = [(first, second) for first, second in run["edges"]]
         described["events"] = [Event(**event) for event in run["events"]]
         path = folder / TIMESERIES
-        return Record(**described, **_read_timeseries(path, run["names"]))
+        return Results(**described, **_read_timeseries(path, run["names"], written))
     except InputError:
         raise
     except KeyError as error:
@@ -95,21 +104,19 @@ def read_output(folder: Path) -> Record:
         raise InputError(f"{path}: the file is damaged: {error}") from None
 
 
-def _write_timeseries(path: Path, record: Record) -> None:
-    blocks: list[Any] = [record.time, record.target, delivered(record)]
-    blocks += [record.setpoints, record.measured, *(getattr(record, x) for x in _PER_INSTANT)]
-    blocks += record.curves.values()
-    headings = ["time", "target", "delivered"]
-    headings += [f"{part}.{name}" for part in ("setpoint", "measured") for name in record.names]
-    headings += [*_PER_INSTANT, *(f"curve.{name}" for name in record.curves), "algorithm"]
-    quoted = {name: _quoted(name) for name in set(record.algorithms)}
+def _write_timeseries(path: Path, results: Results) -> None:
+    columns = [column for column in COLUMNS if column.name in results.columns]
+    blocks = [*(results.columns[column.name] for column in columns), *results.curves.values()]
+    headings = [heading for column in columns for heading in column.headings(results.names)]
+    headings += [*(f"curve.{name}" for name in results.curves), "algorithm"]
+    quoted = {name: _quoted(name) for name in set(results.algorithms)}
     height = max(1, _BLOCK_CELLS // len(headings))
     with replacing(path) as file:
         file.write(",".join(map(_quoted, headings)) + "\n")
-        for start in range(0, len(record.time), height):
+        for start in range(0, len(results.time), height):
             rows = slice(start, start + height)
             numbers = np.column_stack([block[rows] for block in blocks]).tolist()
-            for row, algorithm in zip(numbers, record.algorithms[rows], strict=True):
+            for row, algorithm in zip(numbers, results.algorithms[rows], strict=True):
                 cells = (",".join(map(repr, row)) + ",").replace("nan", "").replace(".0,", ",")
                 file.write(f"{cells}{quoted[algorithm]}\n")
 
@@ -118,14 +125,16 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
 
 
-def _read_timeseries(path: Path, names: list[str]) -> dict[str, Any]:
+def _read_timeseries(path: Path, names: list[str], written: list[str]) -> dict[str, Any]:
     """Streamed, since a long run of a large fleet exceeds the general table reader's limits."""
     algorithms: list[str] = []
     with path.open(encoding="utf-8-sig", newline="") as file:
         reader = csv.reader(file)
         headings = next(reader, [""])[:-1]
         blocks = [np.empty((0, len(headings)))]
-        while rows := list(islice(filter(None, reader), 1 + _BLOCK_CELLS // (len(headings) + 1))):
+        while rows := list(
+            itertools.islice(filter(None, reader), 1 + _BLOCK_CELLS // (len(headings) + 1))
+        ):
             for number, row in enumerate(rows, len(algorithms) + 2):
                 if len(row) != len(headings) + 1:
                     raise InputError(f"{path}, line {number}: the row does not fit the header")
@@ -133,18 +142,11 @@ def _read_timeseries(path: Path, names: list[str]) -> dict[str, Any]:
             blocks.append(np.array([[float(cell or "nan") for cell in row] for row in rows]))
     numbers = np.vstack(blocks)
     index = {heading: position for position, heading in enumerate(headings)}
-
-    def by_agent(part: str) -> Floats:
-        return numbers[:, [index[f"{part}.{name}"] for name in names]]
-
-    columns = {name: numbers[:, index[name]].copy() for name in ("time", "target", *_PER_INSTANT)}
-    curves = [heading for heading in headings if heading.startswith("curve.")]
-    return {
-        **columns,
-        "converged": columns["converged"] > 0,
-        "missed": columns["missed"].astype(np.int64),
-        "setpoints": by_agent("setpoint"),
-        "measured": by_agent("measured"),
-        "algorithms": algorithms,
-        "curves": {name.removeprefix("curve."): numbers[:, index[name]].copy() for name in curves},
+    columns: dict[str, Any] = {}
+    for column in (column for column in COLUMNS if column.name in written):
+        values = numbers[:, [index[heading] for heading in column.headings(names)]]
+        columns[column.name] = (values if column.prefix else values[:, 0]).astype(column.dtype)
+    curves = {
+        h.removeprefix("curve."): numbers[:, k] for h, k in index.items() if h.startswith("curve.")
     }
+    return {"columns": columns, "algorithms": algorithms, "curves": curves}

@@ -1,35 +1,34 @@
-"""Reads a fleet's messages, live or from a bag, back into a record."""
+"""Reads a fleet's messages, live or from a bag, back into results."""
 
 import math
-from collections import defaultdict
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.files.bags import read_custom, read_messages
 from distopt_ros.grid.agent import Report, StageReport
 from distopt_ros.grid.devices.bridge import Measured
+from distopt_ros.grid.devices.types import MIXED
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
-from distopt_ros.results.ledger import Ledger, Overview
-from distopt_ros.results.record import Record
+from distopt_ros.results.folder import RUN, read_output
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.model import Overview, Results
+from distopt_ros.signals.from_bags import REFERENCE, bag_references
 
-_REFERENCE, _STATUS, _MEASUREMENT = (
-    f"distopt_ros/msg/{name}" for name in ("Reference", "Status", "Measurement")
-)
+_STATUS, _MEASUREMENT = "distopt_ros/msg/Status", "distopt_ros/msg/Measurement"
 _PLAIN = ("instant", "algorithm", "reference", "setpoint", "shortfall", "rounds", "agents")
 
 
 class Listener:
     """Takes messages from rclpy or from rosbags, whose fields have the same names."""
 
-    def __init__(self, overview: Overview, fleet: Fleet | None, shared_clock: bool) -> None:
-        self.collector = Collector(Ledger(overview, "ros"), fleet, shared_clock)
+    def __init__(self, collector: Collector) -> None:
+        self.collector = collector
 
     def on_reference(self, message: Any) -> None:
         self.collector.on_reference(message.instant, message.power, _seconds(message.stamp))
@@ -69,26 +68,20 @@ def bag_description(bag: Path) -> Description | None:
         raise InputError(f"{bag}: {error}") from error
 
 
-def bag_references(bag: Path) -> tuple[Floats, float]:
-    """The references in kW, and the seconds between them."""
-    by_topic: dict[str, list[tuple[int, float]]] = defaultdict(list)
-    for topic, time, message in read_messages(bag, [_REFERENCE]):
-        by_topic[topic].append((time, message.power))
-    if len(by_topic) != 1:
-        found = ", ".join(by_topic) or "none"
-        raise InputError(f"{bag}: expected one topic of references, but found {found}")
-    times, powers = np.array(*by_topic.values()).T
-    if not np.isfinite(powers).all():
-        raise InputError(f"{bag}: reference {np.argmin(np.isfinite(powers))} is not finite")
-    return powers, round(float(np.median(np.diff(times))) / 1e9, 2) if len(times) > 1 else 1.0
+def read_results(path: str | os.PathLike[str]) -> Results:
+    """The results in an output folder, or those that a bag's messages amount to."""
+    if not (place := Path(path)).exists():
+        raise InputError(f"{place}: no such file or folder")
+    return read_output(place) if (place / RUN).is_file() else results_from_bag(place)
 
 
-def record_from_bag(bag: Path) -> Record:
-    description = bag_description(bag) or Description(_guess_overview(bag), None)
+def results_from_bag(bag: Path) -> Results:
+    description = bag_description(bag) or Description(_guess_overview(bag))
     agents = {name: agent for agent, name in enumerate(description.overview.names)}
+    ledger = Ledger(description.overview, "ros", description.recorded_algorithm)
     one_host = description.scenario is not None
-    listener = Listener(description.overview, description.fleet(), one_host)
-    for topic, _, message in read_messages(bag, [_REFERENCE, _STATUS, _MEASUREMENT]):
+    listener = Listener(Collector(ledger, description.fleet(), one_host))
+    for topic, _, message in read_messages(bag, [REFERENCE, _STATUS, _MEASUREMENT]):
         owner, kind = ["", *topic.split("/")][-2:]
         if kind == "reference":
             listener.on_reference(message)
@@ -97,9 +90,9 @@ def record_from_bag(bag: Path) -> Record:
         elif kind == "measurement" and owner in agents:
             listener.on_measurement(agents[owner], message)
     listener.collector.finish()
-    if not len(listener.collector.ledger):
+    if not ledger.history.algorithms:
         raise InputError(f"{bag}: the bag holds no instant")
-    return listener.collector.ledger.record()
+    return ledger.results()
 
 
 def _guess_overview(bag: Path) -> Overview:
@@ -116,7 +109,7 @@ def _guess_overview(bag: Path) -> Overview:
         capacity=float(np.abs(references).max()),
         middle=0.0,
         names=names,
-        kinds=["mixed"] * len(names),
+        kinds=[MIXED] * len(names),
         simulated_devices=False,
         edges=[],
     )

@@ -1,16 +1,15 @@
 """A scenario, checked and ready to simulate or launch."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.protocol.frames import Timing
 from distopt_ros.grid.staging.schemes import StagingConstants
 from distopt_ros.scenario.faults import Fault
 from distopt_ros.scenario.roster import Roster
-
-FORMAT_VERSION = 1
+from distopt_ros.scenario.schema import HostKeys, ScenarioKeys
+from distopt_ros.signals.source import SignalSource
 
 
 class ScheduleEntry(NamedTuple):
@@ -19,30 +18,20 @@ class ScheduleEntry(NamedTuple):
     options: dict[str, Any]  # resolved
 
 
-class Host(NamedTuple):
-    address: str
-    nodes: list[str]  # agents, each with its bridge, and signal_source, monitor or recorder
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Scenario:
-    name: str
+    """What `load_scenario` returns: the keys, with their defaults, and what follows from them."""
+
+    keys: ScenarioKeys
     roster: Roster
     graph: Graph
     listeners: list[int]
     schedule: list[ScheduleEntry]
-    staging: str
     constants: StagingConstants
     timing: Timing
-    seed: int
-    signal: str  # in words
-    targets: Floats | None  # kW at each instant; None if another publisher sends them
-    price: str | None = None
-    agents_per_process: int = 1
-    respawn: bool = False
-    emulate: bool = False
-    faults: list[Fault] = field(default_factory=list)
-    hosts: dict[str, Host] = field(default_factory=dict)
+    signal: SignalSource
+    faults: list[Fault]
+    hosts: dict[str, HostKeys]
 
     def document(self) -> dict[str, Any]:
         """The fleet and its settings as a scenario that refers to no file, for a bag."""
@@ -50,9 +39,7 @@ class Scenario:
         links: list[list[Any]] = [[names[i], names[j]] for i, j in graph.edges.tolist()]
         if graph.weights is not None:
             links = [[*link, w] for link, w in zip(links, graph.weights.tolist(), strict=True)]
-        return {
-            "format_version": FORMAT_VERSION,
-            "name": self.name,
+        return self.keys.model_dump(exclude_none=True, exclude={"graph", "algorithm"}) | {
             "agents": [self.roster.entry(agent) for agent in range(len(names))],
             "graph": links,
             "listeners": [names[agent] for agent in self.listeners],
@@ -60,10 +47,5 @@ class Scenario:
                 {"name": name, "at": start * period, "options": options}
                 for name, start, options in self.schedule
             ],
-            "staging": self.staging,
-            "reserve": self.constants.reserve,
-            "period": period,
             "protocol": {k: v for k, v in asdict(self.timing).items() if k != "period"},
-            "seed": self.seed,
-            "agents_per_process": self.agents_per_process,
         }

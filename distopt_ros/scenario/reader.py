@@ -1,268 +1,237 @@
-"""Reads a scenario and the command line's overrides, refusing whatever is wrong with them."""
+"""Reads a scenario and its overrides, and checks what the schema cannot: how the keys fit."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
-from dataclasses import fields
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.algorithms.registry import (
-    DEFAULT,
-    DEFAULT_ON_OFF,
-    find_algorithm,
-    resolve_options,
-)
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core.algorithms.registry import resolve_options
 from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.core.graphs import FAMILIES, Graph
 from distopt_ros.core.protocol.frames import Timing
-from distopt_ros.files.documents import Section, read_yaml
+from distopt_ros.files.documents import Document, read_yaml
 from distopt_ros.files.resources import share_path
 from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.grid.staging.schemes import SCHEMES, StagingConstants
+from distopt_ros.files.validation import KeyedError, blaming, require_known
+from distopt_ros.grid.staging.schemes import StagingConstants
 from distopt_ros.scenario.faults import read_faults
-from distopt_ros.scenario.model import FORMAT_VERSION, Host, Scenario, ScheduleEntry
+from distopt_ros.scenario.model import Scenario, ScheduleEntry
 from distopt_ros.scenario.roster import Roster, random_roster, roster_from_entries, roster_from_file
-from distopt_ros.signals.from_files import SignalOptions, load_signal
+from distopt_ros.scenario.schema import FORMAT_VERSION, HostKeys, ScenarioKeys, SwitchKeys
+from distopt_ros.scenario.signal import read_signal
+from distopt_ros.signals.source import SignalSource
+from distopt_ros.solving.kinds import distributed_algorithm, kind_of
 
-EXTERNAL = "external"
 SERVICES = ("signal_source", "monitor", "recorder")
-SIGNAL_OPTIONS = tuple(field.name for field in fields(SignalOptions))
-MOST_AGENTS = 100_000
-MOST_CELLS = 50_000_000  # agents times instants, as in timeseries.csv
-_KEYS = (
-    *("format_version", "name", "agents", "fleet", "n", "graph", "edges", "listeners"),
-    *("algorithm", "options", "staging", "reserve", "period", "duration", "seed", "price"),
-    *("signal", "demand", "beta", "pv", "load", *SIGNAL_OPTIONS),
-    *("protocol", "agents_per_process", "respawn", "emulate", "faults", "hosts"),
-)
+_ALTERNATIVES = ("agents", "fleet", "n"), ("signal", "demand")  # Overriding one drops the others.
 
 
-def find_scenario(name: str) -> Path:
+def load_scenario(
+    source: str | os.PathLike[str] | Mapping[str, Any], /, **overrides: Any
+) -> Scenario:
+    """A shipped scenario by name, a file, or a mapping of keys. Any key can be overridden."""
+    if isinstance(source, Mapping):
+        document = Document(deepcopy(dict(source)), "scenario")
+    else:
+        document = open_scenario(os.fspath(source))
+    return read_scenario(document, overrides, flags=False)
+
+
+def open_scenario(name: str) -> Document:
     """A file, or the name of one in config/."""
     shipped = {path.stem: path for path in share_path("config").glob("*.yaml")}
-    if Path(name).is_file():
-        return Path(name)
-    if name in shipped:
-        return shipped[name]
-    if Path(name).suffix or "/" in name:
-        raise InputError(f"{name}: no such file")
-    raise InputError(unknown("scenario", name, shipped))
+    if Path(name).is_file() or Path(name).suffix or "/" in name:
+        return read_yaml(Path(name))
+    if name not in shipped:
+        raise InputError(unknown("scenario", name, shipped))
+    return read_yaml(shipped[name])
 
 
-def load_scenario(name: str, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """`overrides` has the scenario's own keys, and `loss`; None leaves a key alone."""
-    path = find_scenario(name)
-    return read_scenario(read_yaml(path), overrides or {}, path.stem)
-
-
-def read_scenario(top: Section, overrides: Mapping[str, Any], name: str = "") -> Scenario:
-    if (version := top.whole("format_version", 1, 1)) > FORMAT_VERSION:
-        top.refuse("format_version", f"format {version} needs a newer distopt_ros")
-    top.allow(_KEYS)
-    if sum(key in top for key in ("agents", "fleet", "n")) > 1:
-        top.refuse("agents" if "agents" in top else "fleet", "give one of agents, fleet and n")
+def read_scenario(
+    document: Document,
+    overrides: Mapping[str, Any],
+    signal: SignalSource | None = None,
+    flags: bool = True,
+) -> Scenario:
+    """`overrides` has keys, and `loss`; None leaves one alone. Its `options` add to the file's."""
     given = {key: value for key, value in overrides.items() if value is not None}
-    for new, replaced in (("fleet", "agents n"), ("n", "agents fleet"), ("signal", "demand")):
-        for key in replaced.split() if new in given else ():
-            top.data.pop(key, None)
-    loss, options = given.pop("loss", None), given.pop("options", {})
-    top.override(given)
+    options = given.pop("options", {})
+    with document.locating():
+        document.require_version("format_version", FORMAT_VERSION)
+        _override(document, given, flags)
+        return _build(ScenarioKeys.read(document.data), document, options, signal)
 
-    seed, period = top.whole("seed", 0), top.number("period", 1.0, 0.05, 3600)
-    roster = _roster(top, seed)
-    if roster.fleet.cost.problem == "on-off":
-        top.data.setdefault("algorithm", DEFAULT_ON_OFF)
-        if top.data.setdefault("staging", "single") != "single":
-            top.refuse("staging", "on/off units cannot be staged; the staging must be single")
-    graph, n = _graph(top, roster.names, seed), len(roster.names)
+
+def _override(document: Document, given: Mapping[str, Any], flags: bool) -> None:
+    data = document.data
+    for keys in _ALTERNATIVES:
+        if len(chosen := [key for key in keys if key in given]) > 1:
+            raise InputError(f"give either {chosen[0]} or {chosen[1]}, not both")
+        for key in keys if chosen else ():
+            data.pop(key, None)
+    for key, value in given.items():
+        plain = value.item() if isinstance(value, np.generic) else value
+        if key == "loss" and isinstance(faults := data.get("faults") or {}, dict):
+            faults[key], data["faults"] = plain, faults
+        else:
+            data[key] = os.fspath(plain) if isinstance(plain, os.PathLike) else plain
+        name = f"--{key.replace('_', '-')}" if flags else f"the argument {key}"
+        document.overridden[("faults", key) if key == "loss" else (key,)] = name
+
+
+def _build(
+    keys: ScenarioKeys, document: Document, options: Mapping[str, Any], signal: SignalSource | None
+) -> Scenario:
+    roster, period = _roster(keys, document), keys.period
+    kind, names = kind_of(roster.fleet.cost.problem), roster.names
+    if not kind.staged and "staging" in keys.model_fields_set and keys.staging != "single":
+        raise KeyedError("on/off units cannot be staged; the staging must be single", "staging")
+    resolved = {
+        "name": keys.name or Path(document.source).stem,
+        "algorithm": kind.default_algorithm if keys.algorithm is None else keys.algorithm,
+        "staging": keys.staging if kind.staged else "single",
+        "price": _price(keys, document),
+        "agents_per_process": keys.agents_per_process
+        or (1 if len(names) <= 16 else math.ceil(len(names) / 4)),
+    }
+    keys = keys.model_copy(update=resolved)
+    with blaming("graph"):
+        graph = _graph(keys, document, names)
     low, high = float(roster.fleet.p_min.sum()), float(roster.fleet.p_max.sum())
-    cadences = {device.cadence(period) for own in roster.devices for device in own}
-    reserve = top.number("reserve", StagingConstants.reserve, 0, 1)
-    constants = StagingConstants(
-        period, tuple(sorted(cadences)), (low + high) / 2, (high - low) / 2, reserve
-    )
-    signal, targets = _signal(top, constants, seed, n)
-    faults = top.section("faults")
-    faults.override({"loss": loss})
+    cadences = tuple(sorted({device.cadence(period) for own in roster.devices for device in own}))
+    constants = StagingConstants(period, cadences, (low + high) / 2, (high - low) / 2, keys.reserve)
+    signal = signal or read_signal(keys, document, constants, len(names))
     return Scenario(
-        name=top.text("name", name),
+        keys=keys,
         roster=roster,
         graph=graph,
-        listeners=_listeners(top, roster.names),
-        schedule=_schedule(top, options, period, None if targets is None else len(targets)),
-        staging=top.text("staging", "delay-aware", choices=SCHEMES),
+        listeners=_listeners(keys, names),
+        schedule=_schedule(keys, options, signal.instants, ("algorithm",) in document.overridden),
         constants=constants,
-        timing=_timing(top.section("protocol"), period, n),
-        seed=seed,
+        timing=_timing(keys, len(names)),
         signal=signal,
-        targets=targets,
-        price=_price(top),
-        agents_per_process=top.whole("agents_per_process", 1 if n <= 16 else math.ceil(n / 4), 1),
-        respawn=top.flag("respawn", False),
-        emulate=top.flag("emulate", False),
-        faults=read_faults(faults, roster.names, graph),
-        hosts=_hosts(top, roster.names),
+        faults=read_faults(keys.faults, names, graph),
+        hosts=_hosts(keys, names),
     )
 
 
-def _roster(top: Section, seed: int) -> Roster:
-    if (path := top.path("fleet")) is not None:
-        return roster_from_file(path)
-    if "n" in top:
-        return random_roster(top.whole("n", low=1, high=MOST_AGENTS), seed)
-    if not top.get("agents", None):
-        top.refuse("agents", "there are no agents; give agents, fleet or n")
-    return roster_from_entries(top.sections("agents"))
+def _roster(keys: ScenarioKeys, document: Document) -> Roster:
+    keys.exclusive("agents", "fleet", "n")
+    if keys.fleet is not None:
+        return roster_from_file(document.path("fleet"))
+    if keys.n is not None:
+        return random_roster(keys.n, keys.seed)
+    if not keys.agents:
+        raise KeyedError("there are no agents; give agents, fleet or n", "agents")
+    return roster_from_entries(keys.agents)
 
 
-def _graph(top: Section, names: list[str], seed: int) -> Graph:
-    links = top.get("graph", "ring")
-    if not isinstance(links, list):
-        name = top.text("graph", "ring")
-        is_file = name not in FAMILIES and (
-            Path(name).suffix or Path(str(top.path("graph"))).exists()
-        )
-        spec = str(top.path("graph")) if is_file else name
-        edges = top.whole("edges", None)
-        with top.blaming("graph"):
-            return load_graph(spec, names, edges=edges, seed=seed)
+def _graph(keys: ScenarioKeys, document: Document, names: list[str]) -> Graph:
+    if isinstance(links := keys.graph, str):
+        is_file = links not in FAMILIES and (Path(links).suffix or document.path("graph").exists())
+        spec = str(document.path("graph")) if is_file else links
+        return load_graph(spec, names, edges=keys.edges, seed=keys.seed)
     index = {name: agent for agent, name in enumerate(names)}
     for link in links:
         if not isinstance(link, list) or len(link) not in (2, 3) or len(link) != len(links[0]):
-            top.refuse("graph", "every link must be [from, to], or every one [from, to, weight]")
+            raise InputError("every link must be [from, to], or every one [from, to, weight]")
         for end in link[:2]:
             if str(end) not in index:
-                top.refuse("graph", unknown("agent", end, names))
+                raise InputError(unknown("agent", end, names))
         if link[0] == link[1]:
-            top.refuse("graph", f"{link[0]!r} is linked to itself")
+            raise InputError(f"{link[0]!r} is linked to itself")
         if link[2:] and not (type(link[2]) in (int, float) and 0 <= link[2] < math.inf):
-            top.refuse("graph", f"the weight of {link[0]}-{link[1]} must be a number, at least 0")
+            raise InputError(f"the weight of {link[0]}-{link[1]} must be a number, at least 0")
     weights = [link[2] for link in links if link[2:]] or None
     graph = Graph.from_pairs(len(names), [[index[str(e)] for e in x[:2]] for x in links], weights)
-    with top.blaming("graph"):
-        graph.require_connected(names)
+    graph.require_connected(names)
     return graph
 
 
-def _listeners(top: Section, names: list[str]) -> list[int]:
-    if isinstance(top.get("listeners", 1), int):  # That many, spread evenly.
-        count = min(top.whole("listeners", 1, 1), len(names))
-        return [k * len(names) // count for k in range(count)]
-    listeners = sorted({names.index(name) for name in top.names("listeners", names)})
+def _listeners(keys: ScenarioKeys, names: list[str]) -> list[int]:
+    if isinstance(given := keys.listeners, int):
+        count = min(given, len(names))
+        listeners = [k * len(names) // count for k in range(count)]
+    else:
+        listed = require_known("listeners", [given] if isinstance(given, str) else given, names)
+        listeners = sorted(set(map(names.index, listed)))
     if not listeners:
-        top.refuse("listeners", "at least one agent must hear the reference")
+        raise KeyedError("at least one agent must hear the reference", "listeners")
     return listeners
 
 
 def _schedule(
-    top: Section, extra: Mapping[str, Any], period: float, instants: int | None
+    keys: ScenarioKeys, extra: Mapping[str, Any], instants: int | None, overridden: bool
 ) -> list[ScheduleEntry]:
-    listed = top.get("algorithm", DEFAULT)
-    items = listed if isinstance(listed, list) else top.text("algorithm", DEFAULT).split(",")
+    """An option goes to the algorithms that have it. The file's are for the file's algorithms."""
+    items = keys.algorithm.split(",") if isinstance(keys.algorithm, str) else keys.algorithm
     if not items:
-        top.refuse("algorithm", "the schedule is empty")
-    timed = isinstance(items[0], dict)
-    if len(items) > 1 and not timed and instants is None:
-        top.refuse("algorithm", "an external signal has no length to share; give each an `at`")
-    shared = top.section("options").data
-    unused = set(extra) | (set() if top.place("algorithm") == "--algorithm" else set(shared))
+        raise KeyedError("the schedule is empty", "algorithm")
+    if len(items) > 1 and isinstance(items[0], str) and instants is None:
+        raise KeyedError("this signal has no length to share; give each an `at`", "algorithm")
+    unused = set(extra) | (set() if overridden else set(keys.options))
     schedule: list[ScheduleEntry] = []
-    for k, item in enumerate(top.sections("algorithm") if timed else items):
+    for k, item in enumerate(items):
         name, start, own = str(item).strip(), k * (instants or 0) // len(items), {}
-        if isinstance(item, Section):
-            item.allow(("name", "at", "options"))
-            name, own = item.text("name"), item.section("options").data
-            start = round(item.number("at", 0.0, 0, 1e9) / period)
+        if isinstance(item, SwitchKeys):
+            name, start, own = item.name, round(item.at / keys.period), item.options
             if start < (schedule[-1].start if schedule else 0) or (start and not schedule):
-                item.refuse("at", "a schedule starts at 0 and goes forward")
-        with top.blaming("algorithm"):
-            known = find_algorithm(name).defaults
+                raise KeyedError("a schedule starts at 0 and goes forward", "algorithm", k, "at")
+        with blaming("algorithm", k):
+            known = distributed_algorithm(name).defaults
         last = k == len(items) - 1
         unused -= set(known)
         common, late = (
             {key: value for key, value in given.items() if key in known or (last and key in unused)}
-            for given in (shared, extra)
+            for given in (keys.options, extra)
         )
-        with top.blaming("options"):
+        with blaming(*("algorithm", k) * bool(own), "options"):
             schedule.append(ScheduleEntry(name, start, resolve_options(name, common | own | late)))
     return schedule
 
 
-def _signal(
-    top: Section, constants: StagingConstants, seed: int, agents: int
-) -> tuple[str, Floats | None]:
-    period = constants.period
-    duration = top.number("duration", None, period)
-    if top.get("signal", "") == EXTERNAL:
-        return "an external publisher", None
-    if duration is not None:
-        _require_size(top, round(duration / period), agents)
-    if "demand" in top:
-        demand = top.number("demand", low=-1e30, high=1e30)
-        return f"a constant {demand:g} kW", np.full(round(top.number("duration") / period), demand)
-    options = {key: top.get(key) for key in SIGNAL_OPTIONS if key in top}
-    signal = load_signal(
-        top.path("signal"),
-        pv=top.path("pv"),
-        load=top.path("load"),
-        options=SignalOptions(**options),
-        period=period,
-        duration=duration,
-        seed=seed,
-    )
-    _require_size(top, len(signal.values), agents)
-    beta = top.number("beta", 0.75, 0, 100)
-    return signal.description, beta * constants.capacity * signal.values + constants.middle
-
-
-def _require_size(top: Section, instants: int, agents: int) -> None:
-    if instants * agents > MOST_CELLS:
-        top.refuse(
-            "duration",
-            f"{instants:,} instants of {agents:,} agents are more than {MOST_CELLS:,} setpoints; "
-            "give a shorter duration",
-        )
-
-
-def _timing(section: Section, period: float, agents: int) -> Timing:
-    section.allow(("resend", "silence", "max_rounds"))
+def _timing(keys: ScenarioKeys, agents: int) -> Timing:
+    period, given = keys.period, keys.protocol
     # Asking again too soon would swamp a machine that is merely busy with many agents.
-    usual = period * min(max(Timing.resend, agents / 500), 0.2)
-    resend = section.number("resend", usual, 0.001, period / 2)
-    return Timing(
-        period=period,
-        resend=resend,
-        silence=section.number("silence", max(Timing.silence * period, 4 * resend), resend),
-        max_rounds=section.whole("max_rounds", Timing.max_rounds, 1),
-    )
+    resend = given.resend or period * min(max(Timing.resend, agents / 500), 0.2)
+    silence = max(Timing.silence * period, 4 * resend) if given.silence is None else given.silence
+    if resend > period / 2:
+        raise KeyedError(
+            f"resend must be at most half the period, not {resend:g}", "protocol", "resend"
+        )
+    if silence < resend:
+        raise KeyedError(
+            f"silence must be at least {resend:g}, not {silence:g}", "protocol", "silence"
+        )
+    return Timing(period, resend, silence, given.max_rounds)
 
 
-def _price(top: Section) -> str | None:
-    if "price" not in top:
+def _price(keys: ScenarioKeys, document: Document) -> str | None:
+    if keys.price is None:
         return None
-    price = str(top.get("price"))
-    price = price if re.fullmatch(r"[-+\d.eE]+", price) else str(top.path("price"))
+    is_number = re.fullmatch(r"[-+\d.eE]+", str(keys.price))
+    price = str(keys.price if is_number else document.path("price"))
     read_price(price)  # A bad file must not wait for the run's end to be refused.
     return price
 
 
-def _hosts(top: Section, names: list[str]) -> dict[str, Host]:
-    section, hosts = top.section("hosts"), {}
-    for name in section.data:
-        entry = section.section(name)
-        entry.allow(("address", "nodes"))
-        if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):
-            section.refuse(name, "a host's name may hold letters, digits, '.', '-' and '_'")
-        if not re.fullmatch(r"[\w.:-]+", address := entry.text("address"), re.ASCII):
-            entry.refuse("address", f"{address!r} is not an IP address or a host name")
-        hosts[name] = Host(address, entry.names("nodes", [*names, *SERVICES]))
+def _hosts(keys: ScenarioKeys, names: list[str]) -> dict[str, HostKeys]:
+    hosts = {name: host for name, host in keys.hosts.items() if host}
+    for name, host in hosts.items():
+        with blaming("hosts", name):
+            if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):
+                raise InputError("a host's name may hold letters, digits, '.', '-' and '_'")
+            if not re.fullmatch(r"[\w.:-]+", host.address, re.ASCII):
+                raise KeyedError(f"{host.address!r} is not an IP address or a host name", "address")
+            require_known("nodes", host.nodes, [*names, *SERVICES])
     placed = [node for host in hosts.values() for node in host.nodes]
     for node in [*names, *SERVICES] if hosts else ():
-        if placed.count(node) > 1 or (node not in placed and node not in SERVICES):
-            top.refuse("hosts", f"{node} must be on one host, but is on {placed.count(node)}")
+        if (count := placed.count(node)) > 1 or (not count and node not in SERVICES):
+            raise KeyedError(f"{node} must be on one host, but is on {count}", "hosts")
     return hosts

@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 import random
 from collections.abc import Callable
 from functools import partial
@@ -10,12 +9,11 @@ from typing import Any
 
 from distopt_ros.core.protocol.frames import EVERYONE, Frame
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.grid.devices.bridge import STALE_PERIODS
 from distopt_ros.grid.devices.device import Driver, Reading
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.scenario.agents import tune_scenario
-from distopt_ros.scenario.faults import Fault
+from distopt_ros.scenario.agents import agent_configs
+from distopt_ros.scenario.faults import LINK_TROUBLES, Fault
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.sim.vector_run import simulated_bridges
 
@@ -28,14 +26,13 @@ class MessageRun:
     def __init__(self, scenario: Scenario, ledger: Ledger) -> None:
         self.scenario, self.now = scenario, -0.5 * scenario.timing.period
         self.collector = Collector(ledger, scenario.roster.fleet)
-        self._configs = tune_scenario(scenario).configs()
+        self._configs = agent_configs(scenario)
         self._bridges = simulated_bridges(scenario)
-        self._random = random.Random(scenario.seed)
+        self._random = random.Random(scenario.keys.seed)
         self._queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
         self._order = itertools.count()
         self._active: list[Fault] = []
         self._conditions: dict[tuple[int, int], tuple[float, ...]] = {}
-        self._commanded_at = [-math.inf] * len(self._configs)
         self._instant = 0
         self.agents: dict[int, Agent] = {}
         for agent in range(len(self._configs)):
@@ -48,17 +45,14 @@ class MessageRun:
     def at(self, time: float, action: Callable[..., object], *arguments: Any) -> None:
         heapq.heappush(self._queue, (time, next(self._order), action, arguments))
 
-    def run(self, progress: Callable[[int], object] = lambda _: None) -> None:
-        assert self.scenario.targets is not None
+    def run(self) -> None:
         period = self.scenario.timing.period
-        for instant, target in enumerate(self.scenario.targets.tolist()):
+        for instant, target in enumerate(self.scenario.signal.series().tolist()):
             self.at(instant * period, self._announce, instant, target)
             self.run_until((instant + 0.95) * period)
             for agent, bridge in enumerate(self._bridges):
-                if self.now - self._commanded_at[agent] > STALE_PERIODS * period:
-                    bridge.release(instant, "the setpoint went stale")
+                bridge.expire(instant, self.now)
                 self._measure(agent, instant)
-            progress(instant + 1)
         self.collector.finish()
 
     def run_until(self, end: float) -> None:
@@ -103,7 +97,7 @@ class MessageRun:
     def _condition(self, *link: int) -> tuple[float, ...]:
         key = link[0], link[1]
         if key not in self._conditions:
-            sizes = dict.fromkeys(("loss", "duplication", "delay", "jitter"), 0.0)
+            sizes = dict.fromkeys(LINK_TROUBLES, 0.0)
             for fault in self._active:
                 kind, size = ("loss", 1.0) if fault.kind == "cut" else (fault.kind, fault.size)
                 if kind in sizes and set(fault.agents) <= set(link):
@@ -112,11 +106,7 @@ class MessageRun:
         return self._conditions[key]
 
     def _deliver(self, agent: int, instant: int, power: float, release: bool) -> None:
-        self._commanded_at[agent] = self.now
-        if release:
-            self._bridges[agent].release(instant)
-        else:
-            self._bridges[agent].apply(instant, power)
+        self._bridges[agent].follow(instant, power, release, self.now)
 
     def _report(self, agent: int, report: Report) -> None:
         self.collector.on_report(agent, report, self.now)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.results.ledger import Ledger, Overview
-from distopt_ros.results.record import Record
+from distopt_ros.results.ledger import Ledger, Subscriber
+from distopt_ros.results.model import Overview, Results
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.sim.message_run import MessageRun
 from distopt_ros.sim.vector_run import run_vector
@@ -13,15 +13,24 @@ from distopt_ros.sim.vector_run import run_vector
 MOST_SEPARATE_AGENTS = 1000
 
 
-def simulate(scenario: Scenario, progress: Callable[[int], object] = lambda _: None) -> Record:
-    """`progress` is given the number of instants done."""
-    if scenario.targets is None:
-        raise InputError("an external signal needs ROS; give --signal FILE, or use distopt run")
+def simulate(scenario: Scenario, progress: Callable[[int], object] = lambda _: None) -> Results:
+    """Run the scenario without ROS, with simulated devices. `progress` is given the instants done.
+
+    >>> from distopt_ros import load_scenario
+    >>> results = simulate(load_scenario("random", n=3, demand=5, duration=2))
+    >>> results.delivered.round(9).tolist(), results.setpoints.shape
+    ([5.0, 5.0], (2, 3))
+    """
+    return run_scenario(scenario, lambda row: progress(row.instant + 1))
+
+
+def run_scenario(scenario: Scenario, *subscribers: Subscriber) -> Results:
     ledger = Ledger(replace(Overview.of(scenario), simulated_devices=True), "simulator")
+    ledger.subscribers += subscribers
     if not scenario.faults:
-        run_vector(scenario, ledger, progress)
+        run_vector(scenario, ledger)
     elif scenario.graph.n <= MOST_SEPARATE_AGENTS:
-        MessageRun(scenario, ledger).run(progress)
+        MessageRun(scenario, ledger).run()
     else:
         raise InputError(f"faults can be simulated for at most {MOST_SEPARATE_AGENTS:,} agents")
-    return ledger.record()
+    return ledger.results().priced(scenario.keys.price)

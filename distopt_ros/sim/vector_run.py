@@ -1,16 +1,14 @@
 """A fault-free run, with all agents in one array."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from distopt_ros.core.problems import Fleet
-from distopt_ros.core.vector import VectorNetwork
 from distopt_ros.grid.devices.bridge import Bridge
 from distopt_ros.grid.devices.simulated import SimulatedDevice
 from distopt_ros.grid.dispatch import Dispatcher
-from distopt_ros.results.ledger import Ledger, Row
-from distopt_ros.scenario.agents import tune_scenario
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.rows import Row
+from distopt_ros.scenario.agents import schedule_of, tune_scenario
 from distopt_ros.scenario.model import Scenario
 
 
@@ -19,38 +17,31 @@ def simulated_bridges(scenario: Scenario) -> list[Bridge]:
     return [
         Bridge(
             own,
-            [SimulatedDevice(d, f"{scenario.seed} {name} {k}") for k, d in enumerate(own)],
+            [SimulatedDevice(d, f"{scenario.keys.seed} {name} {k}") for k, d in enumerate(own)],
             scenario.timing.period,
         )
         for name, own in zip(scenario.roster.names, scenario.roster.devices, strict=True)
     ]
 
 
-def run_vector(scenario: Scenario, ledger: Ledger, progress: Callable[[int], object]) -> None:
-    assert scenario.targets is not None
-    roster, tuned, n = scenario.roster, tune_scenario(scenario), len(scenario.roster.names)
-    methods, root = tuned.methods(np.arange(n)), np.zeros(n)
+def run_vector(scenario: Scenario, ledger: Ledger) -> None:
+    targets, roster, n = scenario.signal.series(), scenario.roster, scenario.graph.n
+    solvers, root = tune_scenario(scenario), np.zeros(n)
     root[scenario.listeners[0]] = 1
-    networks = [
-        VectorNetwork(scenario.graph, tuning.weights, scenario.listeners[0])
-        for tuning in tuned.tunings
-    ]
-    dispatcher = Dispatcher(
-        roster.fleet, roster.devices, methods, scenario.staging, scenario.constants
-    )
+    methods, staging = schedule_of(np.arange(n), scenario, solvers), scenario.keys.staging
+    dispatcher = Dispatcher(roster.fleet, roster.devices, methods, staging, scenario.constants)
     bridges = simulated_bridges(scenario)
-    for instant, target in enumerate(scenario.targets.tolist()):
+    for instant, target in enumerate(targets.tolist()):
         method = dispatcher.method_at(instant)
-        network = networks[method]
+        network = solvers[method].network
         converged = network.run(dispatcher.steps(instant, target, root), scenario.timing.max_rounds)
-        setpoints, readings = dispatcher.settle(), []
-        for name, bridge, setpoint in zip(roster.names, bridges, setpoints.tolist(), strict=True):
+        setpoints, meters = dispatcher.settle(), {}
+        for agent, (bridge, setpoint) in enumerate(zip(bridges, setpoints.tolist(), strict=True)):
             bridge.apply(instant, setpoint)
-            *reading, events = bridge.measure(instant)
-            readings.append(reading)
-            for text in events:
-                ledger.note(instant, name, text)
-        power, low, high = np.array(readings).T
+            meters[agent] = bridge.measure(instant)
+            for text in meters[agent].events:
+                ledger.note(instant, roster.names[agent], text)
+        power, low, high = np.array([measured[:3] for measured in meters.values()]).T
         dispatcher.measured, dispatcher.available = power, (low, high)
         while dispatcher.events:
             ledger.note(instant, "fleet", dispatcher.events.pop())
@@ -60,7 +51,7 @@ def run_vector(scenario: Scenario, ledger: Ledger, progress: Callable[[int], obj
                 target=target,
                 algorithm=methods[method].name,
                 setpoints=setpoints,
-                measured=power,
+                meters=meters,
                 rounds=network.rounds,
                 converged=bool(converged),
                 shortfall=dispatcher.shortfall,
@@ -74,4 +65,3 @@ def run_vector(scenario: Scenario, ledger: Ledger, progress: Callable[[int], obj
                 },
             )
         )
-        progress(instant + 1)

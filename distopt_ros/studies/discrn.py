@@ -2,19 +2,16 @@
 
 from collections.abc import Iterator
 from itertools import islice, product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Setup
 from distopt_ros.core.algorithms.nested.discrn import Discrn
-from distopt_ros.core.algorithms.registry import resolve_options
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs.nested import NestedPolynomial
 from distopt_ros.core.graphs import random_connected
 from distopt_ros.core.problems import Fleet
-from distopt_ros.core.vector import VectorNetwork
-from distopt_ros.solving.tuning import tune
+from distopt_ros.solving.solver import Solver
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.nonconvex_case import AGENTS, DEMAND, LINKS, expected_cost, random_costs
 
@@ -66,13 +63,10 @@ def run(settings: Settings) -> Findings:
 def _iterates(cost: NestedPolynomial, given: dict[str, Any], seed: int) -> Iterator[Floats]:
     """Each agent's x, at the start and after every outer step."""
     fleet = Fleet(cost, np.full(AGENTS, -20.0), np.full(AGENTS, 20.0))
-    graph, options = random_connected(AGENTS, LINKS, seed), resolve_options("discrn", given)
-    constants = tune("discrn", fleet, graph, options).constants
-    solver = Discrn(Setup(np.arange(AGENTS), options, constants, {}, seed))
-    network, demand = VectorNetwork(graph), DEMAND * (np.arange(AGENTS) == 0)
+    solver = Solver(fleet, random_connected(AGENTS, LINKS, seed), "discrn", given, seed)
     while True:
-        yield solver.x[:, 0]
-        network.run(solver.solve(fleet, demand), _MOST_ROUNDS)
+        yield cast("Discrn", solver.algorithm).x[:, 0]
+        solver.run(DEMAND, _MOST_ROUNDS)
 
 
 def _minimisers(cost: NestedPolynomial) -> Floats:

@@ -4,13 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Setup
-from distopt_ros.core.algorithms.registry import find_algorithm, resolve_options
 from distopt_ros.core.costs.convex import Quadratic
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet
-from distopt_ros.core.vector import VectorNetwork
-from distopt_ros.solving.tuning import tune
+from distopt_ros.solving.solver import Solver
 
 _ENOUGH_ROUNDS = 10_000
 
@@ -21,17 +18,13 @@ class Stepper:
     def __init__(
         self, name: str, fleet: Fleet, graph: Graph, demand: float, **options: Any
     ) -> None:
-        resolved = resolve_options(name, {"accelerate": False, **options})
-        tuning = tune(name, fleet, graph, resolved)
-        setup = Setup(np.arange(graph.n), resolved, tuning.constants, tuning.local)
-        self.solver: Any = find_algorithm(name)(setup)
-        self.weights = tuning.weights
-        self._fleet, self._network = fleet, VectorNetwork(graph, tuning.weights)
-        shares = np.full(graph.n, demand / graph.n)
-        self._network.run(self.solver.solve(fleet, shares), 1)  # only the opening sum
+        self._tuned = Solver(fleet, graph, name, {"accelerate": False, **options})
+        self.solver: Any = self._tuned.algorithm
+        self.weights = self._tuned.tuning.weights
+        self._tuned.run(demand, max_rounds=1)  # only the opening sum
 
     def step(self) -> None:
-        self._network.run(self.solver.step(self._fleet), _ENOUGH_ROUNDS)
+        self._tuned.network.run(self.solver.step(self._tuned.fleet), _ENOUGH_ROUNDS)
 
 
 def limited_fleet(rng: np.random.Generator, n: int) -> Fleet:

@@ -25,13 +25,14 @@ from support.devices.driving import (
     until,
 )
 from support.processes import children
+from support.sample_fleets import shipped_text
 
 import pytest
 from mcap.reader import make_reader
 
 from distopt_ros import Device
 from distopt_ros.cli.main import main
-from distopt_ros.scenario.reader import find_scenario, load_scenario
+from distopt_ros.scenario.reader import load_scenario
 
 pytestmark = pytest.mark.devices
 needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="ROS 2 is not installed")
@@ -96,7 +97,7 @@ def test_probe_shows_what_emulate_serves(tmp_path, capsys):
     ports = {}
     while len(ports) < 6:
         ports[free_port(udp=len(ports) < 2)] = None
-    shipped, fresh = find_scenario("ring9_protocols").read_text(), map(str, ports)
+    shipped, fresh = shipped_text("ring9_protocols"), map(str, ports)
     moved = {port: next(fresh) for port in sorted(set(re.findall(r"(?<=port: )\d+", shipped)))}
     scenario = tmp_path / "ring.yaml"
     scenario.write_text(re.sub(r"(?<=port: )\d+", lambda port: moved[port[0]], shipped))

@@ -121,11 +121,20 @@ def test_an_on_off_fleet_keeps_names_as_text(read):
     assert fleet.numbers["power"].tolist() == [2, 3]
 
 
-@pytest.mark.parametrize(("module", "limit"), [(tables, "MAX_ROWS"), (table_text, "MAX_BYTES")])
-def test_size_limits(read, monkeypatch, module, limit):
+@pytest.mark.parametrize(
+    ("module", "limit", "words"),
+    [
+        (tables, "MAX_ROWS", "the table is over the limit of 100 rows"),
+        (tables, "MAX_CELLS", "rows or 100 cells"),
+        (table_text, "MAX_BYTES", "the file is larger than the limit"),
+    ],
+)
+def test_size_limits(read, monkeypatch, module, limit, words):
+    text = HEADER + "".join(f"u{i},0,1,1,0\n" for i in range(200))
+    assert len(read(text).names) == 200
     monkeypatch.setattr(module, limit, 100)
-    with pytest.raises(InputError, match="limit"):
-        read(HEADER + "".join(f"u{i},0,1,1,0\n" for i in range(200)))
+    with pytest.raises(InputError, match=words):
+        read(text)
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -82,6 +82,6 @@ def test_meter_noise_spikes_and_stalls_have_their_stated_rates():
     ],
 )
 def test_the_scenarios_have_the_thesis_device_counts(name, counts):
-    devices = [d for own in load_scenario(name, {"duration": 3}).roster.devices for d in own]
+    devices = [d for own in load_scenario(name, duration=3).roster.devices for d in own]
     kinds = ("ahu", "v1g", "v2g", "battery")
     assert [sum(d.count for d in devices if d.type == kind) for kind in kinds] == counts

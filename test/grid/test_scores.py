@@ -9,9 +9,9 @@ import pytest
 from distopt_ros.cli.main import main
 from distopt_ros.core.errors import InputError
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.grid.market.revenue import Prices, hourly_credit, revenue_facts
+from distopt_ros.grid.market.revenue import Prices, hourly_credit
 from distopt_ros.grid.market.scores import pjm_2025_score, pjm_score, tracking_figures
-from distopt_ros.grid.series import synthetic_signal
+from distopt_ros.signals.synthetic import synthetic_signal
 
 LONG = synthetic_signal(2701, 1.0, seed=2) + 0.3 * np.sin(np.arange(2701) / 9)
 TARGET = LONG[300:]
@@ -103,11 +103,11 @@ def test_the_performance_price_counts_by_mileage():
 
 def test_a_bad_hour_earns_nothing():
     record = sample_record(7200, gain=1.0)
-    record.measured[3600:] = 0
-    facts = revenue_facts(record, Prices(50))
+    record.delivered[3600:] = 0
+    facts = record.priced(50).summary
     assert facts["revenue"] == pytest.approx(0.04 * 50)
     assert facts["revenue_per_day"] == pytest.approx(12 * 0.04 * 50)
-    assert revenue_facts(sample_record(30), Prices(50))["revenue"] is None
+    assert sample_record(30).priced(50).summary["revenue"] is None
 
 
 def test_prices(tmp_path):

@@ -13,11 +13,12 @@ from distopt_ros.grid.staging.schemes import SCHEMES
 from distopt_ros.results.summary import summarise
 from distopt_ros.scenario.faults import Fault
 from distopt_ros.scenario.reader import load_scenario
+from distopt_ros.signals.source import Series
 from distopt_ros.sim.simulate import simulate
 
 
 def ring9(**overrides):
-    return summarise(simulate(load_scenario("ring9", overrides)))
+    return summarise(simulate(load_scenario("ring9", **overrides)))
 
 
 def test_the_real_wave_is_followed_well_and_exactly_in_few_rounds():
@@ -30,6 +31,18 @@ def test_the_real_wave_is_followed_well_and_exactly_in_few_rounds():
     assert ring9(signal=wave, staging="two-stage")["pjm_score"] >= 0.87
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_so_is_the_synthetic_signal_which_every_checkout_has(seed):
+    results = simulate(load_scenario("ring9", seed=seed))
+    error = results.measured.sum(axis=1) - results.target
+    assert results.summary["rmse"] == pytest.approx(
+        np.linalg.norm(error) / np.linalg.norm(results.target)
+    )
+    assert results.summary["rmse"] <= 0.30
+    assert results.summary["pjm_score"] >= 0.91
+    assert results.summary["nmse"] <= 1e-18
+
+
 def test_the_schemes_rank_the_same_on_average_over_synthetic_signals():
     single, two_stage, delay_aware = (
         np.mean([ring9(staging=scheme, duration=900, seed=seed)["pjm_score"] for seed in (3, 4, 5)])
@@ -40,30 +53,33 @@ def test_the_schemes_rank_the_same_on_average_over_synthetic_signals():
 
 @pytest.mark.parametrize("staging", SCHEMES)
 def test_changing_the_signals_future_does_not_change_the_past(staging):
-    original = load_scenario("ring9", {"staging": staging, "duration": 260})
-    mirrored = np.concatenate([original.targets[:181], -original.targets[181:]])
-    before, after = (simulate(s).setpoints for s in (original, replace(original, targets=mirrored)))
+    original = load_scenario("ring9", staging=staging, duration=260)
+    mirrored = np.concatenate([original.signal.series()[:181], -original.signal.series()[181:]])
+    before, after = (
+        simulate(s).setpoints
+        for s in (original, replace(original, signal=Series(mirrored, "mirrored")))
+    )
     assert np.array_equal(before[:181], after[:181])
     assert not np.allclose(before[181:], after[181:])
 
 
 @pytest.mark.parametrize("staging", SCHEMES)
 def test_separate_agents_stage_as_the_vector_form_does(staging):
-    together = load_scenario("ring9", {"staging": staging, "duration": 130})
+    together = load_scenario("ring9", staging=staging, duration=130)
     apart = replace(together, faults=[Fault("duplication", size=0.1)])
     assert simulate(apart).setpoints == pytest.approx(simulate(together).setpoints, abs=1e-7)
 
 
 @pytest.mark.parametrize("staging", ["two-stage", "delay-aware"])
 def test_a_steady_demand_is_met_despite_whole_units(staging):
-    record = simulate(load_scenario("ring9", {"staging": staging, "demand": 33.3, "duration": 400}))
+    record = simulate(load_scenario("ring9", staging=staging, demand=33.3, duration=400))
     assert np.median(record.measured.sum(axis=1)[-60:]) == pytest.approx(33.3, abs=0.05)
 
 
 def test_a_fleet_file_without_device_columns_has_ideal_devices(tmp_path):
     rows = [",".join(map(str, agent.values())) for agent in NINE]
     (path := tmp_path / "fleet.csv").write_text("\n".join(["name,p_min,p_max,a,b", *rows]))
-    loaded = load_scenario("ring9", {"fleet": str(path), "duration": 20})
+    loaded = load_scenario("ring9", fleet=str(path), duration=20)
     record = simulate(loaded)
     assert len(loaded.listeners) == 2
     assert record.measured == pytest.approx(np.array([optimum(NINE, t) for t in record.target]))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from support.live_fleet import DOMAIN, operating, running
 from support.processes import children
-from support.sample_fleets import NAMES, NINE, optimum
+from support.sample_fleets import NAMES, NINE, optimum, shipped_text
 
 import numpy as np
 import pytest
@@ -20,7 +20,6 @@ from rosbags.highlevel import AnyReader
 
 from distopt_ros.cli.main import main
 from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm
-from distopt_ros.scenario.reader import find_scenario
 
 pytestmark = pytest.mark.ros
 # A busy test machine must not be taken for a failed neighbour.
@@ -49,7 +48,7 @@ def references(bag):
 def ring9(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ring9")
     path = folder / "ring9.yaml"
-    path.write_text(find_scenario("ring9").read_text() + "protocol: {silence: 30}\n")
+    path.write_text(shipped_text("ring9") + "protocol: {silence: 30}\n")
     with running("run", path, "--period", 2, "--duration", 8, out=folder / "out") as run:
         run.summary = run.finish()
     return run

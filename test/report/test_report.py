@@ -13,8 +13,8 @@ import pytest
 from distopt_ros.cli.main import main
 from distopt_ros.report.charts import extremes
 from distopt_ros.report.html import write_report
-from distopt_ros.results.folder import summarise, write_output
-from distopt_ros.results.record import Event
+from distopt_ros.results.folder import write_output
+from distopt_ros.results.model import Event
 
 HOSTILE = "</title><script>alert(1)</script><img src=x>"
 # The report forbids scripts, so a page around it does the measuring.
@@ -36,7 +36,7 @@ onload = () => {
 @pytest.fixture
 def render(tmp_path):
     def render(record):
-        write_report(tmp_path / "report.html", record, summarise(record))
+        write_report(tmp_path / "report.html", record)
         return (tmp_path / "report.html").read_text("utf-8")
 
     return render
@@ -69,7 +69,7 @@ def test_the_verdict(render, changes, expected):
 
 def test_an_optimisation_has_no_market_verdict(render):
     curves = {"objective": np.linspace(9, 2, 700), "disagreement": np.geomspace(1, 1e-9, 700)}
-    page = render(sample_record(700, facts={"x": [0.5, 2]}, curves=curves))
+    page = render(sample_record(700, problem="nested", facts={"x": [0.5, 2]}, curves=curves))
     assert headline(page) == "x = (0.5, 2)"
     assert "Disagreement" in page
     assert "PJM" not in page

@@ -1,6 +1,6 @@
 import csv
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from support.sample_records import sample_record
 
@@ -9,13 +9,9 @@ import pytest
 
 from distopt_ros.core.errors import InputError
 from distopt_ros.files.bags import BagWriter
-from distopt_ros.results.folder import (
-    claim_folder,
-    read_output,
-    summarise,
-    summary_text,
-    write_output,
-)
+from distopt_ros.report.text import summary_text
+from distopt_ros.results.folder import claim_folder, read_output, write_output
+from distopt_ros.results.summary import summarise
 
 
 def test_the_summary():
@@ -30,16 +26,15 @@ def test_the_summary():
 
 def test_scores_measure_from_the_middle():
     record = sample_record()
-    raised = replace(
-        record, middle=300.0, target=record.target + 300, measured=record.measured + 100
-    )
+    raised = sample_record(middle=300.0, target=record.target + 300, measured=record.measured + 100)
     assert summarise(raised)["rmse"] == pytest.approx(0.1)
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("instants", [0, 1, 30])
 def test_a_short_run_has_null_for_a_score(tmp_path, instants):
-    summary = write_output(tmp_path, sample_record(instants))
+    write_output(tmp_path, record := sample_record(instants))
+    summary = record.summary
     assert json.loads((tmp_path / "summary.json").read_text()) == summary
     assert (summary["instants"], summary["pjm_score"]) == (instants, None)
     assert "needs 10 minutes" in summary_text(summary)
@@ -54,7 +49,7 @@ def test_a_round_trip_is_exact(tmp_path):
     with (tmp_path / "timeseries.csv").open(encoding="utf-8") as file:
         header, *rows = csv.reader(file)
     assert header[:6] == ["time", "target", "delivered", *(f"setpoint.{x}" for x in record.names)]
-    assert (rows[3][3], float(rows[3][2])) == ("", record.measured[3, 1:].sum())
+    assert (rows[3][3], float(rows[3][2])) == ("", record.delivered[3])
 
 
 @pytest.mark.parametrize(
@@ -63,7 +58,7 @@ def test_a_round_trip_is_exact(tmp_path):
         ("run.json", '{"format_version": 2}', "format 2 is newer"),
         ("run.json", "{", "run.json: the file is damaged"),
         ("timeseries.csv", "time,target,algorithm\n1\n", "timeseries.csv, line 2"),
-        ("timeseries.csv", "time,algorithm\n", "'target' is missing"),
+        ("timeseries.csv", "target,algorithm\n", "'time' is missing"),
     ],
 )
 def test_a_folder_that_cannot_be_read(tmp_path, name, text, message):

@@ -1,14 +1,16 @@
 """Reading scenarios, and refusing bad ones before anything starts."""
 
 import json
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from distopt_ros import simulate
 from distopt_ros.cli.main import main
-from distopt_ros.files.documents import Section
 from distopt_ros.files.resources import share_path
-from distopt_ros.scenario.reader import load_scenario, read_scenario
+from distopt_ros.scenario.reader import load_scenario
 
 PAIR = """\
 agents:
@@ -70,7 +72,7 @@ def test_a_scenario_saved_on_windows_reads_like_a_clean_one(encoding, tmp_path):
 @pytest.mark.parametrize("name", sorted(path.stem for path in share_path("config").glob("*.yaml")))
 def test_a_shipped_scenario_survives_the_form_that_a_bag_holds(name):
     stored = json.loads(json.dumps(load_scenario(name).document()))
-    assert read_scenario(Section(stored, "bag", Path()), {"duration": 60}).document() == stored
+    assert load_scenario(stored, duration=60).document() == stored
 
 
 def test_simulate_prints_one_json_object_and_never_overwrites_unasked(tmp_path, capsys):
@@ -86,10 +88,15 @@ def test_simulate_prints_one_json_object_and_never_overwrites_unasked(tmp_path, 
     assert (tmp_path / "timeseries.csv").read_text() != first
 
 
-def test_the_examples_in_the_manual_run(tmp_path):
+def test_the_manuals_examples_run_and_each_scripted_fault_happens(tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text()
-    examples = [block.partition("```")[0] for block in manual.split("```yaml")[1:]]
-    assert examples
-    for k, example in enumerate(examples):
-        (path := tmp_path / f"{k}.yaml").write_text(example)
-        assert main(["simulate", str(path), "--duration", "4", "--out", f"{tmp_path}/{k}"]) == 0
+    first, faulty = (block.partition("```")[0] for block in manual.split("```yaml")[1:])
+    (tmp_path / "first.yaml").write_text(first)
+    assert simulate(load_scenario(tmp_path / "first.yaml", duration=4)).converged.all()
+    (tmp_path / "faulty.yaml").write_text(faulty)
+    results = simulate(load_scenario(tmp_path / "faulty.yaml"))
+    begun = [e.text.split()[1] for e in results.events if re.match(r"scripted \w+ begins", e.text)]
+    assert begun == ["loss", "crash", "cut", "delay", "jitter", "dropout"]
+    assert np.isnan(results.setpoints[:, 0]).nonzero()[0].tolist() == list(range(10, 20))
+    assert results.measured[44, 7] != 0
+    assert not results.measured[45:, 7].any()

@@ -1,6 +1,4 @@
-import argparse
 import datetime as dt
-from dataclasses import asdict
 
 from support.outside_data import data_file
 
@@ -8,17 +6,19 @@ import numpy as np
 import openpyxl
 import pytest
 
-from distopt_ros.cli.signal_options import add_signal_options
+from distopt_ros import load_scenario, read_results
+from distopt_ros.cli.main import main
 from distopt_ros.core.errors import InputError
-from distopt_ros.grid.series import filter_meter, synthetic_signal
-from distopt_ros.signals.from_files import SignalOptions, load_signal
+from distopt_ros.grid.series import filter_meter
+from distopt_ros.signals.synthetic import synthetic_signal
 
 RAMP = [0, 0.25, 0.5, 0, -0.5]
 
 
-def signal_of(path=None, *, pv=None, load=None, duration=None, period=1.0, seed=0, **options):
-    settings = {"period": period, "duration": duration, "seed": seed}
-    return load_signal(path, pv=pv, load=load, options=SignalOptions(**options), **settings)
+def signal_of(path=None, **keys):
+    """One agent of plus or minus 1 kW, so that the reference is the signal itself."""
+    agent = {"name": "unit", "p_min": -1, "p_max": 1, "a": 1}
+    return load_scenario({"agents": [agent], "beta": 1}, signal=path, **keys).signal
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def saved(tmp_path):
 )
 def test_layouts(saved, text):
     signal = signal_of(saved(text))
-    assert (signal.values.tolist(), signal.description) == (RAMP, "signal.csv")
+    assert (signal.series().tolist(), signal.description) == (RAMP, "signal.csv")
 
 
 @pytest.mark.parametrize(
@@ -66,14 +66,14 @@ def test_layouts(saved, text):
             ",7/1/2020,7/2/2020\n0:00:00,1,0\n0:00:02,1,0.5\n0:00:04,,-0.5\n",
             "2 days",
             "signal_column",
-            dt.date(2020, 7, 2),
+            "2020-07-02",
         ),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(saved, text, cause, option, value):
     with pytest.raises(InputError, match=f"signal.csv.*{cause}.*--{option.replace('_', '-')}"):
         signal_of(saved(text))
-    assert signal_of(saved(text), **{option: value}).values.tolist() == RAMP
+    assert signal_of(saved(text), **{option: value}).series().tolist() == RAMP
 
 
 @pytest.mark.parametrize("first", ["0,oops", "0,", "oops,1"])
@@ -86,8 +86,8 @@ def test_the_order_of_day_and_month_is_not_guessed(saved):
     path = saved("date,value\n01/02/2024,0\n01/05/2024,0.5\n01/08/2024,1\n")
     with pytest.raises(InputError, match="--date-order"):
         signal_of(path)
-    lengths = [len(signal_of(path, period=86_400, date_order=x).values) for x in ("mdy", "dmy")]
-    assert lengths == [7, 183]
+    lengths = [len(signal_of(path, period=3600, date_order=x).series()) for x in ("mdy", "dmy")]
+    assert lengths == [6 * 24 + 1, 182 * 24 + 1]
 
 
 def test_pjms_workbook(tmp_path):
@@ -102,12 +102,12 @@ def test_pjms_workbook(tmp_path):
     with pytest.raises(InputError, match="Dynamic, Traditional.*--signal-sheet"):
         signal_of(path)
     signal = signal_of(path, signal_sheet="dynamic", signal_column="2020-07-02")
-    assert signal.values.tolist() == RAMP
+    assert signal.series().tolist() == RAMP
 
 
 def test_duration_and_start(saved):
     path = saved("time,value\n0,0\n2,0.5\n4,-0.5\n6,\n")
-    assert signal_of(path, duration=3, signal_start=1).values.tolist() == RAMP[1:4]
+    assert signal_of(path, duration=3, signal_start=1).series().tolist() == RAMP[1:4]
     with pytest.raises(InputError, match="covers 6 s, but the run lasts 60 s"):
         signal_of(path, duration=60)
 
@@ -121,10 +121,13 @@ def test_bad_options(options):
         signal_of(**options)
 
 
-def test_every_option_has_a_flag():
-    add_signal_options(parser := argparse.ArgumentParser())
-    files = dict.fromkeys(["signal", "pv", "load"])
-    assert vars(parser.parse_args([])) == asdict(SignalOptions()) | files
+def test_the_flags_settle_a_file_as_the_keys_do(saved, tmp_path):
+    path = saved("n,x,y\n1,9,9\n2,9,0\n3,9,\n4,9,100\n")
+    flags = "--signal-step 2 --signal-column y --signal-start 2 --signal-scale 0.01 --fill-gaps"
+    words = ["simulate", "ring9", "--beta", "1", "--signal", str(path), *flags.split()]
+    assert main([*words, "--out", str(tmp_path / "out")]) == 0
+    results = read_results(tmp_path / "out")
+    assert results.target / results.capacity == pytest.approx([0, 0.25, 0.5, 0.75, 1])
 
 
 def test_passive_resources_follow_the_thesis(saved):
@@ -139,17 +142,19 @@ def test_passive_resources_follow_the_thesis(saved):
         for name in ("pv", "load")
     )
     total = series["signal"] + sun / sun.max() - demand / demand.max()
-    whole = signal_of(signal, pv=pv, load=load).values
+    whole = signal_of(signal, pv=pv, load=load).series()
     np.testing.assert_allclose(whole, total / np.abs(total).max(), atol=1e-12)
-    np.testing.assert_array_equal(signal_of(signal, pv=pv, load=load, duration=7).values, whole[:7])
+    np.testing.assert_array_equal(
+        signal_of(signal, pv=pv, load=load, duration=7).series(), whole[:7]
+    )
 
 
 def test_the_synthetic_signal_is_seeded_and_only_grows_at_its_end():
     signal = signal_of(seed=3)
-    assert len(signal.values) == 2400
+    assert len(signal.series()) == 2400
     assert "synthetic" in signal.description
-    np.testing.assert_array_equal(signal_of(seed=3, duration=31).values, signal.values[:31])
-    assert np.abs(signal_of(seed=4).values - signal.values).mean() > 0.1
+    np.testing.assert_array_equal(signal_of(seed=3, duration=31).series(), signal.series()[:31])
+    assert np.abs(signal_of(seed=4).series() - signal.series()).mean() > 0.1
 
 
 def test_the_synthetic_signal_has_regds_statistics():
@@ -171,16 +176,16 @@ def test_the_meter_filter_removes_spikes_and_keeps_steps():
 
 
 def test_pjms_test_wave_in_both_layouts():
-    values = signal_of(data_file("pjm_regd_test_40min.csv")).values
+    values = signal_of(data_file("pjm_regd_test_40min.csv")).series()
     assert len(values) == 2401
     assert values[::2].mean() == pytest.approx(0.06806, abs=1e-5)
     assert np.abs(np.diff(values)).sum() == pytest.approx(19.31671)
     indexed = signal_of(data_file("pjm_regd_test_40min_indexed.csv"), signal_step=2)
-    np.testing.assert_array_equal(indexed.values, values)
+    np.testing.assert_array_equal(indexed.series(), values)
 
 
 def test_real_pv_and_load():
     pv, load = data_file("epri_pv_1s_2900pts.csv"), data_file("ucsd_PoliceBuilding_15min.csv")
     assert "a row a second" in signal_of(pv=pv, load=load).description
-    oldest = signal_of(load, signal_scale=1, period=900, duration=2700).values
+    oldest = signal_of(load, signal_scale=1, period=900, duration=2700).series()
     assert oldest.tolist() == [35.044, 36.94, 37.212]

@@ -113,7 +113,7 @@ def test_a_faulty_run_is_repeatable_and_depends_on_its_seed():
 def test_staged_instants_meet_their_deadline_through_loss():
     # Every device class is due at instant 0 and at 60, which makes four problems in one instant.
     for seed in range(4):
-        lossy = load_scenario("ring9", {"loss": 0.2, "duration": 62, "seed": seed})
+        lossy = load_scenario("ring9", loss=0.2, duration=62, seed=seed)
         summary = summarise(simulate(lossy))
         assert (summary["unconverged_instants"], summary["missed_deadlines"]) == (0, 0)
         assert summary["nmse"] < 1e-18

@@ -3,22 +3,25 @@
 import json
 from dataclasses import replace
 
+from support.sample_fleets import shipped_text
+
 import numpy as np
 import pytest
 import yaml
 
 from distopt_ros.cli.main import main
 from distopt_ros.core.costs.on_off import OnOffProblem
-from distopt_ros.files.documents import Section
-from distopt_ros.results.ledger import Ledger, Overview
-from distopt_ros.scenario.reader import find_scenario, load_scenario, read_scenario
+from distopt_ros.files.documents import Document
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.model import Overview
+from distopt_ros.scenario.reader import load_scenario, read_scenario
 from distopt_ros.sim.message_run import MessageRun
 from distopt_ros.sim.simulate import simulate
 from distopt_ros.solving.on_off.instances import hard_instance
 from distopt_ros.solving.on_off.search import exhaustive
 
 ALGORITHMS = ["binary-price", "nnn"]
-SHIPPED = yaml.safe_load(find_scenario("on_off").read_text())
+SHIPPED = yaml.safe_load(shipped_text("on_off"))
 POWER, COST = (np.array([unit[key] for unit in SHIPPED["agents"]]) for key in ("power", "cost"))
 
 
@@ -35,7 +38,7 @@ def fleet_file(folder, power, cost):
 
 
 def scenario_with(folder, **keys):
-    return read_scenario(Section(SHIPPED | keys, "test.yaml", folder), {})
+    return read_scenario(Document(SHIPPED | keys, "test.yaml", folder), {})
 
 
 def test_solve_prints_the_states_and_the_gap(tmp_path, capsys):
@@ -80,8 +83,8 @@ def test_bad_scenarios(keys, message, tmp_path, capsys):
 
 
 def test_a_scenario_survives_the_form_that_a_bag_holds(tmp_path):
-    scenario = load_scenario("on_off", {"duration": 5})
-    again = read_scenario(Section(scenario.document(), "bag", tmp_path), {"duration": 5})
+    scenario = load_scenario("on_off", duration=5)
+    again = load_scenario(scenario.document(), duration=5)
     assert np.array_equal(simulate(again).setpoints, simulate(scenario).setpoints)
 
 
@@ -90,10 +93,10 @@ def test_separate_agents_equal_the_vector_form(algorithm, n, tmp_path):
     power, cost, _, _ = hard_instance(n, 3)
     fleet = fleet_file(tmp_path, power * np.resize([1, 1, -1], n), cost * np.resize([1, 1, -1], n))
     given = {"fleet": fleet, "algorithm": algorithm, "graph": "random", "duration": 2, "seed": 4}
-    scenario = load_scenario("on_off", given)
+    scenario = load_scenario("on_off", **given)
     ledger = Ledger(replace(Overview.of(scenario), simulated_devices=True), "simulator")
     MessageRun(scenario, ledger).run()
-    separate, together = ledger.record(), simulate(scenario)
+    separate, together = ledger.results(), simulate(scenario)
     assert np.array_equal(separate.setpoints, together.setpoints)
     assert np.array_equal(separate.rounds, together.rounds)
     assert separate.curves["cost"] == pytest.approx(together.curves["cost"])

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from distopt_ros import InputError, solve_on_off
 from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.costs.on_off import OnOffProblem
+from distopt_ros.solving.on_off.baselines import MOST_UNITS
 from distopt_ros.solving.on_off.instances import TWO_UNITS, hard_instance, thesis_instance
 from distopt_ros.solving.on_off.networks import trajectory
 from distopt_ros.solving.on_off.relaxations import price_bound, semidefinite_relaxation
 from distopt_ros.solving.on_off.search import branch_and_bound, exhaustive
-from distopt_ros.solving.on_off.solve import BASELINES
 
 # Whole numbers make ties and zeros common.
 NUMBERS = st.integers(-4, 6).map(float) | st.floats(-50, 50).map(lambda x: round(x, 3))
@@ -48,7 +48,7 @@ def rounding(value):
 @pytest.mark.parametrize(
     ("algorithm", "options"),
     [
-        *((name, {}) for name in ("binary-price", "nnn", *BASELINES)),
+        *((name, {}) for name in ("binary-price", "nnn", *MOST_UNITS)),
         *((name, {"anneal": False}) for name in ("nnn", "nnn-central")),
         ("nnn", {"hops": 2}),
     ],
@@ -164,7 +164,7 @@ def test_many_small_units_make_up_for_a_large_one(dear, large_on):
     assert (solution.on[0], solution.delivered) == (large_on, 7000)
 
 
-@pytest.mark.parametrize("algorithm", ["binary-price", "nnn", *BASELINES])
+@pytest.mark.parametrize("algorithm", ["binary-price", "nnn", *MOST_UNITS])
 def test_powers_and_costs_of_any_sign(algorithm):
     solution = solve_on_off([0, 0, -3, 5, -1], [-1, 1, -2, 40, 9], -3, algorithm=algorithm)
     assert (solution.on.tolist(), solution.cost) == ([1, 0, 1, 0, 0], -3)

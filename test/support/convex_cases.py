@@ -5,12 +5,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from distopt_ros import Cost, PiecewiseLinear, Polynomial, Quadratic, QuadraticSine, solve
-from distopt_ros.core.algorithms.base import Setup
-from distopt_ros.core.algorithms.registry import find_algorithm, resolve_options
+from distopt_ros import Cost, PiecewiseLinear, Polynomial, Quadratic, QuadraticSine, Solver, solve
 from distopt_ros.core.problems import Fleet
-from distopt_ros.core.vector import VectorNetwork
-from distopt_ros.solving.tuning import tune
 
 # The thesis's three nodes. A demand of 6 gives (1, 3.5, 1.5) at the price 5.75.
 THREE = Fleet(Quadratic([0.5, 1.5, 4], 0.5), np.array([0.2, 2.5, 1.5]), np.array([1.0, 6, 4]))
@@ -87,16 +83,18 @@ class Together:
     """The vector form, kept from one instant to the next. The first agent hears the demand."""
 
     def __init__(self, name, fleet, graph, **options):
-        self.fleet, self.graph, self.name = fleet, graph, name
-        self.options = resolve_options(name, options)
-        self.tuning = tune(name, fleet, graph, self.options)
-        self.solver = self.algorithm(np.arange(graph.n))
-        self.network = VectorNetwork(graph, self.tuning.weights)
+        self.tuned = tuned = Solver(fleet, graph, name, options)
+        self.fleet, self.graph, self.options, self.tuning = (
+            fleet,
+            graph,
+            tuned.options,
+            tuned.tuning,
+        )
+        self.solver, self.network = tuned.algorithm, tuned.network
 
     def algorithm(self, agents):
-        local = {key: values[agents] for key, values in self.tuning.local.items()}
-        return find_algorithm(self.name)(Setup(agents, self.options, self.tuning.constants, local))
+        return self.tuned.form(self.tuned.setup(agents))
 
     def instant(self, demand, max_rounds=100_000, watch=None):
-        shares = demand * (np.arange(self.graph.n) == 0)
-        return self.network.run(self.solver.solve(self.fleet, shares), max_rounds, watch)
+        self.tuned.fleet = self.fleet
+        return self.tuned.run(demand, max_rounds, watch and (lambda rounds, _: watch(rounds)))

@@ -1,11 +1,9 @@
 """Small scenarios, and an optimum that shares no code with the package."""
 
-from pathlib import Path
-
 import numpy as np
 
-from distopt_ros.files.documents import Section
-from distopt_ros.scenario.reader import read_scenario
+from distopt_ros import load_scenario
+from distopt_ros.files.resources import share_path
 
 NINE = [
     {"name": name, "p_min": -half, "p_max": half, "a": a, "b": b}
@@ -26,9 +24,11 @@ NAMES = [agent["name"] for agent in NINE]
 
 def scenario(**keys):
     """A ring of nine ideal devices in which ahu1 and v2g2 hear the reference."""
-    return read_scenario(
-        Section({"agents": NINE, "listeners": 2} | keys, "test", Path()), {}, "test"
-    )
+    return load_scenario({"agents": NINE, "listeners": 2} | keys)
+
+
+def shipped_text(name):
+    return share_path("config", f"{name}.yaml").read_text()
 
 
 def optimum(agents, demand):

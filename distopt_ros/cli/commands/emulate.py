@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
     devices = [device for own in scenario.roster.devices for device in own]
-    asyncio.run(_serve(Site(devices, scenario.seed)))
+    asyncio.run(_serve(Site(devices, scenario.keys.seed)))
     return 0
 
 

@@ -43,7 +43,7 @@ def execute(args: argparse.Namespace) -> int:
             sleep(0.05)
         rows = [row for entry in opened for row in _rows(*entry)]
     print(json.dumps({"devices": rows}) if args.json else _table(rows))
-    if scenario.emulate and not args.json:
+    if scenario.keys.emulate and not args.json:
         print(f"These are emulated devices; `distopt emulate {args.scenario}` serves them.")
     return int(any(row["power"] is None for row in rows))
 

@@ -1,15 +1,13 @@
 """`distopt report PATH`."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 from distopt_ros.core.errors import InputError
-from distopt_ros.files.tables.prices import read_price
-from distopt_ros.grid.market.revenue import revenue_facts
 from distopt_ros.report.html import write_report
-from distopt_ros.results.folder import REPORT, RUN, read_output, summarise, summary_text
-from distopt_ros.results.record import Record
+from distopt_ros.report.text import summary_text
+from distopt_ros.results.folder import REPORT
+from distopt_ros.results.playback import read_results
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    prices = None if args.price is None else read_price(args.price)
-    record = _read(args.path)
-    if prices is not None:
-        record = replace(record, facts=record.facts | revenue_facts(record, prices))
+    results = read_results(args.path).priced(args.price)
     out = args.out or _default_place(args.path)
     if out.is_dir() or not out.suffix:
         out /= REPORT
@@ -32,20 +27,9 @@ def execute(args: argparse.Namespace) -> int:
             f"{out}: this file exists and is not a report; give a name ending in .html"
         )
     out.parent.mkdir(parents=True, exist_ok=True)
-    summary = summarise(record)
-    write_report(out, record, summary)
-    print(f"{summary_text(summary)}\n{'Report':<12}{out}")
+    write_report(out, results)
+    print(f"{summary_text(results.summary)}\n{'Report':<12}{out}")
     return 0
-
-
-def _read(path: Path) -> Record:
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder")
-    if (path / RUN).is_file():
-        return read_output(path)
-    from distopt_ros.results.playback import record_from_bag  # Only a bag needs the solvers.
-
-    return record_from_bag(path)
 
 
 def _default_place(path: Path) -> Path:

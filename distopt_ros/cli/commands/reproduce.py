@@ -10,7 +10,7 @@ from typing import Any
 from distopt_ros.cli.progress import Progress
 from distopt_ros.core.errors import InputError
 from distopt_ros.files.atomic import replacing
-from distopt_ros.report.results import output_folder
+from distopt_ros.results.folder import output_folder
 from distopt_ros.results.summary import FORMAT_VERSION, plain
 from distopt_ros.studies.base import Findings, Settings
 from distopt_ros.studies.registry import STUDIES, require_study, run_study

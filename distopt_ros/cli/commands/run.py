@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from distopt_ros.cli.options import add_output_options, add_scenario_options, overrides
+from distopt_ros.cli.options import add_keys, add_output_options, add_scenario_options, overrides
 from distopt_ros.deploy.plan import Plan
 from distopt_ros.deploy.startup import RunOptions, load_plan
 from distopt_ros.deploy.supervisor import run_plan
@@ -18,10 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def add_ros_options(parser: argparse.ArgumentParser) -> None:
     add_output_options(parser)
     parser.add_argument("--namespace", default="", help="the ROS namespace of the whole fleet")
-    parser.add_argument("--agents-per-process", type=int, metavar="N")
-    parser.add_argument(
-        "--respawn", action="store_true", default=None, help="restart agents and bridges that die"
-    )
+    add_keys(parser, "ros")
     parser.add_argument("--keystore", metavar="DIR", help="enforce SROS 2 with these keys")
 
 

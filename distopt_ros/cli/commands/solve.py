@@ -8,14 +8,13 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from distopt_ros.cli.options import add_algorithm_options, algorithm_options
-from distopt_ros.core.algorithms.registry import DEFAULT, DEFAULT_ON_OFF
+from distopt_ros.cli.options import add_algorithm_options, add_keys, algorithm_options
 from distopt_ros.core.costs.on_off import OnOff
 from distopt_ros.core.errors import InputError
-from distopt_ros.files.matpower.case import read_matpower
-from distopt_ros.files.tables.fleets import read_fleet_table
+from distopt_ros.files.matpower.case import fleet_from_generators, read_matpower
+from distopt_ros.files.tables.fleets import fleet_from_table, read_fleet_table
 from distopt_ros.files.tables.graphs import load_graph
-from distopt_ros.scenario.roster import fleet_from_generators, fleet_from_table
+from distopt_ros.solving.kinds import kind_of
 from distopt_ros.solving.on_off.solve import solve_on_off
 from distopt_ros.solving.solve import Solution, require_feasible, solve
 
@@ -25,6 +24,7 @@ _LISTED = 40  # agents shown without --json
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fleet", type=Path, help="a fleet table, or a MATPOWER case (.m)")
     parser.add_argument("--demand", type=float, help="default for a MATPOWER case: its load")
+    add_keys(parser, "algorithm", "graph", "edges", "seed")
     add_algorithm_options(parser)
     parser.add_argument("--max-rounds", type=int, metavar="N", help="give up after these")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -47,15 +47,15 @@ def execute(args: argparse.Namespace) -> int:
         names, fleet = table.names, fleet_from_table(table)
     if demand is None:
         raise InputError(f"{args.fleet}: give the demand with --demand")
+    algorithm = args.algorithm or kind_of(fleet.cost.problem).default_algorithm
     if isinstance(fleet.cost, OnOff):
-        return _switch(args, names, fleet.cost)
+        return _switch(args, algorithm, names, fleet.cost)
     if args.penalty is not None:
         raise InputError(f"{args.fleet}: --penalty is for on/off fleets, of name, power and cost")
     try:
         require_feasible(fleet, demand)
     except InputError as error:
         raise InputError(f"{args.fleet}: {error}") from error
-    algorithm = args.algorithm or DEFAULT
     solution = solve(
         fleet.cost,
         fleet.p_min,
@@ -78,8 +78,8 @@ def execute(args: argparse.Namespace) -> int:
     return _status(algorithm, solution.converged, solution.rounds)
 
 
-def _switch(args: argparse.Namespace, names: Sequence[str], units: OnOff) -> int:
-    algorithm, seed = args.algorithm or DEFAULT_ON_OFF, args.seed or 0
+def _switch(args: argparse.Namespace, algorithm: str, names: Sequence[str], units: OnOff) -> int:
+    seed = args.seed or 0
     graph = load_graph(args.graph or "ring", names, edges=args.edges, seed=seed)
     try:
         solution = solve_on_off(

@@ -3,21 +3,20 @@
 import argparse
 from pathlib import Path
 
-from distopt_ros.cli.options import add_scenario_options, overrides
+from distopt_ros.cli.options import add_scenario_options, chosen_scenario
 from distopt_ros.core.errors import InputError
 from distopt_ros.deploy.host_files import write_host_file
 from distopt_ros.deploy.plan import split_plan
-from distopt_ros.scenario.reader import load_scenario
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_scenario_options(parser)
+    add_scenario_options(parser, "ros")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument("--overwrite", action="store_true", help="replace existing host files")
 
 
 def execute(args: argparse.Namespace) -> int:
-    plans = split_plan(load_scenario(args.scenario, overrides(args)))
+    plans = split_plan(chosen_scenario(args))
     paths = {args.out / f"{host}.yaml": plan for host, plan in plans.items()}
     for path in paths:
         if path.exists() and not args.overwrite:

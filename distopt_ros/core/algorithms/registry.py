@@ -1,68 +1,53 @@
 """Finds an algorithm by name, and checks its options."""
 
-import importlib
 import math
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.errors import InputError, unknown
-
-_Base = TypeVar("_Base")
+from distopt_ros.core.plugins import import_class
 
 DEFAULT = "dual-newton"
-DEFAULT_ON_OFF = "binary-price"
 BUILT_IN = {
     "ratio-consensus": "convex.ratio_consensus:RatioConsensus",
     "primal-dual": "convex.primal_dual:PrimalDual",
     "dana": "convex.dana:Dana",
-    "dana-discrete": "convex.dana_discrete:DanaDiscrete",
-    "dana-robust": "convex.dana_robust:DanaRobust",
+    "dana-discrete": "convex.dana_discrete:DiscreteDana",
+    "dana-robust": "convex.dana_robust:RobustDana",
     "gradient": "convex.gradient:Gradient",
     "dual-newton": "convex.dual_newton:DualNewton",
     "nnn": "on_off.nnn:NewtonNetwork",
     "binary-price": "on_off.binary_price:BinaryPrice",
     "discrn": "nested.discrn:Discrn",
 }
-CENTRAL = ("central", "nnn-central", "hopfield", "greedy", "sdp", "exhaustive")
 
 
-def find_algorithm(name: str | type[Algorithm]) -> type[Algorithm]:
-    """A built-in name, or a user's own: as `package.module:Class`, or the class itself."""
-    if not isinstance(name, str):
-        return _checked(name, Algorithm, name)  # type: ignore[type-abstract]
-    if name in CENTRAL:
-        raise InputError(f"{name} is a central baseline; agents cannot run it, but solve can")
-    if name not in BUILT_IN and ":" not in name:
-        raise InputError(unknown("algorithm", name, [*BUILT_IN, *CENTRAL]))
-    path = f"{__package__}.{BUILT_IN[name]}" if name in BUILT_IN else name
-    return import_class(path, Algorithm)  # type: ignore[type-abstract]
+def find_algorithm(
+    name: str | type[Algorithm], options: Mapping[str, Any] | None = None, also: Iterable[str] = ()
+) -> type[Algorithm]:
+    """A built-in name, or a user's own: as `package.module:Class`, or the class itself.
 
-
-def import_class(path: str, base: type[_Base]) -> type[_Base]:
-    module, _, attribute = path.partition(":")
-    try:
-        found = getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
-        raise InputError(f"cannot load {path!r}: {error}") from error
-    return _checked(found, base, path)
-
-
-def _checked(found: object, base: type[_Base], path: object) -> type[_Base]:
-    if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"{path!r} is not a subclass of {base.__name__}")
-    if missing := sorted(getattr(found, "__abstractmethods__", ())):
-        raise InputError(f"{path!r} does not define {' or '.join(missing)}")
-    return found
+    With the option `accelerate`, a built-in convex class X gives way to AcceleratedX beside it.
+    `also` are further names to suggest for a mistyped one.
+    """
+    if not isinstance(name, str) or ":" in name:
+        return import_class(name, Algorithm)
+    if name not in BUILT_IN:
+        raise InputError(unknown("algorithm", name, [*BUILT_IN, *also]))
+    path = BUILT_IN[name]
+    if options and options.get("accelerate") and path.startswith("convex"):
+        path = path.replace(":", ":Accelerated")
+    return import_class(f"{__package__}.{path}", Algorithm)
 
 
 def resolve_options(name: str | type[Algorithm], given: Mapping[str, Any]) -> dict[str, Any]:
     """The algorithm's defaults, overridden by `given`."""
-    algorithm = find_algorithm(name)
-    options = merge_options(getattr(name, "__name__", str(name)), algorithm.defaults, given)
-    algorithm.check_options(options)
+    defaults = find_algorithm(name).defaults
+    options = merge_options(getattr(name, "__name__", str(name)), defaults, given)
+    find_algorithm(name, options).check_options(options)
     return options
 
 
@@ -76,11 +61,17 @@ def merge_options(
             raise InputError(f"{name} has no options, but {key!r} was given")
         if key not in options:
             raise InputError(unknown(f"option of {name}", key, options))
-        value = value.item() if isinstance(value, np.generic) else value
-        wanted = type(options[key])
-        typed = float(value) if wanted is float and type(value) is int else value
-        if type(typed) is not wanted or (wanted is float and not math.isfinite(typed)):
-            kind = {bool: "true or false", int: "a whole number", float: "a finite number"}
-            raise InputError(f"the option {key} must be {kind.get(wanted, 'text')}, not {value!r}")
-        options[key] = typed
+        options[key] = like_default(f"the option {key}", value, options[key])
+        if isinstance(options[key], float) and not math.isfinite(options[key]):
+            raise InputError(f"the option {key} must be a finite number, not {value!r}")
     return options
+
+
+def like_default(what: str, value: Any, default: Any) -> Any:
+    """The value in its default's type. Agents check their options and parameters by this."""
+    value, wanted = value.item() if isinstance(value, np.generic) else value, type(default)
+    typed = float(value) if wanted is float and type(value) is int else value
+    if type(typed) is not wanted:
+        kind = {bool: "true or false", int: "a whole number", float: "a number", list: "a list"}
+        raise InputError(f"{what} must be {kind.get(wanted, 'text')}, not {value!r}")
+    return typed

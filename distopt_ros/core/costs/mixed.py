@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from distopt_ros.core.arrays import Bools, Floats, Ints
 from distopt_ros.core.costs.convex import Cost
 from distopt_ros.core.errors import InputError
+from distopt_ros.core.problems import Fleet
 
 
 def combine(costs: Sequence[Cost]) -> Cost:
@@ -34,6 +35,11 @@ def combine(costs: Sequence[Cost]) -> Cost:
         }
         parts.append((np.array(agents), type(first)(**arrays)))
     return parts[0][1] if len(parts) == 1 else Mixed(tuple(parts), starts[-1])
+
+
+def join(fleets: Sequence[Fleet]) -> Fleet:
+    limits = np.hstack([(fleet.p_min, fleet.p_max) for fleet in fleets])
+    return Fleet(combine([fleet.cost for fleet in fleets]), *limits)
 
 
 def _unmixed(cost: Cost) -> list[Cost]:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.algorithms.registry import import_class
 from distopt_ros.core.costs.convex import Cost
 from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core.plugins import import_class
 
 COST_TYPES = {
     "quadratic": "distopt_ros.core.costs.convex:Quadratic",
@@ -26,7 +26,7 @@ def cost_from_spec(spec: Mapping[str, Any]) -> Cost:
     name = str(spec.get("type", "quadratic"))
     if name not in COST_TYPES and ":" not in name:
         raise InputError(unknown("cost type", name, COST_TYPES))
-    kind = import_class(COST_TYPES.get(name, name), Cost)  # type: ignore[type-abstract]
+    kind = import_class(COST_TYPES.get(name, name), Cost)
     known = {field.name: field for field in fields(kind)}
     arrays = {}
     for key in spec.keys() - {"type"}:

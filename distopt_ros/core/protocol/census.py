@@ -1,8 +1,7 @@
-"""The count that rides on an attempt's first sum, and the rule on who may deliver."""
+"""The count that rides on an attempt's first sum."""
 
 from typing import NamedTuple
 
-from distopt_ros.core.protocol.frames import LocalTopology
 from distopt_ros.core.requests import Network
 
 SUMMED = 5  # The fields after these are maximised.
@@ -20,8 +19,3 @@ class Census(NamedTuple):
     @property
     def network(self) -> Network:
         return Network(int(self.agents), int(self.depth), intact=self.unused_links == 0)
-
-    def may_deliver(self, topology: LocalTopology) -> bool:
-        """True on at most one side of any split."""
-        majority = 2 * self.agents + self.casting_votes > topology.fleet_size
-        return self.hearing > 0 and (majority or self.listeners == topology.listeners)

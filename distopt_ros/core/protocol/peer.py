@@ -1,4 +1,23 @@
-"""One agent's end of the protocol. docs/protocol.md gives the rules and their reasons."""
+"""One agent's end of the protocol. docs/protocol.md gives the rules and their reasons.
+
+| State | The agent | Until | Then |
+|---|---|---|---|
+| Resting | Greets silent neighbours, and repeats what it is asked for | It hears the reference | Deferring |
+| | | A `WAVE` arrives | Joining |
+| Deferring | Lets the last instant's root lead, if that was another | 75 ms pass, and it leads | Counting |
+| Joining | Waits for the neighbour that was nearest the root | That one's `WAVE`, or 50 ms | Counting |
+| Counting | Passes the `WAVE` on, and sums who is present | Its part may deliver | Solving |
+| | | Its part may not | Resting, as `STANDBY` |
+| Solving | Answers the algorithm's requests | The algorithm ends | Withholding |
+| Withholding | Waits out the lease of any agent that was lost | That lease ends | Resting, as `CONVERGED` or `UNCONVERGED` |
+| Any | | A newer `WAVE` arrives | Joining |
+| Counting, Solving | | A neighbour falls silent | Counting, in a new attempt that it leads |
+| Joining to Withholding | | The deadline | Resting, as `UNCONVERGED` |
+| Any | | Its own lease ends | The same, but it reports `IDLE` and releases its devices |
+
+In `Peer`, Resting is `_concluded`, Deferring is `_pending`, Joining is an `Attempt` that has not
+joined, and Counting lasts until the `Execution` has its census. `Lease` decides who may deliver.
+"""  # noqa: E501
 
 import math
 from collections.abc import Callable, Mapping
@@ -24,6 +43,7 @@ from distopt_ros.core.protocol.frames import (
     Timing,
     Wave,
 )
+from distopt_ros.core.protocol.lease import Lease
 from distopt_ros.core.protocol.links import Links
 from distopt_ros.core.requests import Steps
 
@@ -86,7 +106,7 @@ class Peer:
             program,
             send,
         )
-        self._dropped = 0
+        self._lease, self._dropped = Lease(topology, timing), 0
         self._instant: _Instant | None = None
         self._attempt: Attempt | None = None
         self._execution: Execution | None = None
@@ -95,10 +115,8 @@ class Peer:
         self._usual: tuple[int, str] | None = None  # the last root, and the best way to it
         self._last_counted = -1
         self._probation: dict[str, int] = {}
-        self._took_part: dict[str, float] = {}  # when each neighbour's last instant started
         self._now = self._progressed = self._opened = 0.0
-        self._heard_at = self._greeted_at = self._lease_end = -math.inf
-        self._quiet_until = self._withhold_until = self._lossy_until = -math.inf
+        self._greeted_at = self._lossy_until = -math.inf
 
     @property
     def dropped(self) -> int:
@@ -106,7 +124,7 @@ class Peer:
 
     @property
     def dispatching(self) -> bool:
-        return self._now < self._lease_end
+        return self._lease.held(self._now)
 
     def hear(self, serial: int, reference: float, now: float) -> None:
         """Take a reference from the grid operator."""
@@ -114,7 +132,7 @@ class Peer:
         if not abs(reference) <= 1e30:
             self._drop("a reference that is not a finite number")
             return
-        self._heard_at = now
+        self._lease.heard_at = now
         if self._already_spread(serial, reference):
             return
         ahead = serial - self._last_counted
@@ -163,8 +181,7 @@ class Peer:
         self._advance()
         if not self._concluded and now - self._progressed >= 0.9 * timing.resend:
             self._ask_again()
-        if now >= self._lease_end > -math.inf:
-            self._lease_end = -math.inf
+        if self._lease.expire(now):
             self.events.append("no instant arrived in time; back to the baseline")
             self._report(State.IDLE, usable=False)
 
@@ -239,7 +256,7 @@ class Peer:
         if sender not in attempt.heard:
             self.links.answered(sender)
             attempt.heard[sender] = heard
-            self._took_part[sender] = self._instant.started
+            self._lease.took_part[sender] = self._instant.started
             self._advance()
 
     def _supersedes(self, wave: Wave, sender: str) -> bool:
@@ -289,9 +306,7 @@ class Peer:
         awaited = attempt.awaited()
         lost = [name for name in awaited if not self.links.worth_asking(name)]
         if lost:
-            last = max(self._took_part.get(name, -math.inf) for name in lost)
-            quiet_until = last + self._timing.lease + 0.1 * self._timing.period
-            self._quiet_until = max(self._quiet_until, quiet_until)
+            self._lease.lose(lost)
             self._restart()
             return
         instant, number, priority = attempt.wave
@@ -320,7 +335,7 @@ class Peer:
             self._progressed = self._now
         if self._execution.advance():
             self._progressed = self._now
-        if self._execution.finished and self._now >= self._withhold_until:
+        if self._execution.finished and not self._lease.withholding(self._now):
             self._conclude()
 
     def _choose_parent(self, attempt: Attempt) -> None:
@@ -342,24 +357,19 @@ class Peer:
             agents=1,
             casting_votes=topology.rank == 0,
             listeners=topology.listens,
-            hearing=self._now - self._heard_at < self._timing.lease,
+            hearing=self._lease.hearing(self._now),
             unused_links=len(topology.neighbours) - len(attempt.links),
             depth=attempt.hops,
-            quiet=max(self._quiet_until - self._now, 0.0),
+            quiet=self._lease.quiet(self._now),
         )
         steps, weights = self._program.begin(instant.number, instant.reference, root)
         return Execution(attempt, steps, weights, own, self._on_census, self._timing.max_rounds)
 
     def _on_census(self, census: Census) -> bool:
         assert self._instant is not None
-        self._lease_end = self._withhold_until = -math.inf
-        if not census.may_deliver(self._topology):
-            return False
-        self._last_counted = self._instant.number
-        self._lease_end = self._instant.started + self._timing.lease
-        if census.agents < self._topology.fleet_size:
-            self._withhold_until = self._now + min(census.quiet, 2 * self._timing.lease)
-        return True
+        if granted := self._lease.renew(census, self._instant.started, self._now):
+            self._last_counted = self._instant.number
+        return granted
 
     def _conclude(self) -> None:
         if self._concluded:
@@ -368,10 +378,10 @@ class Peer:
         execution = self._execution
         if execution is None or execution.census is None:
             self._report(State.UNCONVERGED, usable=False)
-        elif not execution.census.may_deliver(self._topology):
+        elif not self._lease.may_deliver(execution.census):
             self._report(State.STANDBY, usable=False)
         else:
-            usable = self._now >= self._withhold_until
+            usable = not self._lease.withholding(self._now)
             done = usable and execution.converged
             self._report(State.CONVERGED if done else State.UNCONVERGED, usable)
 

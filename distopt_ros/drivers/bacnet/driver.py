@@ -23,7 +23,7 @@ _VALUE = "present-value"
 def open_device(device: Device, settings: BacnetSettings, writes: bool) -> Driver:
     # bacpypes3 would share a taken port, or try a wrong address for ever, without a word.
     claim(settings.local_host, settings.local_port, "BACnet", udp=True).close()
-    return Group(device, [ControllerLink(device, settings)], settings.pace, writes)
+    return Group(device, [ControllerLink(device, settings)], settings, writes)
 
 
 class ControllerLink(Link):
@@ -43,7 +43,7 @@ class ControllerLink(Link):
         identity = DeviceObject(
             objectIdentifier=("device", 4194302),
             objectName="distopt",
-            apduTimeout=round(500 * settings.pace.patience),
+            apduTimeout=round(500 * settings.patience),
             numberOfApduRetries=1,
         )
         local = IPv4Address(f"{settings.local_host}/32:{settings.local_port}")
@@ -52,7 +52,7 @@ class ControllerLink(Link):
 
     async def poll(self) -> Reading:
         device, settings = self._device, self._settings
-        drawn = sum([float(await self._read(meter)) for meter in settings.meters])
+        drawn = sum([float(await self._read(meter)) for meter in settings.meter])
         on = sum(self._stuck.values())
         low = device.p_min + (len(self._stuck) - on) * device.resolution
         stuck = " and ".join(settings.points[unit] for unit in sorted(self._stuck))
@@ -134,7 +134,7 @@ class ControllerLink(Link):
                 return error
 
         # bacpypes3 fails with a traceback if it times out a request that was cancelled.
-        answer = await asyncio.wait_for(asyncio.shield(guarded()), self._settings.pace.patience)
+        answer = await asyncio.wait_for(asyncio.shield(guarded()), self._settings.patience)
         if isinstance(answer, AbortPDU) and "no-response" in str(answer):
             raise TimeoutError
         if isinstance(answer, ErrorRejectAbortNack | str):

@@ -2,31 +2,23 @@
 
 import queue
 import threading
-from dataclasses import dataclass
-from pathlib import Path
 from time import time
+
+from pydantic import Field
 
 from distopt_ros.core.errors import InputError
 from distopt_ros.drivers.csv.meter import last_power
-from distopt_ros.drivers.settings import Keys
+from distopt_ros.drivers.settings import DriverSettings, FilePath
 from distopt_ros.grid.devices.device import Device, Driver, Reading
 from distopt_ros.grid.devices.simulated import attainable
 
 HEADER = "unix_time,time,setpoint,released\n"
 
 
-@dataclass(frozen=True)
-class LogSettings:
-    path: Path
-    meter: Path | None
-    timeout: float
-    hosts: tuple[str, ...] = ()
-
-
-def log_settings(device: Device) -> LogSettings:
-    settings = Keys(device.settings, ("path", "meter", "timeout"))
-    meter = settings.path("meter") if "meter" in settings else None
-    return LogSettings(settings.path("path"), meter, settings.number("timeout", 15, 0.1, 28800))
+class LogSettings(DriverSettings):
+    path: FilePath
+    meter: FilePath | None = None
+    timeout: float = Field(15.0, ge=0.1, le=28800)
 
 
 def open_device(device: Device, settings: LogSettings, writes: bool) -> Driver:

@@ -39,7 +39,7 @@ class EmulatedController:
         address = IPv4Address(f"{settings.host}/32:{settings.port}")
         self._application = NormalApplication(identity, address)
         self.switches = [self._add(name, k % 2) for k, name in enumerate(settings.points)]
-        self._meters = [self._add(name, 0.0) for name in settings.meters]
+        self._meters = [self._add(name, 0.0) for name in settings.meter]
         self._heartbeat = self._add(settings.heartbeat, 0.0) if settings.heartbeat else None
         self._beat, self._expiry = 0.0, math.inf
         self.tick()
@@ -48,7 +48,7 @@ class EmulatedController:
         settings = self._settings
         if self._heartbeat is not None and self._heartbeat.presentValue != self._beat:
             self._beat = self._heartbeat.presentValue
-            self._expiry = monotonic() + settings.pace.timeout
+            self._expiry = monotonic() + settings.timeout
         if monotonic() >= self._expiry:
             self._expiry = math.inf
             for switch in self.switches:

@@ -38,14 +38,14 @@ class MapBank(Bank):
             raise ValueError("the setpoint is not finite")
         if registers.watchdog and registers.watchdog.address in addresses:
             self._expiry = monotonic() + (self._get(registers.watchdog) or math.inf)
-        enabled = not registers.enable or self._get(registers.enable) == registers.on
+        enabled = not registers.enable or self._get(registers.enable) == registers.enable.on
         self.plant.follow(setpoint - registers.baseline if enabled else None)
 
     def _revert(self) -> None:
         self._expiry = math.inf
         self._put(self._map.setpoint, self._map.baseline)
         if self._map.enable:
-            self._put(self._map.enable, self._map.off)
+            self._put(self._map.enable, self._map.enable.off)
         self.plant.follow(None)
 
     def _get(self, register: Register) -> float:

@@ -20,7 +20,7 @@ class Plant:
     def __init__(self, group: Device, seed: str) -> None:
         count = group.count
         # A charger can be switched off, though the group's range may end at min_rate.
-        most = group.baseline_draw if group.type == "v1g" else group.p_max
+        most = group.baseline_draw if group.traits.throttled else group.p_max
         own = {"p_min": group.p_min / count, "p_max": most / count, "count": 1, "min_rate": 0.0}
         meter = {"noise": group.noise / math.sqrt(count), "spikes": group.spikes / count}
         self.device = _Unit(**asdict(group) | own | meter)

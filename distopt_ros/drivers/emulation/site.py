@@ -10,7 +10,7 @@ from distopt_ros.core.errors import InputError
 from distopt_ros.drivers.background import pause
 from distopt_ros.drivers.emulation.modbus_server import Bank, serve_modbus
 from distopt_ros.drivers.emulation.plant import Plant
-from distopt_ros.drivers.registry import BUILTIN, check_installed, remote_hosts
+from distopt_ros.drivers.registry import check_device, check_installed
 from distopt_ros.grid.devices.device import Device
 
 EMULATED = ("sunspec", "modbus", "ocpp", "bacnet")
@@ -18,7 +18,7 @@ TICK = 0.05  # s
 
 
 def check_emulable(device: Device) -> None:
-    if hosts := remote_hosts(device):
+    if hosts := check_device(device).remote_hosts:
         raise InputError(f"{hosts[0]} is not loopback, and devices are emulated on loopback only")
     check_installed(device)
 
@@ -42,7 +42,7 @@ class Site:
         servers: dict[tuple[str, int], dict[int, Bank]] = defaultdict(dict)
         async with AsyncExitStack() as stack:
             for device, plants in zip(self.devices, self.plants, strict=True):
-                settings = BUILTIN[device.driver].parse(device)
+                settings = check_device(device)
                 if device.driver == "ocpp":
                     self._add_chargers(plants, settings, stack)
                 elif device.driver == "bacnet":
@@ -75,7 +75,7 @@ class Site:
     def _add_chargers(self, plants: list[Plant], settings: Any, stack: AsyncExitStack) -> None:
         from distopt_ros.drivers.emulation.charger import EmulatedCharger
 
-        for k, (plant, entry) in enumerate(zip(plants, settings.chargers, strict=True)):
+        for k, (plant, entry) in enumerate(zip(plants, settings.units, strict=True)):
             charger = EmulatedCharger(plant, entry, settings, ("ocpp1.6", "ocpp2.0.1")[k % 2])
             self.parts.append(charger)
             stack.callback(asyncio.create_task(charger.run()).cancel)

@@ -9,16 +9,17 @@ from typing import Any
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 from sunspec2.modbus.modbus import ModbusClientException, ModbusClientTimeout
 
-from distopt_ros.drivers.link import Link, Pace, RefusedError
+from distopt_ros.drivers.link import Link, RefusedError
 from distopt_ros.drivers.modbus.settings import Address
+from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.grid.devices.device import Reading
 
 
 class ModbusLink(Link):
-    def __init__(self, address: Address, pace: Pace) -> None:
+    def __init__(self, address: Address, settings: NetworkSettings) -> None:
         self.name = str(address)
         self.client = SunSpecModbusClientDeviceTCP(
-            address.unit, address.host, address.port, timeout=pace.patience
+            address.unit, address.host, address.port, timeout=settings.patience
         )
         self._thread = ThreadPoolExecutor(1)
 

@@ -13,12 +13,12 @@ from distopt_ros.grid.devices.device import Device, Driver, Reading
 
 def open_device(device: Device, settings: MapSettings, writes: bool) -> Driver:
     links = [MapLink(address, settings) for address in settings.addresses]
-    return Group(device, links, settings.pace, writes)
+    return Group(device, links, settings, writes)
 
 
 class MapLink(ModbusLink):
     def __init__(self, address: Address, settings: MapSettings) -> None:
-        super().__init__(address, settings.pace)
+        super().__init__(address, settings)
         self._map = settings
         self.reverts = settings.watchdog is not None
 
@@ -37,12 +37,14 @@ class MapLink(ModbusLink):
     def control(self, power: float | None) -> None:
         registers = self._map
         if registers.watchdog and power is not None:  # It may count down, so it is not read back.
-            timeout = registers.watchdog.encode(registers.pace.timeout)
+            timeout = registers.watchdog.encode(registers.timeout)
             self.client.write(registers.watchdog.address, timeout)
         if power is not None or not registers.enable:
             self._write(registers.setpoint, registers.baseline + (power or 0.0))
         if registers.enable:
-            self._write(registers.enable, registers.off if power is None else registers.on)
+            self._write(
+                registers.enable, registers.enable.off if power is None else registers.enable.on
+            )
 
     def _value(self, register: Register) -> float:
         return register.decode(self._read(register))

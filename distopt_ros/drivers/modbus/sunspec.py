@@ -20,12 +20,12 @@ _CHARGE_RATINGS = ("WMaxRtg", "WChaRteMaxRtg", "WChaRteMax")
 
 def open_device(device: Device, settings: SunSpecSettings, writes: bool) -> Driver:
     links = [SunSpecLink(address, settings) for address in settings.addresses]
-    return Group(device, links, settings.pace, writes)
+    return Group(device, links, settings, writes)
 
 
 class SunSpecLink(ModbusLink):
     def __init__(self, address: Address, settings: SunSpecSettings) -> None:
-        super().__init__(address, settings.pace)
+        super().__init__(address, settings)
         self._settings = settings
 
     def discover(self) -> None:
@@ -71,7 +71,7 @@ class SunSpecLink(ModbusLink):
             revert = {
                 "WSetRvrt": settings.sign * 1000 * settings.baseline,
                 "WSetEnaRvrt": _DISABLED,
-                "WSetRvrtTms": settings.pace.timeout,
+                "WSetRvrtTms": settings.timeout,
             }
             self._write({"WSetMod": _WATTS, "WSet": watts, "WSetEna": _ENABLED}, revert)
             return
@@ -81,7 +81,7 @@ class SunSpecLink(ModbusLink):
         # Devices refuse a window whose ends cross, so the end that opens it goes first.
         if rate < self._read(124, "OutWRte").get("OutWRte", 100):
             window = {"InWRte": -rate, "OutWRte": rate}
-        revert = {"InOutWRte_RvrtTms": settings.pace.timeout}
+        revert = {"InOutWRte_RvrtTms": settings.timeout}
         self._write({**window, "StorCtl_Mod": _BOTH_LIMITS}, revert)
 
     def _find(self, numbers: tuple[int, ...]) -> int:

@@ -25,8 +25,8 @@ def open_device(device: Device, settings: OcppSettings, writes: bool) -> Driver:
 class Chargers(Group):
     def __init__(self, device: Device, settings: OcppSettings, writes: bool) -> None:
         self._settings, self._server = settings, CentralSystem(settings)
-        links = [ChargerLink(c.name, settings, self._server) for c in settings.chargers]
-        super().__init__(device, links, settings.pace, writes)
+        links = [ChargerLink(c.name, settings, self._server) for c in settings.units]
+        super().__init__(device, links, settings, writes)
 
     def split(self, power: float, windows: Sequence[Window]) -> list[float]:
         off = self._settings.baseline
@@ -71,8 +71,8 @@ class ChargerLink(Link):
             with suppress(RefusedError):
                 await session.trigger("MeterValues")
             if first and not session.idle:
-                await pause(session.described, settings.pace.patience)
-        oldest = monotonic() - 3 * settings.meter_interval - settings.pace.patience
+                await pause(session.described, settings.patience)
+        oldest = monotonic() - 3 * settings.meter_interval - settings.patience
         drawn = session.drawn if session.metered_at > oldest else None
         if session.idle:
             power = settings.baseline - (drawn or 0.0)
@@ -91,7 +91,7 @@ class ChargerLink(Link):
         # An expired profile would lift the limit, so the last period has no end.
         periods = [self._period(0, draw)]
         if draw != settings.baseline:
-            periods.append(self._period(BACKDATED + settings.pace.timeout, settings.baseline))
+            periods.append(self._period(BACKDATED + settings.timeout, settings.baseline))
         await session.set_profile(timestamp(time() - BACKDATED), self._unit, periods)
 
     async def release(self) -> None:

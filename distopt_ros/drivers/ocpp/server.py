@@ -28,8 +28,8 @@ class CentralSystem:
         self.sessions: dict[str, Session] = {}
         self.turned_away: set[str] = set()  # known chargers whose last password was wrong
         self._settings = settings
-        self._chargers = {charger.name: charger for charger in settings.chargers}
-        self._passwords = {charger.name: charger.password() for charger in settings.chargers}
+        self._chargers = {charger.name: charger for charger in settings.units}
+        self._passwords = {charger.name: charger.password() for charger in settings.units}
         self._tls = _tls(settings)
         self._socket = claim(settings.host, settings.port, "OCPP chargers")
 

@@ -37,7 +37,7 @@ class Session(ABC):
 
     def __init__(self, charger: Charger, settings: OcppSettings, connection: Any) -> None:
         library: Any = super()
-        library.__init__(charger.name, connection, settings.pace.patience, SILENT)
+        library.__init__(charger.name, connection, settings.patience, SILENT)
         self.connector, self.settings, self.connection = charger.connector, settings, connection
         self.idle = ""  # why the charger cannot draw
         self.drawn: float | None = None  # kW

@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros.core.arrays import Floats
+from distopt_ros.core.costs.convex import Cost, PiecewiseLinear, Polynomial, Quadratic
+from distopt_ros.core.costs.mixed import combine
 from distopt_ros.core.errors import InputError
+from distopt_ros.core.problems import Fleet
 from distopt_ros.files.matpower.matlab import Matrix, read_matrices
 
 # Columns, counted from 0, as in MATPOWER's idx_bus, idx_gen and idx_cost.
@@ -66,6 +69,21 @@ def read_matpower(path: Path) -> Generators:
         [cost if cost.ndim == 1 else None for cost in costs],
         [cost if cost.ndim == 2 else None for cost in costs],
     )
+
+
+def fleet_from_generators(generators: Generators, path: Path) -> Fleet:
+    costs: list[Cost] = []
+    for terms, points in zip(generators.polynomials, generators.points, strict=True):
+        if terms is None:
+            costs.append(PiecewiseLinear(np.array([points])))
+        elif terms[3:].any():
+            costs.append(Polynomial(terms[None]))
+        else:
+            c, b, half_a = np.pad(terms, (0, 3))[:3, None]
+            costs.append(Quadratic(2 * half_a, b, c))
+    fleet = Fleet(combine(costs), generators.p_min, generators.p_max)
+    fleet.validate(lambda unit: f"{path}, {generators.names[unit]}")
+    return fleet
 
 
 def _cost(gencost: Matrix, unit: int) -> Floats:

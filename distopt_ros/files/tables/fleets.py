@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros.core.arrays import Floats
+from distopt_ros.core.costs.convex import Quadratic
+from distopt_ros.core.costs.on_off import OnOff
 from distopt_ros.core.errors import InputError
+from distopt_ros.core.problems import Fleet
 from distopt_ros.files.tables.reader import Table, key, read_table
 
 log = logging.getLogger(__name__)
@@ -34,6 +37,17 @@ class FleetTable:
 
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
+
+
+def fleet_from_table(table: FleetTable) -> Fleet:
+    numbers = table.numbers
+    if table.on_off:
+        units = OnOff(numbers["power"], numbers["cost"])
+        units.validate(table.place)
+        return units.fleet()
+    fleet = Fleet(Quadratic(numbers["a"], numbers["b"]), numbers["p_min"], numbers["p_max"])
+    fleet.validate(table.place)
+    return fleet
 
 
 def read_fleet_table(path: Path) -> FleetTable:

@@ -7,9 +7,8 @@ from pathlib import Path
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError
 from distopt_ros.files.tables.reader import Table, read_table
-from distopt_ros.files.tables.timeline import TIME_NAMES, read_timeline
+from distopt_ros.files.tables.timeline import MAX_INSTANTS, TIME_NAMES, read_timeline
 from distopt_ros.grid.series import resample
-from distopt_ros.signals.from_files import MAX_INSTANTS
 
 _KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 

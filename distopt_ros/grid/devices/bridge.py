@@ -1,11 +1,12 @@
 """Splits an agent's setpoint among its devices, at the pace that each can take."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from distopt_ros.grid.devices.device import SIMULATED, Device, Driver, Reading
 
-STALE_PERIODS = 2.5  # without a setpoint, before the devices return to their baseline
+_STALE_PERIODS = 2.5  # without a setpoint, before the devices return to their baseline
 
 
 class Measured(NamedTuple):
@@ -24,7 +25,20 @@ class Bridge:
         self._commanded: list[int | None] = [None] * len(devices)  # the instant of each's last
         self._faults = [""] * len(devices)
         self._events: list[str] = []
-        self._now = 0.0
+        self._now, self._heard_at = 0.0, -math.inf
+
+    def follow(self, instant: int, power: float, release: bool, now: float) -> None:
+        """Take the agent's setpoint. `now` is on any steady clock, as in `expire`."""
+        self._heard_at = now
+        if release:
+            self.release(instant)
+        else:
+            self.apply(instant, power)
+
+    def expire(self, instant: int, now: float) -> None:
+        """Release the devices if the agent has been silent for too long."""
+        if now - self._heard_at > _STALE_PERIODS * self._period:
+            self.release(instant, "the setpoint went stale")
 
     def apply(self, instant: int, power: float) -> None:
         """Move each device that is due to the same fraction of its range."""
@@ -72,7 +86,7 @@ class Bridge:
                 self._events.append(f"{label}: {reading.fault or 'is available'}")
                 self._faults[k] = reading.fault
                 self._commanded[k] = None
-            if device.type != "ideal" or device.driver != SIMULATED or len(self.drivers) > 1:
+            if not device.traits.unlimited or device.driver != SIMULATED or len(self.drivers) > 1:
                 low, high = map(device.clamp, reading[1:3])
                 reading = Reading(reading.power, low, high, reading.fault)
             readings.append(reading)

@@ -5,16 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-SIMULATED = "simulated"
+from distopt_ros.grid.devices.types import DeviceType, traits_of
 
-# The field test's last trial. Energies are ours: the thesis gives none.
-PRESETS: dict[str, dict[str, float]] = {
-    "ideal": {},
-    "ahu": {"update_period": 60, "delay": 105},
-    "v1g": {"update_period": 60, "delay": 10, "min_rate": 1.6},
-    "v2g": {"update_period": 1, "delay": 3, "energy": 40},
-    "battery": {"update_period": 20, "delay": 0, "energy": 10},
-}
+SIMULATED = "simulated"
+LONGEST = 3600  # s, of a delay or an update period
+
+
+def _key(default: float, most: float, meaning: str, least: float = 0) -> Any:
+    """A field that is also a key of a scenario's device; the schema takes it from here."""
+    return field(default=default, metadata={"description": meaning, "ge": least, "le": most})
 
 
 @dataclass(frozen=True)
@@ -24,28 +23,33 @@ class Device:
     type: str
     p_min: float  # kW, of the whole group
     p_max: float
-    count: int = 1
-    delay: float = 0.0  # s from a command to its effect
-    update_period: float = 0.0  # s between commands; 0 is every instant
-    phase: float = 0.0  # s; commands fall at phase + k * update_period
-    min_rate: float = 0.0  # kW that each V1G charger draws at the least
-    energy: float = 0.0  # kWh that each unit stores; 0 is no limit
-    charge: float = 0.5  # the state of charge at the start
-    noise: float = 0.0  # kW, the meter's standard deviation
-    spikes: float = 0.0  # the chance that a reading has a spike of 15 to 30 kW
-    stalls: float = 0.0  # the chance that a command is ignored
+    count: int = _key(1, 100_000, "Like units that are commanded together.", least=1)
+    delay: float = _key(0.0, LONGEST, "Seconds from a command to its effect.")
+    update_period: float = _key(0.0, LONGEST, "Seconds between commands; 0 is every instant.")
+    phase: float = _key(0.0, 100 * LONGEST, "Commands fall at phase + k · update_period.")
+    min_rate: float = _key(0.0, 1e6, "The kW that each charger draws at the least.")
+    energy: float = _key(0.0, 1e12, "The kWh that each unit stores; 0 is no limit.")
+    charge: float = _key(0.5, 1, "The state of charge at the start.")
+    noise: float = _key(0.0, 1e6, "The simulated meter's standard deviation in kW.")
+    spikes: float = _key(0.0, 1, "The chance that a simulated reading is 15 to 30 kW off.")
+    stalls: float = _key(0.0, 1, "The chance that a simulated device ignores a command.")
     driver: str = SIMULATED
     settings: Mapping[str, Any] = field(default_factory=dict)  # the driver's own
 
     @property
+    def traits(self) -> DeviceType:
+        return traits_of(self.type)
+
+    @property
     def baseline_draw(self) -> float:
         """The kW that the group draws from the grid at a setpoint of zero."""
-        return self.p_max + self.count * self.min_rate if self.type in ("ahu", "v1g") else 0.0
+        is_load = self.traits.switched or self.traits.throttled
+        return self.p_max + self.count * self.min_rate if is_load else 0.0
 
     @property
     def resolution(self) -> float:
         """The step in kW between the draws that the group can take; 0 if there is none."""
-        return {"ahu": (self.p_max - self.p_min) / self.count, "v1g": 1.0}.get(self.type, 0.0)
+        return (self.p_max - self.p_min) / self.count if self.traits.switched else self.traits.step
 
     def clamp(self, power: float) -> float:
         return min(max(power, self.p_min), self.p_max)
@@ -67,6 +71,8 @@ class Cadence(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """What a driver knows of its device now, in kW over the baseline."""
+
     power: float  # metered, never the command
     p_min: float  # what the group could be told now; a lost device offers only `power`
     p_max: float

@@ -53,7 +53,7 @@ class SimulatedDevice(Driver):
     def command(self, power: float, now: float) -> None:
         device = self.device
         if not (device.stalls and self._draws("stall", now).random() < device.stalls):
-            self._send(power if device.type == "ideal" else attainable(device, power), now)
+            self._send(power if device.traits.unlimited else attainable(device, power), now)
 
     def release(self, now: float) -> None:
         self._send(self._rest, now)
@@ -76,7 +76,7 @@ class SimulatedDevice(Driver):
 
     def _range(self) -> tuple[float, float, str]:
         device = self.device
-        if device.type == "ideal":
+        if device.traits.unlimited:
             return -LARGEST, LARGEST, ""
         if device.energy and self.charge >= 1:
             stopped = device.baseline_draw
@@ -94,7 +94,7 @@ class SimulatedDevice(Driver):
             time, power = self._in_flight.popleft()
             self._store(time)
             self._power = power
-            if self.device.type == "ahu" and self.device.resolution:
+            if self.device.traits.switched and self.device.resolution:
                 self.rotation.run(round((self.device.p_max - power) / self.device.resolution))
         self._store(now)
 

@@ -8,8 +8,6 @@ import numpy as np
 
 from distopt_ros.core.arrays import Floats
 from distopt_ros.grid.market.scores import pjm_score
-from distopt_ros.results.record import Record
-from distopt_ros.results.summary import deviations
 
 LOWEST_PAID_SCORE = 0.25
 _HOUR = 3600.0
@@ -29,10 +27,6 @@ def hourly_credit(megawatts: float, score: float, prices: Prices) -> float:
     if score < LOWEST_PAID_SCORE:
         return 0.0
     return megawatts * score * (prices.capability + prices.mileage_ratio * prices.performance)
-
-
-def revenue_facts(record: Record, prices: Prices) -> dict[str, Any]:
-    return revenue_figures(*deviations(record), record.period, record.capacity, prices)
 
 
 def revenue_figures(

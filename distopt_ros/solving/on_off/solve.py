@@ -7,34 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.algorithms.on_off.switching import Switching
-from distopt_ros.core.algorithms.registry import (
-    CENTRAL,
-    DEFAULT_ON_OFF,
-    find_algorithm,
-    merge_options,
-)
-from distopt_ros.core.arrays import Bools, Ints
-from distopt_ros.core.costs.on_off import DEFAULT_PENALTY, OnOff, OnOffProblem, check_penalty
+from distopt_ros.core.arrays import Ints
+from distopt_ros.core.costs.on_off import DEFAULT_PENALTY, OnOff, OnOffProblem
 from distopt_ros.core.errors import InputError
 from distopt_ros.core.problems import LARGEST
-from distopt_ros.solving.on_off.networks import settle
-from distopt_ros.solving.on_off.relaxations import (
-    price_bound,
-    round_relaxed,
-    semidefinite_relaxation,
-)
-from distopt_ros.solving.on_off.search import exhaustive, greedy
-from distopt_ros.solving.solve import MAX_ROUNDS, Watcher, as_graph, run_once
-
-# The most units that each central baseline takes.
-BASELINES = {"exhaustive": 28, "sdp": 300, "nnn-central": 500, "hopfield": 10_000, "greedy": 50_000}
-_NETWORKS = {"nnn-central": neurons.DEFAULTS, "hopfield": {**neurons.DEFAULTS, "anneal": False}}
+from distopt_ros.solving.kinds import ON_OFF, distributed_algorithm, is_baseline
+from distopt_ros.solving.on_off.baselines import run_baseline
+from distopt_ros.solving.on_off.relaxations import price_bound
+from distopt_ros.solving.solver import MAX_ROUNDS, Solver, Watcher
 
 
 @dataclass(frozen=True)
 class OnOffSolution:
+    """What `solve_on_off` found."""
+
     on: Ints  # 0 or 1, in the units' order
     cost: float  # with the penalty
     delivered: float
@@ -55,7 +42,7 @@ def solve_on_off(
     *,
     penalty: float = DEFAULT_PENALTY,
     graph: Any = "ring",
-    algorithm: str = DEFAULT_ON_OFF,
+    algorithm: str = ON_OFF.default_algorithm,
     options: Mapping[str, Any] | None = None,
     max_rounds: int | None = None,
     watch: Watcher | None = None,
@@ -71,25 +58,22 @@ def solve_on_off(
     if not abs(demand) <= LARGEST:
         raise InputError(f"the demand must be finite and at most {LARGEST:g} in size")
     given = {"penalty": float(penalty), **(options or {})}
+    problem = OnOffProblem(units.power, units.cost, float(demand), given["penalty"])
     rounds, converged = 0, True
-    if algorithm in BASELINES:
-        defaults = _NETWORKS.get(algorithm, {"penalty": DEFAULT_PENALTY})
-        given = merge_options(algorithm, defaults, given)
-        problem = OnOffProblem(units.power, units.cost, float(demand), given["penalty"])
-        on, bound = _baseline(algorithm, problem, given, seed)
-    elif algorithm in CENTRAL:
-        raise InputError(f"{algorithm} solves convex problems, but the costs are on-off")
-    else:
-        fleet, links = units.fleet(), as_graph(graph, len(units.power))
-        _require_on_off(algorithm)
-        limit = MAX_ROUNDS + 600 * links.depth() if max_rounds is None else max_rounds
-        solver, outcome, rounds = run_once(
-            algorithm, fleet, links, demand, given, limit, watch, seed
+    if is_baseline(algorithm, ON_OFF, ON_OFF.name):
+        on, bound = run_baseline(algorithm, problem, given, seed)
+    elif (solves := distributed_algorithm(algorithm).problem) != ON_OFF.name:
+        remedy = f"use {ON_OFF.default_algorithm}"
+        raise InputError(
+            f"{algorithm} solves {solves} problems, but the costs are on-off; {remedy}"
         )
-        problem = OnOffProblem(units.power, units.cost, float(demand), given["penalty"])
-        on = solver.on if isinstance(solver, Switching) else solver.power != 0
-        bound = float(solver.details.get("lower_bound", -np.inf))
-        converged = outcome is not None and outcome.converged
+    else:
+        solver = Solver(units.fleet(), graph, algorithm, given, seed)
+        limit = MAX_ROUNDS + 600 * solver.graph.depth() if max_rounds is None else max_rounds
+        outcome, found = solver.run(demand, limit, watch), solver.algorithm
+        on = found.on if isinstance(found, Switching) else found.power != 0
+        bound = float(found.details.get("lower_bound", -np.inf))
+        rounds, converged = solver.rounds, outcome is not None and outcome.converged
     value = problem.value(on)
     bound = min(max(bound, price_bound(problem)), value)
     if value - bound <= 1e-12 * abs(value):
@@ -97,34 +81,6 @@ def solve_on_off(
     return OnOffSolution(
         on.astype(np.int64), value, float(units.power @ on), bound, rounds, converged
     )
-
-
-def _require_on_off(algorithm: str) -> None:
-    if (problem := find_algorithm(algorithm).problem) != OnOff.problem:
-        raise InputError(
-            f"{algorithm} solves {problem} problems, but the costs are on-off; use {DEFAULT_ON_OFF}"
-        )
-
-
-def _baseline(
-    name: str, problem: OnOffProblem, options: Mapping[str, Any], seed: int
-) -> tuple[Bools, float]:
-    """The answer, and any lower bound that comes with it."""
-    check_penalty(problem.penalty)
-    if (n := len(problem.power)) > BASELINES[name]:
-        raise InputError(
-            f"{name} takes at most {BASELINES[name]:,} units, not {n:,}; use {DEFAULT_ON_OFF}"
-        )
-    if name == "exhaustive":
-        on = exhaustive(problem)
-        return on, problem.value(on)
-    if name == "sdp":
-        relaxed = semidefinite_relaxation(problem)
-        return round_relaxed(problem, relaxed.activation), relaxed.bound
-    if name == "greedy":
-        return greedy(problem), -np.inf
-    neurons.check_schedule(options)
-    return settle(problem, options, name == "nnn-central", seed), -np.inf
 
 
 def _units(power: ArrayLike, cost: ArrayLike) -> OnOff:

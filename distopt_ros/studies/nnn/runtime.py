@@ -2,8 +2,8 @@
 
 import time
 
+from distopt_ros.solving.on_off.baselines import MOST_UNITS
 from distopt_ros.solving.on_off.instances import thesis_instance
-from distopt_ros.solving.on_off.solve import BASELINES
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.nnn.methods import dispatch
 
@@ -18,7 +18,7 @@ def run(settings: Settings) -> Findings:
         problem = thesis_instance(n, int(settings.rng(n).integers(2**31)))
         rows.append([n])
         for method in _METHODS:
-            if n > BASELINES.get(method, n):
+            if n > MOST_UNITS.get(method, n):
                 rows[-1].append(None)
                 continue
             start = time.process_time()

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from distopt_ros.core.protocol.frames import DOWN, SHARE, UP, WAVE, Frame
-from distopt_ros.results.ledger import Ledger, Overview
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.model import Overview
 from distopt_ros.sim.message_run import MessageRun
 
 BEST = optimum(NINE, 20.0)
@@ -23,7 +24,7 @@ def ring(run_type=MessageRun, duration=6):
 
 def finish(run):
     run.run()
-    return run.collector.ledger.record()
+    return run.collector.ledger.results()
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,8 @@ from distopt_ros.core.errors import InputError
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import curvature_bounds
 from distopt_ros.design.weights.design import METHODS, design_weights, global_bounds
-from distopt_ros.files.tables.fleets import FleetTable, read_fleet_table
+from distopt_ros.files.tables.fleets import FleetTable, fleet_from_table, read_fleet_table
 from distopt_ros.files.tables.graphs import write_graph
-from distopt_ros.scenario.roster import fleet_from_table
 
 log = logging.getLogger(__name__)
 

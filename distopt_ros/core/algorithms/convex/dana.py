@@ -1,12 +1,4 @@
-"""DANA-C, the approximate Newton method with limits.
-
-The allocation x = x0 + L z always meets the demand. The textbook form takes Euler steps of
-
-    x' = -L A_q L (f'(x) + upper - lower),   lower' = [p_min - x]+,   upper' = [x - p_max]+
-
-with each multiplier scaled by its agent's curvature. The accelerated form keeps the first
-equation, with Chebyshev's A_q, and takes the cost and the limits by the step of `saddle`.
-"""
+"""`dana`: DANA-C, the distributed approximate Newton algorithm with limits."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -14,29 +6,52 @@ from typing import Any, ClassVar
 import numpy as np
 
 from distopt_ros.core.algorithms.base import Tuning
-from distopt_ros.core.algorithms.convex.iterative import Opening
-from distopt_ros.core.algorithms.convex.newton_series import NewtonLike, tune_series
-from distopt_ros.core.algorithms.convex.saddle import RELAXATION, Saddle, softened_metric
+from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
+from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, NeumannSeries
+from distopt_ros.core.algorithms.convex.saddle import Saddle, softened_metric
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet, curvature_bounds
 from distopt_ros.core.requests import Steps
 
 
-class Dana(NewtonLike, Saddle):
-    defaults: ClassVar[Mapping[str, Any]] = {**NewtonLike.defaults, "tolerance": 1e-5}
+class Dana(Iterative):
+    """Euler steps of DANA-C. The allocation x = x₀ + L z always meets the demand.
 
-    @classmethod
-    def hessian_bounds(cls, fleet: Fleet, options: Mapping[str, Any]) -> tuple[Floats, Floats]:
-        metric = softened_metric(fleet) if options["accelerate"] else curvature_bounds(fleet)[1]
-        return metric, metric
+        ẋ = −L A_q L (f′(x) + upper − lower),    A_q = Σ (I − L H L)ᵏ for k from 0 to q
+        lower′ = H [p_min − x]₊,    upper′ = H [x − p_max]₊
+
+    H is each agent's planned curvature, and [·]₊ keeps a multiplier from falling below 0.
+
+    Options: those of `Iterative`, with a default Euler step of 0.5, and
+        q: The degree of A_q. A step takes 2q + 2 rounds.
+        weights: How the links' weights are designed: "direct", "sdp", "xiao-boyd" or "unweighted".
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> options = {"accelerate": False, "q": 4}
+    >>> found = solve(*problem, algorithm="dana", options=options)
+    >>> found.setpoints.round(6).tolist()
+    [1.0, 3.5, 1.5]
+
+    Reference: Anderson, Chang and Martínez, "Distributed Approximate Newton Algorithms and Weight
+    Design for Constrained Optimization", Automatica 109 (2019).
+    """
+
+    defaults: ClassVar[Mapping[str, Any]] = {**OPTIONS, "tolerance": 1e-5}
+    weighting = "newton"
 
     @classmethod
     def tune(
         cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
     ) -> Tuning:
-        metric = cls.hessian_bounds(fleet, options)[1]
-        return Tuning(*tune_series(graph, weights, metric, metric, options), {"metric": metric})
+        metric = curvature_bounds(fleet)[1]
+        tuned = NeumannSeries.tune(graph, weights, metric, metric, options["q"])
+        return Tuning(*tuned, {"metric": metric})
+
+    @classmethod
+    def hessian_bounds(cls, fleet: Fleet, options: Mapping[str, Any]) -> tuple[Floats, Floats]:
+        return (curvature_bounds(fleet)[1],) * 2
 
     def reset(self) -> None:
         super().reset()
@@ -47,25 +62,60 @@ class Dana(NewtonLike, Saddle):
         return (self.allocation,)
 
     def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        super().begin(fleet, demand, opening)
-        lacking = opening.demand - opening.carried[0]
-        self.allocation = self.allocation + lacking / opening.network.agents
-        self._euler_step = self.setup.options["step"] or 0.5 / opening.stiffening
+        self.series = NeumannSeries(self.setup, opening.network)
+        self.allocation = self.allocation + opening.imbalance
+        self.euler_step = self.setup.options["step"] or 0.5 / opening.stiffening
 
     def step(self, fleet: Fleet) -> Steps[None]:
-        if self.accelerate:
-            direction = yield from self.newton_direction(self._dual, self.metric)
-            move = -self.gain * (yield from self.laplacian(direction))
-            self.respond(fleet, self.allocation + 2 * move)
-            self.allocation = self.allocation + RELAXATION * move
-            return
         lower, upper = self.multipliers
         self.price = fleet.cost.gradient(self.allocation) + upper - lower
-        direction = yield from self.newton_direction(self.price, self.metric)
-        move = yield from self.laplacian(direction)
-        self.power = self.allocation = self.allocation - self._euler_step * move
+        direction = yield from self.series.direction(self.price, self.metric)
+        move = yield from self.series.laplacian(direction)
+        self.power = self.allocation = self.allocation - self.euler_step * move
         violation = np.array([fleet.p_min - self.power, self.power - fleet.p_max])
-        rate = self._euler_step * self.metric
+        rate = self.euler_step * self.metric
         raised = np.maximum(self.multipliers + rate * violation, 0)
         self.residual = np.abs(raised - self.multipliers).max(axis=0) / rate
         self.multipliers = raised
+
+
+class AcceleratedDana(Saddle):
+    """DANA's network operator in the proximal step of `Saddle`, which takes cost and limits.
+
+        K = L A_q L,    A_q = Chebyshev's polynomial of degree q in L m L
+
+    The metric m is the curvature, softened. The setpoints meet the demand only in the limit.
+
+    Options: those of `Dana`, except `step`.
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> found = solve(*problem, algorithm="dana")
+    >>> found.setpoints.round(6).tolist()
+    [1.0, 3.5, 1.5]
+
+    Reference: Chambolle and Pock, "A First-Order Primal-Dual Algorithm for Convex Problems with
+    Applications to Imaging" (2011), for the step.
+    """
+
+    defaults, weighting = Dana.defaults, "newton"
+
+    @classmethod
+    def tune(
+        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
+    ) -> Tuning:
+        metric = softened_metric(fleet)
+        tuned = ChebyshevSeries.tune(graph, weights, metric, metric, options["q"])
+        return Tuning(*tuned, {"metric": metric})
+
+    @classmethod
+    def hessian_bounds(cls, fleet: Fleet, options: Mapping[str, Any]) -> tuple[Floats, Floats]:
+        return (softened_metric(fleet),) * 2
+
+    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
+        super().begin(fleet, demand, opening)
+        self.series = ChebyshevSeries(self.setup, opening.network)
+
+    def operator(self, values: Floats) -> Steps[Floats]:
+        direction = yield from self.series.direction(values, self.metric)
+        return (yield from self.series.laplacian(direction))

@@ -1,19 +1,12 @@
-"""Robust DANA: no state has to start or stay feasible.
+"""`dana-robust`: a DANA in which no state has to start or stay feasible.
 
-The demand is the constraint r = p + L z - d = 0, which every step evaluates afresh from z,
-so an error in any variable dies away. The thesis gives no equations. Our textbook form takes
-Euler steps on the augmented Lagrangian f(p) - price'r + r'H r / 2, Newton-like in z:
-
-    p <- clip(p - h (f'(p) - price + H r) / H)
-    z <- z - h A_q L (H r - price)
-    price <- price - h H r
-
-The accelerated form is the step of `saddle` on the allocation d - L z.
+The demand is the constraint r = p + L z − d = 0, which every step evaluates afresh from z, so an
+error in any variable dies away.
 """
 
 import numpy as np
 
-from distopt_ros.core.algorithms.convex.dana import Dana
+from distopt_ros.core.algorithms.convex.dana import AcceleratedDana, Dana
 from distopt_ros.core.algorithms.convex.iterative import Opening
 from distopt_ros.core.algorithms.convex.saddle import RELAXATION
 from distopt_ros.core.arrays import Floats
@@ -22,7 +15,26 @@ from distopt_ros.core.problems import Fleet
 from distopt_ros.core.requests import Steps
 
 
-class DanaRobust(Dana):
+class RobustDana(Dana):
+    """Euler steps h on the augmented Lagrangian f(p) − priceᵀr + rᵀH r / 2, Newton-like in z.
+
+        p ← clip(p − h (f′(p) − price + H r) / H)
+        z ← z − h A_q L (H r − price)
+        price ← price − h H r
+
+    Options: those of `Dana`, with a default step of 0.4.
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> options = {"accelerate": False}
+    >>> found = solve(*problem, algorithm="dana-robust", options=options)
+    >>> found.setpoints.round(6).tolist()
+    [1.0, 3.5, 1.5]
+
+    Reference: Anderson's thesis (2020), "Robust DANA Implementation". It gives no equations, so
+    these are ours.
+    """
+
     def reset(self) -> None:
         super().reset()
         self.z = np.zeros_like(self.metric)
@@ -33,20 +45,48 @@ class DanaRobust(Dana):
     def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
         super().begin(fleet, demand, opening)
         self._share = opening.demand / opening.network.agents
-        self._euler_step *= 1 if self.setup.options["step"] else 0.8
+        self.euler_step *= 1 if self.setup.options["step"] else 0.8
 
     def step(self, fleet: Fleet) -> Steps[None]:
-        if self.accelerate:
-            move = self.gain * (yield from self.newton_direction(self._dual, self.metric))
-            outflow = yield from self.laplacian(self.z + 2 * move)
-            self.respond(fleet, self._share - outflow)
-            self.z = self.z + RELAXATION * move
-            return
-        step = self._euler_step
-        penalty = self.metric * (self.power + (yield from self.laplacian(self.z)) - self._share)
+        step, series = self.euler_step, self.series
+        penalty = self.metric * (self.power + (yield from series.laplacian(self.z)) - self._share)
         pull = penalty - self.price
-        self.z = self.z - step * (yield from self.newton_direction(pull, self.metric))
+        self.z = self.z - step * (yield from series.direction(pull, self.metric))
         slope = (fleet.cost.gradient(self.power) + pull) / self.metric
         moved = clip(self.power - step * slope, fleet.p_min, fleet.p_max)
         self.residual = np.abs(moved - self.power) / step
         self.power, self.price = moved, self.price - step * penalty
+
+
+class AcceleratedRobustDana(AcceleratedDana):
+    """The step of `Saddle` on the allocation d − L z, which is evaluated afresh each time.
+
+        Δ = A_q L μ / s,    p and μ respond to d − L (z + 2Δ),    z ← z + ω Δ
+
+    Options: those of `Dana`, except `step`.
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> found = solve(*problem, algorithm="dana-robust")
+    >>> found.setpoints.round(6).tolist()
+    [1.0, 3.5, 1.5]
+
+    Reference: Chambolle and Pock, "A First-Order Primal-Dual Algorithm for Convex Problems with
+    Applications to Imaging" (2011), for the step.
+    """
+
+    def reset(self) -> None:
+        super().reset()
+        self.z = np.zeros_like(self.metric)
+
+    def carried(self) -> tuple[Floats, ...]:
+        return (self.z,)
+
+    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
+        super().begin(fleet, demand, opening)
+        self._share = opening.demand / opening.network.agents
+
+    def step(self, fleet: Fleet) -> Steps[None]:
+        move = self.gain * (yield from self.series.direction(self.dual, self.metric))
+        self.respond(fleet, self._share - (yield from self.series.laplacian(self.z + 2 * move)))
+        self.z = self.z + RELAXATION * move

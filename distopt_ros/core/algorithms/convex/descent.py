@@ -1,8 +1,6 @@
 """Descent that conserves the sum of the setpoints and ignores the limits."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from distopt_ros.core.requests import Steps
 
 
 class Descent(Iterative):
-    """p <- p - step * direction(p), plus inertia when accelerated."""
+    """v ← inertia · v − step · direction(p), and p ← p + v. The textbook forms have no inertia."""
 
     respects_limits = False
 
@@ -21,7 +19,7 @@ class Descent(Iterative):
         return (self.power,)
 
     def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        self.power = self.power + (opening.demand - opening.carried[0]) / opening.network.agents
+        self.power = self.power + opening.imbalance
         self._velocity = np.zeros_like(self.power)
         self.stiffening = opening.stiffening
 
@@ -37,13 +35,12 @@ class Descent(Iterative):
         self.power = self.power + self._velocity
 
 
-def tune_descent(
-    lowest: float, highest: float, quadratic: bool, options: Mapping[str, Any]
-) -> dict[str, float]:
-    """The best fixed step for a preconditioned Hessian with these extreme eigenvalues."""
-    step, inertia = 2 / (lowest + highest), 0.0
-    if options["accelerate"]:
-        step, inertia = momentum(lowest, highest)
-        if not quadratic:  # Polyak's step can cycle when the curvature varies.
-            step, inertia = 1 / highest, inertia**0.5 * 0.9
-    return {"step": options["step"] or step, "inertia": inertia}
+def gradient_step(lowest: float, highest: float, quadratic: bool) -> tuple[float, float]:
+    """The best fixed step, and no inertia, for a Hessian with these extreme eigenvalues."""
+    return 2 / (lowest + highest), 0.0
+
+
+def heavy_ball_step(lowest: float, highest: float, quadratic: bool) -> tuple[float, float]:
+    step, inertia = momentum(lowest, highest)
+    # Polyak's step can cycle when the curvature varies.
+    return (step, inertia) if quadratic else (1 / highest, inertia**0.5 * 0.9)

@@ -1,15 +1,4 @@
-"""Safeguarded Newton's method on the price.
-
-At a price, each agent supplies the minimiser of f_i(p) - price * p. Total supply rises with
-the price, and the optimum is where it meets the demand. One sum along the tree evaluates
-supply and its slope at several trial prices, and finds the first and the last kink between
-neighbouring trials. If the demand falls on a stretch without kinks, the Newton step is exact
-and the agents are done; if not, the next trials gather round the Newton point inside the
-bracket, beside midpoints that guarantee progress.
-
-The answer always blends two allocations whose sums are known, so it meets the demand to
-rounding, and agents whose costs tie share in proportion to what they offer at that price.
-"""
+"""`dual-newton`: the default algorithm, which is exact."""
 
 from typing import NamedTuple
 
@@ -46,6 +35,31 @@ class _Bracket(NamedTuple):
 
 
 class DualNewton(Algorithm):
+    """Newton's method on the price λ, safeguarded by a bracket.
+
+        sᵢ(λ) = argmin fᵢ(p) − λ p within the limits,    S = Σ sᵢ
+        λ ← λ + (demand − S(λ)) / S′(λ)
+
+    One sum along the tree evaluates S and its slope at several trial prices, and finds the first
+    and the last kink between neighbouring trials. If the demand falls on a stretch without kinks,
+    the Newton step is exact and the agents are done; if not, the next trials gather round the
+    Newton point inside the bracket, beside midpoints that guarantee progress.
+
+    The answer always blends two allocations whose sums are known, so it meets the demand to
+    rounding, and agents whose costs tie share in proportion to what they offer at that price.
+
+    Options: none.
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> found = solve(*problem, algorithm="dual-newton")
+    >>> found.setpoints.round(6).tolist()
+    [1.0, 3.5, 1.5]
+
+    Reference: it is ours, a distributed form of economic dispatch by equal incremental cost.
+    docs/algorithms.md describes it.
+    """
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._price, self._move = 0.0, 0.0

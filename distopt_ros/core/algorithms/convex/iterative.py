@@ -12,6 +12,8 @@ from distopt_ros.core.errors import InputError
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.requests import Network, Reduce, Steps, columns
 
+MOST_TERMS = 1000  # of a DANA's series
+
 
 class Opening(NamedTuple):
     """What the first sum of an instant tells every agent."""
@@ -23,20 +25,26 @@ class Opening(NamedTuple):
     stiffening: float  # how far live changes raised a curvature above the planned one
     network: Network
 
+    @property
+    def imbalance(self) -> float:
+        """What each agent must add for the first carried array to meet the demand."""
+        return (self.demand - self.carried[0]) / self.network.agents
+
 
 class Iterative(Algorithm):
     """Repeats `step`, and now and then tests the optimality conditions along the tree.
 
-    The agents stop when their prices agree, the demand is met and no local residual is left,
-    all within `tolerance` times the size of a typical setpoint. A step of 0 means that
-    it is derived from the spectrum.
+    Options:
+        accelerate: False selects the textbook form. Each form is a class of its own.
+        tolerance: The agents stop when their prices agree, the demand is met and no local
+            residual is left, all within this times the size of a typical setpoint.
+        step: The step size; 0 derives it from the spectrum.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {"accelerate": True, "tolerance": 1e-6, "step": 0.0}
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.accelerate: bool = setup.options["accelerate"]
         self.metric = setup.local["metric"]  # price per kW; the planned curvature
         self.reset()
 
@@ -44,6 +52,8 @@ class Iterative(Algorithm):
     def check_options(cls, options: Mapping[str, Any]) -> None:
         if options["tolerance"] < 0 or options["step"] < 0:
             raise InputError("the options tolerance and step cannot be negative")
+        if not 0 <= options.get("q", 0) <= MOST_TERMS:
+            raise InputError(f"the option q must be from 0 to {MOST_TERMS}, not {options['q']}")
 
     def reset(self) -> None:
         """Forget the warm start."""
@@ -64,7 +74,8 @@ class Iterative(Algorithm):
         """One iteration, which updates `power`, `price` and `residual`."""
 
     def rounds_per_step(self) -> int:
-        return 1
+        """A DANA, the one kind with the option q, takes 2q + 2."""
+        return 2 * self.setup.options["q"] + 2 if "q" in self.setup.options else 1
 
     def adapt(self, free_share: float) -> None:
         """Retune for the share of the fleet's price response that no limit holds back."""

@@ -1,87 +1,82 @@
 """A_q, the polynomial in M = L H L that stands in for the inverse Hessian in every DANA."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
+from distopt_ros.core.algorithms.base import Setup
+from distopt_ros.core.algorithms.convex.iterative import Iterative
 from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
 from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import Laplacian, Steps
+from distopt_ros.core.requests import Laplacian, Network, Steps
 from distopt_ros.core.spectra import newton_spectrum
 
-MOST_TERMS = 1000
+OPTIONS: Mapping[str, Any] = {**Iterative.defaults, "q": 2, "weights": "direct"}
 
 
-class NewtonLike(Iterative):
-    """An iteration along L A_q L times a gradient, which takes 2q + 2 rounds.
+class NeumannSeries:
+    """The textbook A_q = Σ (I − M)ᵏ, for k from 0 to q."""
 
-    The thesis's A_q is the series of (I - M)^k up to k = q. The accelerated one is
-    Chebyshev's polynomial of the same degree.
-    """
-
-    defaults: ClassVar[Mapping[str, Any]] = {**Iterative.defaults, "q": 2, "weights": "direct"}
-    weighting = "newton"
+    def __init__(self, setup: Setup, network: Network) -> None:
+        self.q, self.epsilon = setup.options["q"], setup.constants["epsilon"]
+        self._shrink = 1.0 if network.intact else setup.constants["degraded_scale"]
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
-        super().check_options(options)
-        if not 0 <= options["q"] <= MOST_TERMS:
-            raise InputError(f"the option q must be from 0 to {MOST_TERMS}, not {options['q']}")
+    def tune(
+        cls, graph: Graph, weights: Floats | None, lower: Floats, upper: Floats, q: int
+    ) -> tuple[Floats, dict[str, float]]:
+        """Scale the weights so that M's eigenvalues lie within epsilon of 1.
 
-    def rounds_per_step(self) -> int:
-        return 2 * int(self.setup.options["q"]) + 2
+        The constants `lowest` and `highest` bound the eigenvalues of A_q M. Links that fail can
+        raise those of M, but never past the signless Laplacian's, hence `degraded_scale`.
+        """
+        weights = np.ones(len(graph.edges)) if weights is None else weights
+        laplacian = graph.laplacian(weights)
+        lowest, highest = newton_spectrum(laplacian, upper)
+        if not np.array_equal(lower, upper):
+            lowest = newton_spectrum(laplacian, lower)[0]
+        worst = newton_spectrum(abs(laplacian), upper)[1]
+        epsilon = (highest - lowest) / (highest + lowest)
+        below, above = cls.errors(epsilon, q + 1)
+        constants = {"epsilon": epsilon, "lowest": 1 - below, "highest": 1 + above}
+        constants["degraded_scale"] = min(1.0, float(np.sqrt(highest / worst)))
+        return weights * np.sqrt(2 / (lowest + highest)), constants
 
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        self._shrink = 1.0 if opening.network.intact else self.setup.constants["degraded_scale"]
+    @staticmethod
+    def errors(epsilon: float, terms: int) -> tuple[float, float]:
+        """How far an eigenvalue of A_q M can lie below 1, and above."""
+        return epsilon**terms, epsilon**terms if terms % 2 else 0.0
 
     def laplacian(self, values: Floats) -> Steps[Floats]:
         product: Floats = yield Laplacian(values)
         return product if self._shrink == 1 else self._shrink * product
 
-    def newton_direction(self, gradient: Floats, hessian: Floats) -> Steps[Floats]:
+    def direction(self, gradient: Floats, hessian: Floats) -> Steps[Floats]:
         """A_q L gradient, in 2q + 1 rounds."""
-        residual = direction = total = yield from self.laplacian(gradient)
-        radius = ratio = self.setup.constants["epsilon"]
-        for _ in range(self.setup.options["q"]):
-            half = yield from self.laplacian(direction)
-            residual = residual - (yield from self.laplacian(hessian * half))
-            if self.accelerate:
-                gain = 1 / (2 - radius * ratio)
-                direction = radius * gain * ratio * direction + 2 * gain * residual
-                ratio = radius * gain
-            else:
-                direction = residual
-            total = total + direction
+        term = total = yield from self.laplacian(gradient)
+        for _ in range(self.q):
+            half = yield from self.laplacian(term)
+            term = term - (yield from self.laplacian(hessian * half))
+            total = total + term
         return total
 
 
-def tune_series(
-    graph: Graph, weights: Floats | None, lower: Floats, upper: Floats, options: Mapping[str, Any]
-) -> tuple[Floats, dict[str, float]]:
-    """Scale the weights so that M's eigenvalues lie within epsilon of 1.
+class ChebyshevSeries(NeumannSeries):
+    """The accelerated A_q: of all polynomials of degree q, the nearest to M⁻¹ in the worst case."""
 
-    The constants `lowest` and `highest` bound the eigenvalues of A_q M. Links that fail can
-    raise those of M, but never past the signless Laplacian's, hence `degraded_scale`.
-    """
-    weights = np.ones(len(graph.edges)) if weights is None else weights
-    laplacian = graph.laplacian(weights)
-    lowest, highest = newton_spectrum(laplacian, upper)
-    if not np.array_equal(lower, upper):
-        lowest = newton_spectrum(laplacian, lower)[0]
-    worst = newton_spectrum(abs(laplacian), upper)[1]
-    epsilon, terms = (highest - lowest) / (highest + lowest), options["q"] + 1
-    error = epsilon**terms
-    if options["accelerate"]:
-        decay = (epsilon / (1 + np.sqrt(1 - epsilon**2))) ** terms
-        error = 2 * decay / (1 + decay**2)
-    overshoots = options["accelerate"] or terms % 2
-    return weights * np.sqrt(2 / (lowest + highest)), {
-        "epsilon": epsilon,
-        "lowest": float(1 - error),
-        "highest": float(1 + error) if overshoots else 1.0,
-        "degraded_scale": min(1.0, float(np.sqrt(highest / worst))),
-    }
+    @staticmethod
+    def errors(epsilon: float, terms: int) -> tuple[float, float]:
+        decay = float((epsilon / (1 + np.sqrt(1 - epsilon**2))) ** terms)
+        return (2 * decay / (1 + decay**2),) * 2
+
+    def direction(self, gradient: Floats, hessian: Floats) -> Steps[Floats]:
+        residual = term = total = yield from self.laplacian(gradient)
+        ratio = self.epsilon
+        for _ in range(self.q):
+            half = yield from self.laplacian(term)
+            residual = residual - (yield from self.laplacian(hessian * half))
+            gain = 1 / (2 - self.epsilon * ratio)
+            term = self.epsilon * gain * ratio * term + 2 * gain * residual
+            ratio, total = self.epsilon * gain, total + term
+        return total

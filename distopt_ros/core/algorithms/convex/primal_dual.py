@@ -1,13 +1,6 @@
-"""Primal-dual dynamics (from the thesis's field test).
+"""`primal-dual`: saddle-point dynamics for the constraint r = p + L y − d = 0.
 
-The constraint is r = p + L y - d = 0, where any d that sums to the demand serves. The
-textbook form takes Euler steps on the augmented Lagrangian f(p) - price'r + rho |r|^2 / 2:
-
-    p <- clip(p - h (f'(p) - price + rho r) / max(rho, f''))
-    y <- y - h L (r - price / rho)
-    price <- price - h rho r
-
-The accelerated form is the implicit step of `saddle`, with K = L, and one round a step.
+Any d that sums to the demand serves.
 """
 
 from collections.abc import Mapping
@@ -16,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from distopt_ros.core.algorithms.base import Tuning
-from distopt_ros.core.algorithms.convex.iterative import Opening
-from distopt_ros.core.algorithms.convex.saddle import RELAXATION, Saddle, softened_metric
+from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
+from distopt_ros.core.algorithms.convex.saddle import Saddle, softened_metric
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs.convex import clip
 from distopt_ros.core.graphs import Graph
@@ -26,50 +19,86 @@ from distopt_ros.core.requests import Laplacian, Steps
 from distopt_ros.core.spectra import flow_spectrum, spectrum
 
 
-class PrimalDual(Saddle):
+class PrimalDual(Iterative):
+    """Euler steps h on the augmented Lagrangian f(p) − priceᵀr + ρ |r|² / 2, in two rounds each.
+
+        p ← clip(p − h (f′(p) − price + ρ r) / max(ρ, f″))
+        y ← y − h L (r − price / ρ)
+        price ← price − h ρ r
+
+    Options: those of `Iterative`, with a default step of 0.5.
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> options = {"accelerate": False}
+    >>> found = solve(*problem, algorithm="primal-dual", options=options)
+    >>> found.setpoints.round(6).tolist()
+    [1.0, 3.5, 1.5]
+
+    Reference: Anderson's thesis (2020), "Appendix: Distributed Coordination Algorithms", whose
+    misprints docs/thesis.md corrects.
+    """
+
     @classmethod
     def tune(
         cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
     ) -> Tuning:
-        if options["accelerate"]:
-            metric = softened_metric(fleet)
-            lowest, highest = flow_spectrum(graph.laplacian(), metric)
-            return Tuning(None, {"lowest": lowest, "highest": highest}, {"metric": metric})
         metric = curvature_bounds(fleet)[1]
         # With |L| = 1, the scaled primal Hessian is at most 3.
         weights = np.full(len(graph.edges), 1 / spectrum(graph.laplacian())[1])
-        constants = {"lowest": 1.0, "highest": 1.0, "rho": float(np.exp(np.log(metric).mean()))}
-        return Tuning(weights, constants, {"metric": metric})
+        return Tuning(weights, {"rho": float(np.exp(np.log(metric).mean()))}, {"metric": metric})
 
     def reset(self) -> None:
         super().reset()
-        self._allocation = np.zeros_like(self.metric)  # d - L y
+        self.allocation = np.zeros_like(self.metric)  # d - L y
 
     def carried(self) -> tuple[Floats, ...]:
-        return (self._allocation,)
+        return (self.allocation,)
 
     def rounds_per_step(self) -> int:
-        return 1 if self.accelerate else 2
+        return 2
 
     def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        lacking = opening.demand - opening.carried[0]
-        self._allocation = self._allocation + lacking / opening.network.agents
+        self.allocation = self.allocation + opening.imbalance
         self._stiffening = opening.stiffening
 
     def step(self, fleet: Fleet) -> Steps[None]:
-        if self.accelerate:
-            move = -self.gain * (yield Laplacian(self._dual))
-            self.respond(fleet, self._allocation + 2 * move)
-            self._allocation = self._allocation + RELAXATION * move
-            return
-        step = self.setup.options["step"] or 0.5
-        rho = self.setup.constants["rho"]
+        step, rho = self.setup.options["step"] or 0.5, self.setup.constants["rho"]
         scale = np.maximum(rho, self.metric * self._stiffening)
-        excess = self.power - self._allocation
+        excess = self.power - self.allocation
         pull = excess - self.price / rho
         slope = (fleet.cost.gradient(self.power) + rho * pull) / scale
         moved = clip(self.power - step * slope, fleet.p_min, fleet.p_max)
         descent = yield Laplacian(pull)
-        self._allocation = self._allocation + step * (yield Laplacian(descent))
+        self.allocation = self.allocation + step * (yield Laplacian(descent))
         self.residual = np.abs(moved - self.power) * scale / (step * self.metric)
         self.power, self.price = moved, self.price - step * rho * excess
+
+
+class AcceleratedPrimalDual(Saddle):
+    """The proximal step of `Saddle` with the plainest operator, in one round a step.
+
+        K = L
+
+    Options: those of `Iterative`, except `step`.
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> found = solve(*problem, algorithm="primal-dual")
+    >>> found.setpoints.round(6).tolist()
+    [1.0, 3.5, 1.5]
+
+    Reference: Chambolle and Pock, "A First-Order Primal-Dual Algorithm for Convex Problems with
+    Applications to Imaging" (2011), for the step.
+    """
+
+    @classmethod
+    def tune(
+        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
+    ) -> Tuning:
+        metric = softened_metric(fleet)
+        lowest, highest = flow_spectrum(graph.laplacian(), metric)
+        return Tuning(None, {"lowest": lowest, "highest": highest}, {"metric": metric})
+
+    def operator(self, values: Floats) -> Steps[Floats]:
+        return (yield Laplacian(values))

@@ -1,10 +1,4 @@
-"""Ratio consensus (from the thesis's field test): equal shares of range, whatever the costs.
-
-Every agent splits y and z equally among itself and its neighbours. With the sums
-sum(y) = demand - sum(p_min) and sum(z) = sum(p_max - p_min), each ratio y/z tends to
-sum(y)/sum(z), and p = p_min + (p_max - p_min) y/z. The accelerated form is second-order
-diffusion, which conserves the same sums.
-"""
+"""`ratio-consensus`: equal shares of each agent's range, whatever the costs."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -21,16 +15,35 @@ from distopt_ros.core.spectra import flow_spectrum
 
 
 class RatioConsensus(Iterative):
+    """Every agent splits y and z equally among itself and its neighbours.
+
+        y ← y − L (y / (degree + 1)),    z likewise,    p = p_min + (p_max − p_min) y / z
+
+    The sums stay Σy = demand − Σp_min and Σz = Σ(p_max − p_min), so each y / z tends to Σy / Σz.
+
+    Options: those of `Iterative`.
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> options = {"accelerate": False}
+    >>> found = solve(*problem, algorithm="ratio-consensus", options=options)
+    >>> found.setpoints.round(6).tolist()
+    [0.411765, 3.426471, 2.161765]
+
+    Reference: Anderson's thesis (2020), "Appendix: Distributed Coordination Algorithms", whose
+    misprints docs/thesis.md corrects.
+    """
+
     defaults: ClassVar[Mapping[str, Any]] = {**Iterative.defaults, "tolerance": 1e-8}
     minimises_cost = False
+    best_step = staticmethod(lambda lowest, highest: (1.0, 0.0))
 
     @classmethod
     def tune(
         cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
     ) -> Tuning:
         share = 1 / (graph.degrees + 1.0)
-        lowest, highest = flow_spectrum(graph.laplacian(), share)
-        step, inertia = momentum(lowest, highest) if options["accelerate"] else (1.0, 0.0)
+        step, inertia = cls.best_step(*flow_spectrum(graph.laplacian(), share))
         return Tuning(
             constants={"step": options["step"] or step, "inertia": inertia},
             local={"metric": np.ones(graph.n), "share": share},
@@ -62,3 +75,22 @@ class RatioConsensus(Iterative):
 
     def sensitivity(self, fleet: Fleet) -> Floats:
         return self._span
+
+
+class AcceleratedRatioConsensus(RatioConsensus):
+    """Second-order diffusion, which keeps the same sums.
+
+        v ← inertia · v − step · L (y / (degree + 1)),    y ← y + v,    z likewise
+
+    Options: those of `Iterative`.
+
+    >>> from distopt_ros import Quadratic, solve
+    >>> problem = Quadratic(a=[0.5, 1.5, 4], b=0.5), [0.2, 2.5, 1.5], [1, 6, 4], 6
+    >>> found = solve(*problem, algorithm="ratio-consensus")
+    >>> found.setpoints.round(6).tolist()
+    [0.411765, 3.426471, 2.161765]
+
+    Reference: Polyak, "Some Methods of Speeding Up the Convergence of Iteration Methods" (1964).
+    """
+
+    best_step = staticmethod(momentum)

@@ -1,36 +1,59 @@
-"""The implicit saddle-point step that accelerates primal-dual and the DANAs with limits.
-
-An allocation x that meets the demand moves by -K price / s, where K is the algorithm's own
-network operator. Each agent then takes its cost and its limits in one proximal step towards
-the extrapolated x, which also gives its new price. This is Chambolle and Pock's iteration,
-over-relaxed. It is stable for any convex cost and any s > 0, as long as the metric m
-satisfies sqrt(m) K sqrt(m) <= 1; s balances the slowest network mode against the price.
-"""
+"""The proximal saddle-point step that the accelerated forms with limits share."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.algorithms.convex.iterative import Iterative
+from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError
 from distopt_ros.core.problems import Fleet, curvature_bounds
+from distopt_ros.core.requests import Steps
 
 RELAXATION = 1.7
 
 
 class Saddle(Iterative):
+    """Chambolle and Pock's iteration, over-relaxed by ω = 1.7.
+
+    An allocation x meets the demand, and moves along the algorithm's own network operator K.
+    Each agent then takes its cost and its limits in one proximal step:
+
+        Δ = −K μ / s
+        p = argmin f(p) + s m (p − x − 2Δ − μ / (s m))² / 2, within the limits
+        μ ← μ + ω s m (x + 2Δ − p),    x ← x + ω Δ
+
+    It is stable for any convex cost and any s > 0, as long as K is scaled so that the metric m
+    satisfies √m K √m ≤ 1. s balances the slowest network mode against the price μ.
+    """
+
     @classmethod
     def check_options(cls, options: Mapping[str, Any]) -> None:
         super().check_options(options)
-        if options["accelerate"] and options["step"]:
+        if options["step"]:
             raise InputError("the option step is for the textbook form; add accelerate=false")
 
     def reset(self) -> None:
         super().reset()
-        self._dual = np.zeros_like(self.metric)
+        self.allocation, self.dual = np.zeros((2, len(self.metric)))
+
+    def carried(self) -> tuple[Floats, ...]:
+        return (self.allocation,)
+
+    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
+        self.allocation = self.allocation + opening.imbalance
+
+    @abstractmethod
+    def operator(self, values: Floats) -> Steps[Floats]:
+        """K times the values."""
+
+    def step(self, fleet: Fleet) -> Steps[None]:
+        move = -self.gain * (yield from self.operator(self.dual))
+        self.respond(fleet, self.allocation + 2 * move)
+        self.allocation = self.allocation + RELAXATION * move
 
     def adapt(self, free_share: float) -> None:
         slowest = self.setup.constants["lowest"] / self.setup.constants["highest"]
@@ -40,11 +63,11 @@ class Saddle(Iterative):
 
     def respond(self, fleet: Fleet, extrapolated: Floats) -> None:
         stiffness = self._stiffness
-        centre = extrapolated + self._dual / stiffness
+        centre = extrapolated + self.dual / stiffness
         self.power = fleet.cost.prox(centre, stiffness, fleet.p_min, fleet.p_max)
         change = stiffness * (extrapolated - self.power)
-        self.price = self._dual + change  # a true subgradient at `power`, limits included
-        self._dual = self._dual + RELAXATION * change
+        self.price = self.dual + change  # a true subgradient at `power`, limits included
+        self.dual = self.dual + RELAXATION * change
 
 
 def softened_metric(fleet: Fleet) -> Floats:

@@ -1,9 +1,4 @@
-"""DiSCRN: distributed stochastic cubic-regularised Newton, one outer step an instant.
-
-It minimises over x the mean, over χ, of  min { Σ f_i(x, p_i) : Σ p_i = demand + Σ χ_i }.
-Each agent draws a batch of its own χ_i, and `inner_flow` solves the whole batch. The agents
-then minimise a cubic model of the batch's mean cost, whose terms are each an agent's own.
-"""
+"""`discrn`: distributed stochastic cubic-regularised Newton."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -32,6 +27,33 @@ _PROBES = 17  # powers between the limits at which the curvature is read
 
 
 class Discrn(Algorithm):
+    """Seeks the shared decision x that is best on average, with one outer step an instant.
+
+        minimise over x the mean, over χ, of  min { Σ fᵢ(x, pᵢ) : Σ pᵢ = demand + Σ χᵢ }
+        x ← x + argmin Σ (gᵢᵀs + sᵀHᵢ s / 2 + ρ |s|³ / 6)
+
+    Each agent draws a batch of its own χᵢ, and `inner_flow` solves the whole batch. gᵢ and Hᵢ are
+    the agent's own part of the gradient and the Hessian in x of the batch's mean cost.
+
+    Options:
+        start: The first value of every coordinate of x.
+        batch, accuracy, accelerate: The inner flow's samples, its error in kW, and its momentum.
+        rho: ρ.
+        update: "cubic"; or "newton" or "gradient", damped by eta_newton or eta_gradient.
+        subsolver: "tree", or the thesis's "decentralised", which takes subsolver_rounds.
+        hessian: "exact", or the thesis's "fixed", which holds p as x moves.
+
+    >>> from distopt_ros import Fleet, NestedSquare, Solver
+    >>> drivers = NestedSquare(shift=[[2], [1]], preferred=[1, 2], chi=[[1, 1]])
+    >>> solver = Solver(Fleet.of(drivers, -10, 10), algorithm="discrn", options={"rho": 5})
+    >>> outcomes = [solver.run(demand=0) for _ in range(6)]
+    >>> solver.algorithm.x.round(3).tolist()
+    [[0.333], [0.333]]
+
+    Reference: Anderson's thesis (2020), "Distributed Stochastic Nested Optimization via Cubic
+    Regularization".
+    """
+
     problem = "nested"
     respects_limits = False
     defaults: ClassVar[Mapping[str, Any]] = {

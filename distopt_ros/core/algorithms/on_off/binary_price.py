@@ -1,15 +1,4 @@
-"""On/off dispatch by a price, then by flips and swaps while they pay.
-
-With the price λ of `price_cut`, the cost of any plan is
-
-    bound + Σ regret_i + γ/2 (unmet demand − λ/γ)²,
-
-where the sum is over the units that go against the price, and regret_i = |c_i − λ p_i|.
-So only units of small regret are worth moving. In each pass a few of them, elected in the
-pass before, offer a flip, and every agent works out the same best combination of the offers.
-A plan that was not among the combinations moves some other unit and pays its regret, which
-raises the bound, often to the cost itself.
-"""
+"""`binary-price`: the default algorithm for on/off units."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -34,6 +23,30 @@ _ROUNDING = 1e-12
 
 
 class BinaryPrice(Switching):
+    """Dispatch by a price, then by flips and swaps while they pay.
+
+    With the price λ of `price_cut`, the cost of any assignment of states is
+
+        bound + Σ regretᵢ + γ/2 (unmet demand − λ/γ)²,    regretᵢ = |cᵢ − λ pᵢ|,
+
+    where the sum is over the units that go against the price. So only units of small regret are
+    worth moving. In each pass a few of them, elected in the pass before, offer a flip, and every
+    agent works out the same best combination of the offers. An assignment that was not among the
+    combinations moves some other unit and pays its regret, which raises the bound, often to the
+    cost itself.
+
+    Options:
+        penalty: γ.
+        patience: Passes without gain, after which the search ends.
+
+    >>> from distopt_ros import solve_on_off
+    >>> found = solve_on_off(power=[3, 1], cost=[2, 1], demand=2.8, penalty=4)
+    >>> found.on.tolist(), found.gap
+    ([1, 0], 0.0)
+
+    Reference: it is ours, a Lagrangian relaxation with local search. docs/on-off.md describes it.
+    """
+
     defaults: ClassVar[Mapping[str, Any]] = {"penalty": DEFAULT_PENALTY, "patience": 12}
 
     @classmethod

@@ -1,13 +1,4 @@
-"""The distributed Newton-like neural network, with deterministic annealing.
-
-The energy is that of the neurons plus nγ/2 |σ|², with σ = p x + z − demand/n. The transfers z
-add up to zero, so at the best z the second part is the penalty γ/2 (p·x − demand)². A step is
-
-    s ← s − ∂E/∂x / |x (1 − x) ∂²E/∂x²|_m    each agent alone, if its own energy falls
-    z ← z − Lσ                               or z ← z − L²σ / 2, the thesis's two hops,
-
-where |·|_m is the absolute value, but at least m. Neither part can raise the energy.
-"""
+"""`nnn`: the distributed Newton-like neural network."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -32,6 +23,33 @@ _THRESHOLDS = np.linspace(0.02, 0.98, 25)
 
 
 class NewtonNetwork(Switching):
+    """A Hopfield-like network with Newton steps and deterministic annealing.
+
+    The energy E is that of the `neurons` plus nγ/2 |σ|², with σ = p x + z − demand/n. The
+    transfers z add up to zero, so at the best z the second part is the penalty
+    γ/2 (p·x − demand)². With x = 1 / (1 + exp(−s)), a step is
+
+        s ← s − ∂E/∂x / |x (1 − x) ∂²E/∂x²|_m    each agent alone, if its own energy falls
+        z ← z − Lσ                               or z ← z − L²σ / 2, the thesis's two hops,
+
+    where |·|_m is the absolute value, but at least m. Neither part can raise the energy.
+
+    Options:
+        penalty: γ.
+        temperature, cooling, levels: The first temperature, its divisor, and how many there are.
+        anneal: False keeps every level at the last temperature.
+        steps: At each level; 0 derives them from the fleet and the graph.
+        curvature: How strongly each neuron is pushed towards off or on.
+        hops: 1 or 2, as above.
+
+    >>> from distopt_ros import solve_on_off
+    >>> solve_on_off([3, 1], [2, 1], demand=2.8, penalty=4, algorithm="nnn").on.tolist()
+    [1, 0]
+
+    Reference: Anderson's thesis (2020), "Distributed Resource Allocation with Binary Decisions
+    via Newton-like Neural Network Dynamics".
+    """
+
     defaults: ClassVar[Mapping[str, Any]] = {**neurons.DEFAULTS, "hops": 1}
 
     def __init__(self, setup: Setup) -> None:

@@ -211,13 +211,15 @@ def test_an_agent_that_forgot_the_price_rejoins():
 @pytest.mark.parametrize("signal", [None, "pjm_regd_test_40min.csv"])
 def test_ring9_is_exact_in_at_most_twenty_rounds_an_instant(signal):
     given = {"duration": 600} | ({"signal": str(data_file(signal))} if signal else {})
-    scenario = load_scenario("ring9", given)
+    scenario = load_scenario("ring9", **given)
     agents = Together("dual-newton", scenario.roster.fleet, scenario.graph)
     found, rounds = [], []
-    for target in scenario.targets:
+    for target in scenario.signal.series():
         agents.instant(target)
         found.append(agents.solver.power)
         rounds.append(agents.network.rounds)
-    best = np.array([central_optimum(agents.fleet, target).power for target in scenario.targets])
+    best = np.array(
+        [central_optimum(agents.fleet, target).power for target in scenario.signal.series()]
+    )
     assert np.mean((found - best) ** 2) <= 1e-18 * np.mean(best**2)
     assert np.mean(rounds) <= 20

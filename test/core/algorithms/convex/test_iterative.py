@@ -116,7 +116,7 @@ def test_dana_robust_recovers_from_any_state(when, accelerate):
     def disturb(rounds):
         calls.append(rounds)
         if len(calls) == when + 2:
-            for name in ("power", "price", "z", "_dual"):
+            for name in ("power", "price", "z", "dual"):
                 setattr(agents.solver, name, rng.normal(30, 20, 6))
 
     assert agents.instant(20.0, watch=disturb).converged

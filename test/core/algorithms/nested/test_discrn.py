@@ -1,30 +1,28 @@
 """DiSCRN: the inner flow, the cubic model, whole scenarios, and separate agents."""
 
 from dataclasses import dataclass
-from pathlib import Path
+
+from support.sample_fleets import shipped_text
 
 import numpy as np
 import pytest
 import yaml
 
-from distopt_ros import InputError, NestedCost, NestedPolynomial, NestedSquare, combine
-from distopt_ros.core.algorithms.base import Setup
-from distopt_ros.core.algorithms.nested.discrn import Discrn
+from distopt_ros import InputError, NestedCost, NestedPolynomial, NestedSquare, Solver, combine
 from distopt_ros.core.algorithms.nested.inner_flow import Conditioning, inner_flow
 from distopt_ros.core.algorithms.nested.outer_model import minimise_cubic
-from distopt_ros.core.algorithms.registry import resolve_options
 from distopt_ros.core.costs.convex import QuadraticSine
 from distopt_ros.core.graphs import family
 from distopt_ros.core.problems import Fleet
 from distopt_ros.core.spectra import spectrum
 from distopt_ros.core.vector import VectorNetwork
-from distopt_ros.files.documents import Section
-from distopt_ros.results.ledger import Ledger, Overview
-from distopt_ros.scenario.reader import find_scenario, load_scenario, read_scenario
+from distopt_ros.files.documents import Document
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.model import Overview
+from distopt_ros.scenario.reader import load_scenario, read_scenario
 from distopt_ros.sim.message_run import MessageRun
 from distopt_ros.sim.simulate import simulate
 from distopt_ros.solving.central import central_optimum
-from distopt_ros.solving.tuning import tune
 from distopt_ros.studies.nonconvex_case import expected_cost
 
 DRIVERS = NestedSquare(shift=[[2], [1]], preferred=[1, 2], chi=[[1.5, 1.5]])
@@ -55,22 +53,19 @@ class Agents:
     def __init__(self, cost, **options):
         n = len(cost.chi) if isinstance(cost, NestedCost) else cost.n
         self.fleet, graph = Fleet(cost, np.full(n, -10.0), np.full(n, 10.0)), family("ring", n)
-        options = resolve_options("discrn", options)
-        constants = tune("discrn", self.fleet, graph, options).constants
-        self.solver = Discrn(Setup(np.arange(n), options, constants, {}))
-        self.network = VectorNetwork(graph)
+        self._tuned = Solver(self.fleet, graph, "discrn", options)
+        self.solver, self.network = self._tuned.algorithm, self._tuned.network
 
     def step(self, count=1, rounds=10_000):
         for _ in range(count):
-            steps = self.solver.solve(self.fleet, np.zeros(len(self.fleet)))
-            self.outcome = self.network.run(steps, rounds)
+            self.outcome = self._tuned.run(0, rounds)
         return self.solver.x.mean(axis=0)
 
 
 def scenario(base="ev_cloudy", **changes):
-    document = yaml.safe_load(find_scenario(base).read_text())
+    document = yaml.safe_load(shipped_text(base))
     changes["options"] = document["options"] | changes.get("options", {})
-    return read_scenario(Section(document | changes, "test.yaml", Path()), {})
+    return read_scenario(Document(document | changes, "test.yaml"), {})
 
 
 def entries(costs):
@@ -98,7 +93,7 @@ def five_agents(**changes):
     ("name", "best", "within", "cost"), [("ev_cloudy", 0.5, 0.03, 0.1875), ("ev_sunny", 0, 0.01, 0)]
 )
 def test_the_drivers_find_the_best_credit(name, best, within, cost, seed):
-    record = simulate(load_scenario(name, {"seed": seed}))
+    record = simulate(load_scenario(name, seed=seed))
     assert record.facts["x"] == pytest.approx([best], abs=within)
     assert record.curves["objective"][-1] == pytest.approx(cost, abs=0.025)
     assert record.converged.all()
@@ -107,7 +102,7 @@ def test_the_drivers_find_the_best_credit(name, best, within, cost, seed):
 
 @pytest.mark.parametrize("subsolver", ["tree", "decentralised"])
 def test_the_nonconvex_case_ends_at_a_local_minimum(subsolver):
-    case = load_scenario("nonconvex", {"options": {"subsolver": subsolver}})
+    case = load_scenario("nonconvex", options={"subsolver": subsolver})
     record = simulate(case)
     near = record.facts["x"][0] + np.array([-0.03, 0, 0.03])
     costs = expected_cost(case.roster.fleet.cost, near)
@@ -196,7 +191,7 @@ def test_separate_agents_equal_the_vector_form(options):
     case = five_agents(duration=4, options=options)
     ledger = Ledger(Overview.of(case), "simulator")
     MessageRun(case, ledger).run()
-    separate, vector = ledger.record(), simulate(case)
+    separate, vector = ledger.results(), simulate(case)
     assert separate.converged.all()
     assert separate.facts["x"] == pytest.approx(vector.facts["x"], abs=1e-6)
     assert separate.rounds.tolist() == vector.rounds.tolist()
@@ -254,7 +249,7 @@ def test_bad_input(changes, message):
 def test_a_dispatch_algorithm_refuses_nested_costs_of_mixed_types():
     mixed = combine([NestedSquare([[1]], [1]), NestedPolynomial([[1]])])
     with pytest.raises(InputError, match="the costs are nested"):
-        tune("dual-newton", Fleet(mixed, np.zeros(2), np.ones(2)), family("ring", 2), {})
+        Solver(Fleet(mixed, np.zeros(2), np.ones(2)), algorithm="dual-newton")
 
 
 @pytest.mark.ros
@@ -263,7 +258,7 @@ def test_a_dispatch_algorithm_refuses_nested_costs_of_mixed_types():
 )
 def test_the_drivers_over_dds(name, best, within, tmp_path):
     running = pytest.importorskip("support.live_fleet").running
-    document = yaml.safe_load(find_scenario(name).read_text())
+    document = yaml.safe_load(shipped_text(name))
     document["options"]["rho"] = 0.1  # Two steps then suffice, so most instants may be late.
     path = tmp_path / "drivers.yaml"
     path.write_text(yaml.safe_dump(document | {"duration": 6, "protocol": {"silence": 30}}))

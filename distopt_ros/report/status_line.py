@@ -1,0 +1,30 @@
+"""A line on standard error while a fleet runs. A terminal's updates; a log gets one in five."""
+
+import sys
+from contextlib import suppress
+
+import numpy as np
+
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.rows import Row
+
+
+class StatusLine:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._shown = ledger, -1
+
+    def __call__(self, row: Row) -> None:
+        ledger, live = self._ledger, sys.stderr.isatty()
+        if not live and row.instant // 5 <= self._shown:
+            return
+        self._shown = row.instant // 5
+        if ledger.kind.scored:
+            about = (
+                f"target {row.target:6.1f} kW  delivered {np.nansum(row.metered('power')):6.1f} kW"
+            )
+        else:
+            about = "x " + ", ".join(f"{x:.4g}" for x in np.ravel(row.figures.get("x", [])))
+        line = f"t {row.time:4.0f} s  {about}  {row.rounds:3.0f} rounds"
+        line += f"  NMSE {ledger.nmse:.0e}" if ledger.optimum else ""
+        with suppress(OSError):  # A closed terminal must not cost the results.
+            print(f"\r{line}\x1b[K" if live else f"{line}\n", end="", file=sys.stderr, flush=True)

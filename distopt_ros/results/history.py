@@ -1,0 +1,46 @@
+"""The subscriber that keeps every row's columns, for the output folder."""
+
+import math
+import sys
+from array import array
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats
+from distopt_ros.results.rows import COLUMNS, Row
+
+
+class History:
+    def __init__(self) -> None:
+        self.algorithms: list[str] = []
+        self.facts: dict[str, Any] = {}  # the last of each list that the algorithm reported
+        self._columns = {column: array("d") for column in COLUMNS}
+        self._curves: dict[str, array[float]] = defaultdict(lambda: array("d"))
+
+    def __call__(self, row: Row) -> None:
+        for column, values in self._columns.items():
+            values.frombytes(np.asarray(column.value(row), dtype=float).tobytes())
+        for name, figure in row.figures.items():
+            if isinstance(figure, list):
+                self.facts[name] = figure
+            else:
+                self._padded(name).append(figure)
+        self.algorithms.append(sys.intern(row.algorithm))
+
+    def columns(self, agents: int) -> dict[str, Any]:
+        return {
+            column.name: np.array(values, column.dtype).reshape(
+                (-1, agents) if column.prefix else -1
+            )
+            for column, values in self._columns.items()
+        }
+
+    def curves(self) -> dict[str, Floats]:
+        return {name: np.array(self._padded(name)) for name in self._curves}
+
+    def _padded(self, name: str) -> "array[float]":
+        curve = self._curves[name]
+        curve.extend([math.nan] * (len(self.algorithms) - len(curve)))
+        return curve

@@ -1,0 +1,82 @@
+"""What a run leaves behind, whether it was simulated or ran on ROS."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from distopt_ros.core.arrays import Floats
+from distopt_ros.files.tables.prices import read_price
+from distopt_ros.grid.devices.device import SIMULATED
+from distopt_ros.grid.devices.types import MIXED
+from distopt_ros.grid.market.revenue import revenue_figures
+from distopt_ros.results.summary import deviations, summarise
+from distopt_ros.scenario.model import Scenario
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float  # s from the signal's start
+    source: str  # the node that noticed it
+    text: str
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What anyone may know about a run: no costs, and no agent's limits."""
+
+    scenario: str
+    signal: str  # where the signal came from, in words; a synthetic one says so
+    staging: str
+    period: float  # s
+    capacity: float  # plus-or-minus kW: half the fleet's range
+    middle: float  # kW, the middle of the fleet's range; scores measure from here
+    names: list[str]
+    kinds: list[str]  # each agent's type of device
+    simulated_devices: bool
+    edges: list[tuple[str, str]]
+
+    @staticmethod
+    def of(scenario: Scenario) -> "Overview":
+        names, devices = scenario.roster.names, scenario.roster.devices
+        return Overview(
+            scenario=str(scenario.keys.name),
+            signal=scenario.signal.description,
+            staging=scenario.keys.staging,
+            period=scenario.timing.period,
+            capacity=scenario.constants.capacity,
+            middle=scenario.constants.middle,
+            names=names,
+            kinds=[own[0].type if len({d.type for d in own}) == 1 else MIXED for own in devices],
+            simulated_devices=scenario.keys.emulate
+            or any(device.driver == SIMULATED for own in devices for device in own),
+            edges=[(names[i], names[j]) for i, j in scenario.graph.edges.tolist()],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Results(Overview):
+    """A run. Each column of the time series is an attribute too, with one row an instant."""
+
+    engine: str  # "simulator" or "ros"
+    problem: str  # its kind
+    columns: dict[str, Any]  # arrays, by the names of `COLUMNS`; NaN where nobody reported
+    algorithms: list[str]  # the one in use at each instant
+    events: list[Event] = field(default_factory=list)
+    curves: dict[str, Floats] = field(default_factory=dict)  # such as price or objective
+    facts: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("columns", ()):
+            raise AttributeError(f"the results have no {name!r}")
+        return self.columns[name]
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return summarise(self)
+
+    def priced(self, price: str | float | None) -> "Results":
+        """With the revenue at this price in $/MWh, or at the prices of this file."""
+        if price in (None, ""):
+            return self
+        run = *deviations(self), self.period, self.capacity
+        return replace(self, facts=self.facts | revenue_figures(*run, read_price(str(price))))

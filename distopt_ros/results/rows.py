@@ -1,0 +1,77 @@
+"""One instant of a run, and the table of the columns that results keep of it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distopt_ros.core.arrays import Floats
+from distopt_ros.core.problems import Fleet
+from distopt_ros.grid.devices.bridge import Measured
+
+
+@dataclass
+class Row:
+    """What the agents and the bridges reported. The ledger fills in the last three fields."""
+
+    instant: int
+    target: float
+    algorithm: str
+    setpoints: Floats  # NaN for each agent that said nothing
+    meters: Mapping[int, Measured]  # by agent
+    rounds: float
+    converged: bool
+    shortfall: float
+    missed: int = 0
+    latency: float = math.nan
+    problems: Sequence[tuple[Fleet, float, Floats]] = ()  # each stage, its demand, its answer
+    details: Mapping[str, Floats] = field(default_factory=dict)
+    time: float = math.nan
+    compared: Sequence[tuple[Floats, Floats]] = ()  # each stage's error, and its optimum
+    figures: Mapping[str, float | list[float]] = field(
+        default_factory=dict
+    )  # the details, condensed
+
+    def metered(self, name: str) -> Floats:
+        """That field of each agent's `Measured`, or NaN."""
+        values = np.full(len(self.setpoints), np.nan)
+        values[list(self.meters)] = [getattr(each, name) for each in self.meters.values()]
+        return values
+
+    def squares(self) -> tuple[float, float]:
+        """Of the error and of the optimum, summed over agents and stages."""
+        sums = [(float(error @ error), float(best @ best)) for error, best in self.compared]
+        error, optimum = map(sum, zip(*sums or [(math.nan, math.nan)], strict=True))
+        return error, optimum
+
+
+class Column(NamedTuple):
+    name: str  # in `Results`, and in timeseries.csv unless it has a prefix
+    meaning: str
+    derive: Callable[[Row], Any] | None = None  # by default, the row's field of that name
+    prefix: str = ""  # makes it a column for each agent, headed PREFIX.NAME
+    dtype: type = float
+
+    def value(self, row: Row) -> Any:
+        return self.derive(row) if self.derive else getattr(row, self.name)
+
+    def headings(self, agents: Sequence[str]) -> list[str]:
+        return [f"{self.prefix}.{name}" for name in agents] if self.prefix else [self.name]
+
+
+COLUMNS = (
+    Column("time", "Seconds from the signal's start."),
+    Column("target", "The reference in kW."),
+    Column("delivered", "The sum of the meters.", lambda row: np.nansum(row.metered("power"))),
+    Column("setpoints", "The agent's command in kW.", prefix="setpoint"),
+    Column("measured", "Its meter in kW.", lambda row: row.metered("power"), "measured"),
+    Column("rounds", "Rounds of messages that the instant took."),
+    Column("converged", "Whether the agents agreed that they were done.", dtype=bool),
+    Column("missed", "Agents that gave no setpoint within the instant.", dtype=int),
+    Column("squared_error", "From the optimum, summed over agents.", lambda row: row.squares()[0]),
+    Column("squared_optimum", "The optimum's own sum of squares.", lambda row: row.squares()[1]),
+    Column("shortfall", "kW of the target beyond the fleet's reach, signed."),
+    Column("latency", "Seconds from the reference to the last setpoint."),
+)

@@ -1,0 +1,51 @@
+"""The source of the reference that a scenario's keys choose."""
+
+import numpy as np
+
+from distopt_ros.files.documents import Document
+from distopt_ros.files.validation import KeyedError, blaming
+from distopt_ros.grid.staging.schemes import StagingConstants
+from distopt_ros.scenario.schema import ScenarioKeys
+from distopt_ros.signals.from_files import SignalFile, load_signal
+from distopt_ros.signals.source import Series, SignalContext, SignalSource, make_source
+
+MOST_CELLS = 50_000_000  # agents times instants, as in timeseries.csv
+
+
+def read_signal(
+    keys: ScenarioKeys, document: Document, constants: StagingConstants, agents: int
+) -> SignalSource:
+    def checked(instants: int | None) -> int:
+        if instants and instants * agents > MOST_CELLS:
+            size = f"{instants:,} instants of {agents:,} agents are more than {MOST_CELLS:,}"
+            raise KeyedError(f"{size} setpoints; give a shorter duration", "duration")
+        return instants or 0
+
+    period, duration = keys.period, keys.duration
+    if duration is not None and duration < period:
+        raise KeyedError(f"duration must be at least {period:g}, not {duration:g}", "duration")
+    swing = keys.beta * constants.capacity
+    context = SignalContext(period, duration, keys.seed, constants.middle, swing)
+    named = {"source": "external"} if keys.signal == "external" else keys.signal
+    if isinstance(named, dict):
+        with blaming("signal"):
+            source = make_source(named, context)
+        checked(source.instants)
+        with blaming("signal"):
+            return source if source.live else Series(source.series(), source.description)
+    instants = checked(None if duration is None else round(duration / period))
+    if keys.demand is not None:
+        if not instants:
+            raise KeyedError("duration is missing", "demand")
+        return Series(np.full(instants, keys.demand), f"a constant {keys.demand:g} kW")
+    files = {}
+    for role in ("signal", "pv", "load"):
+        given = sorted(key for key in keys.model_fields_set if key.startswith(f"{role}_"))
+        if getattr(keys, role) is not None:
+            parts = (getattr(keys, f"{role}_{part}") for part in SignalFile._fields[1:])
+            files[role] = SignalFile(document.path(role), *parts)
+        elif given:
+            raise KeyedError(f"{given[0]} is given, but no {role} file", given[0])
+    series = load_signal(files, context, keys.signal_scale, keys.date_order, keys.fill_gaps)
+    checked(series.instants)
+    return series

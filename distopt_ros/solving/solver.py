@@ -1,0 +1,111 @@
+"""Tunes an algorithm for a fleet, sets it up, and runs it. Everything that solves uses this."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
+from distopt_ros.core.algorithms.registry import find_algorithm, resolve_options
+from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core.graphs import Graph, as_graph
+from distopt_ros.core.problems import Fleet
+from distopt_ros.core.vector import VectorNetwork
+from distopt_ros.solving.kinds import distributed_algorithm, kind_of
+
+MAX_ROUNDS = 200_000  # on top of a hundred sums along the tree
+Watcher = Callable[[int, Algorithm], object]
+_METHODS = {
+    "newton": ("direct", "sdp", "xiao-boyd", "unweighted"),
+    "gradient": ("unweighted", "xiao-boyd"),
+}
+_MOST_DESIGNED_AGENTS = 200  # Past this, planning would keep a user waiting.
+
+
+class Solver:
+    """An algorithm, tuned once for a fleet and a graph. Each `run` starts from the last one.
+
+    The arguments are `solve`'s, and `listener` is the agent that hears the demand.
+
+    >>> from distopt_ros import Quadratic
+    >>> solver = Solver(Fleet.of(Quadratic(a=[1, 2], b=0), 0, 10))
+    >>> solver.run(demand=6).converged, solver.algorithm.power.round(9).tolist()
+    (True, [4.0, 2.0])
+    """
+
+    def __init__(
+        self,
+        fleet: Fleet,
+        graph: Any = "ring",
+        algorithm: str | type[Algorithm] | None = None,
+        options: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        listener: int = 0,
+    ) -> None:
+        name = algorithm or kind_of(fleet.cost.problem).default_algorithm
+        distributed_algorithm(name)
+        self.fleet, self.graph = fleet, as_graph(graph, len(fleet))
+        self.options = resolve_options(name, options or {})
+        self.form, self._seed, self._listener = find_algorithm(name, self.options), seed, listener
+        self.form.check_fleet(fleet)
+        weights = _weights(self.form, fleet, self.graph, self.options)
+        self.tuning = self.form.tune(fleet, self.graph, weights, self.options)
+
+    def setup(self, agents: Ints) -> Setup:
+        """What these agents are told, and nothing of the others."""
+        local = {key: values[agents] for key, values in self.tuning.local.items()}
+        return Setup(agents, self.options, self.tuning.constants, local, self._seed)
+
+    @cached_property
+    def algorithm(self) -> Algorithm:
+        return self.form(self.setup(np.arange(self.graph.n)))
+
+    @cached_property
+    def network(self) -> VectorNetwork:
+        return VectorNetwork(self.graph, self.tuning.weights, self._listener)
+
+    @property
+    def rounds(self) -> int:
+        return self.network.rounds
+
+    def run(
+        self, demand: float, max_rounds: int | None = None, watch: Watcher | None = None
+    ) -> Outcome | None:
+        """One instant. None if it was given up; `algorithm.power` is then the best so far."""
+        if max_rounds is not None and max_rounds < 1:
+            raise InputError(f"max_rounds must be at least 1, not {max_rounds}")
+        shares = np.where(np.arange(self.graph.n) == self._listener, float(demand), 0.0)
+        return self.network.run(
+            self.algorithm.solve(self.fleet, shares),
+            max_rounds or MAX_ROUNDS + 200 * self.network.network.depth,
+            None if watch is None else lambda rounds: watch(rounds, self.algorithm),
+        )
+
+
+def _weights(
+    algorithm: type[Algorithm], fleet: Fleet, graph: Graph, options: Mapping[str, Any]
+) -> Floats | None:
+    """Weights from a graph file are used as they stand."""
+    if algorithm.weighting == "unit":
+        return None
+    methods = _METHODS[algorithm.weighting]
+    method = options.get("weights", methods[0])
+    if method not in methods:
+        raise InputError(unknown("weight method", method, methods))
+    if graph.weights is not None and method == methods[0]:
+        try:
+            Graph(graph.n, graph.edges[graph.weights > 0]).require_connected()
+        except InputError as error:
+            raise InputError(f"without its links of weight 0, {error}") from None
+        return graph.weights
+    if method == "unweighted" or (method == "direct" and graph.n > _MOST_DESIGNED_AGENTS):
+        return None
+
+    from distopt_ros.design.weights.design import design_weights, xiao_boyd_weights
+
+    lower, upper = algorithm.hessian_bounds(fleet, options)
+    if algorithm.weighting == "gradient":
+        return xiao_boyd_weights(graph, lower, upper)
+    return design_weights(graph, lower, upper, method).weights
