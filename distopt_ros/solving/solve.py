@@ -1,7 +1,6 @@
 """One dispatch, from Python."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distopt_ros.core.algorithms.base import Algorithm
+from distopt_ros.core.algorithms.base import Algorithm, Options
 from distopt_ros.core.arrays import Floats, Ints
 from distopt_ros.core.costs.convex import Cost
 from distopt_ros.core.errors import InputError
@@ -42,7 +41,7 @@ def solve(
     *,
     graph: Any = "ring",
     algorithm: str | type[Algorithm] = CONVEX.default_algorithm,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
     max_rounds: int | None = None,
     watch: Watcher | None = None,
 ) -> Solution:

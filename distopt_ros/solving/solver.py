@@ -1,12 +1,12 @@
 """Tunes an algorithm for a fleet, sets it up, and runs it. Everything that solves uses this."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
+from distopt_ros.core.algorithms.base import Algorithm, Options, Outcome, Setup
 from distopt_ros.core.algorithms.registry import find_algorithm, resolve_options
 from distopt_ros.core.arrays import Floats, Ints
 from distopt_ros.core.errors import InputError, unknown
@@ -40,7 +40,7 @@ class Solver:
         fleet: Fleet,
         graph: Any = "ring",
         algorithm: str | type[Algorithm] | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Options | None = None,
         seed: int = 0,
         listener: int = 0,
     ) -> None:
@@ -85,7 +85,7 @@ class Solver:
 
 
 def _weights(
-    algorithm: type[Algorithm], fleet: Fleet, graph: Graph, options: Mapping[str, Any]
+    algorithm: type[Algorithm], fleet: Fleet, graph: Graph, options: Options
 ) -> Floats | None:
     """Weights from a graph file are used as they stand."""
     if algorithm.weighting == "unit":

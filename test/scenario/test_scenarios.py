@@ -98,5 +98,5 @@ def test_the_manuals_examples_run_and_each_scripted_fault_happens(tmp_path):
     begun = [e.text.split()[1] for e in results.events if re.match(r"scripted \w+ begins", e.text)]
     assert begun == ["loss", "crash", "cut", "delay", "jitter", "dropout"]
     assert np.isnan(results.setpoints[:, 0]).nonzero()[0].tolist() == list(range(10, 20))
-    assert results.measured[44, 7] != 0
+    assert results.measured[43, 7] != 0
     assert not results.measured[45:, 7].any()

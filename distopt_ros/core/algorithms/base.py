@@ -13,6 +13,8 @@ from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import Fleet, curvature_bounds
 from distopt_ros.core.requests import Steps
 
+Options = Mapping[str, Any]
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -28,7 +30,7 @@ class Setup:
     """All that an algorithm knows before it starts, for its local agents."""
 
     rank: Ints  # a number that no other agent has
-    options: Mapping[str, Any]
+    options: Options
     constants: Mapping[str, float]
     local: Mapping[str, Floats]
     seed: int = 0  # draw from (seed, rank), so that each agent's draws are its own
@@ -48,7 +50,7 @@ class Algorithm(ABC):
     for the same things in the same order, so branch on `Totals` and constants only.
     """
 
-    defaults: ClassVar[Mapping[str, Any]] = {}  # the options, with their default values
+    defaults: ClassVar[Options] = {}  # the options, with their default values
     weighting: ClassVar[Literal["unit", "newton", "gradient"]] = "unit"
     problem: ClassVar[str] = "convex"  # as in `Cost.problem`
     respects_limits: ClassVar[bool] = True
@@ -61,7 +63,7 @@ class Algorithm(ABC):
         self.details: dict[str, float | Floats] = {}
 
     @classmethod  # noqa: B027
-    def check_options(cls, options: Mapping[str, Any]) -> None:
+    def check_options(cls, options: Options) -> None:
         """Raise InputError for values that have the right type but make no sense."""
 
     @classmethod
@@ -74,14 +76,12 @@ class Algorithm(ABC):
             )
 
     @classmethod
-    def hessian_bounds(cls, fleet: Fleet, options: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    def hessian_bounds(cls, fleet: Fleet, options: Options) -> tuple[Floats, Floats]:
         """The curvatures for which edge weights are designed."""
         return curvature_bounds(fleet)
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         """Derive constants offline. `weights` were designed as `weighting` asks."""
         return Tuning(weights)
 

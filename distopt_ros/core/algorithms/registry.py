@@ -1,12 +1,12 @@
 """Finds an algorithm by name, and checks its options."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Algorithm
+from distopt_ros.core.algorithms.base import Algorithm, Options
 from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.core.plugins import import_class
 
@@ -26,7 +26,7 @@ BUILT_IN = {
 
 
 def find_algorithm(
-    name: str | type[Algorithm], options: Mapping[str, Any] | None = None, also: Iterable[str] = ()
+    name: str | type[Algorithm], options: Options | None = None, also: Iterable[str] = ()
 ) -> type[Algorithm]:
     """A built-in name, or a user's own: as `package.module:Class`, or the class itself.
 
@@ -43,7 +43,7 @@ def find_algorithm(
     return import_class(f"{__package__}.{path}", Algorithm)
 
 
-def resolve_options(name: str | type[Algorithm], given: Mapping[str, Any]) -> dict[str, Any]:
+def resolve_options(name: str | type[Algorithm], given: Options) -> dict[str, Any]:
     """The algorithm's defaults, overridden by `given`."""
     defaults = find_algorithm(name).defaults
     options = merge_options(getattr(name, "__name__", str(name)), defaults, given)
@@ -51,9 +51,7 @@ def resolve_options(name: str | type[Algorithm], given: Mapping[str, Any]) -> di
     return options
 
 
-def merge_options(
-    name: str, defaults: Mapping[str, Any], given: Mapping[str, Any]
-) -> dict[str, Any]:
+def merge_options(name: str, defaults: Options, given: Options) -> dict[str, Any]:
     """Each given option must have a default, and be of its type."""
     options = dict(defaults)
     for key, value in given.items():

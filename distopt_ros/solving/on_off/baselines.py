@@ -1,10 +1,8 @@
 """The central methods for on/off units, by name."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.algorithms.registry import merge_options
 from distopt_ros.core.arrays import Bools
@@ -19,7 +17,7 @@ _NETWORKS = {"nnn-central": neurons.DEFAULTS, "hopfield": {**neurons.DEFAULTS, "
 
 
 def run_baseline(
-    name: str, problem: OnOffProblem, given: Mapping[str, Any], seed: int
+    name: str, problem: OnOffProblem, given: Options, seed: int
 ) -> tuple[Bools, float]:
     """The answer, and any lower bound that comes with it."""
     options = merge_options(name, _NETWORKS.get(name, {"penalty": DEFAULT_PENALTY}), given)

@@ -1,11 +1,12 @@
 """The central networks: Newton-like with the PT-inverse, and Hopfield's gradient descent."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.algorithms.on_off.neurons import Neurons, logistic, moved
 from distopt_ros.core.arrays import Bools, Floats
@@ -53,7 +54,7 @@ class Landscape(NamedTuple):
 
 
 def trajectory(
-    problem: OnOffProblem, options: Mapping[str, Any], newton: bool, seed: int = 0
+    problem: OnOffProblem, options: Options, newton: bool, seed: int = 0
 ) -> Iterator[Iterate]:
     """Every iterate, for units that all have some power."""
     scale = np.maximum(problem.penalty * problem.power**2, 1e-200)
@@ -81,7 +82,7 @@ def trajectory(
                 break
 
 
-def settle(problem: OnOffProblem, options: Mapping[str, Any], newton: bool, seed: int = 0) -> Bools:
+def settle(problem: OnOffProblem, options: Options, newton: bool, seed: int = 0) -> Bools:
     on, powered = problem.cost < 0, problem.power != 0
     if powered.any():
         rest = problem._replace(power=problem.power[powered], cost=problem.cost[powered])

@@ -1,12 +1,12 @@
 """One dispatch of on/off units, from Python."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.algorithms.on_off.switching import Switching
 from distopt_ros.core.arrays import Ints
 from distopt_ros.core.costs.on_off import DEFAULT_PENALTY, OnOff, OnOffProblem
@@ -43,7 +43,7 @@ def solve_on_off(
     penalty: float = DEFAULT_PENALTY,
     graph: Any = "ring",
     algorithm: str = ON_OFF.default_algorithm,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
     max_rounds: int | None = None,
     watch: Watcher | None = None,
     seed: int = 0,

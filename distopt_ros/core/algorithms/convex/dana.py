@@ -1,11 +1,10 @@
 """`dana`: DANA-C, the distributed approximate Newton algorithm with limits."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Tuning
+from distopt_ros.core.algorithms.base import Options, Tuning
 from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
 from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, NeumannSeries
 from distopt_ros.core.algorithms.convex.saddle import Saddle, softened_metric
@@ -38,19 +37,17 @@ class Dana(Iterative):
     Design for Constrained Optimization", Automatica 109 (2019).
     """
 
-    defaults: ClassVar[Mapping[str, Any]] = {**OPTIONS, "tolerance": 1e-5}
+    defaults: ClassVar[Options] = {**OPTIONS, "tolerance": 1e-5}
     weighting = "newton"
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         metric = curvature_bounds(fleet)[1]
         tuned = NeumannSeries.tune(graph, weights, metric, metric, options["q"])
         return Tuning(*tuned, {"metric": metric})
 
     @classmethod
-    def hessian_bounds(cls, fleet: Fleet, options: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    def hessian_bounds(cls, fleet: Fleet, options: Options) -> tuple[Floats, Floats]:
         return (curvature_bounds(fleet)[1],) * 2
 
     def reset(self) -> None:
@@ -101,15 +98,13 @@ class AcceleratedDana(Saddle):
     defaults, weighting = Dana.defaults, "newton"
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         metric = softened_metric(fleet)
         tuned = ChebyshevSeries.tune(graph, weights, metric, metric, options["q"])
         return Tuning(*tuned, {"metric": metric})
 
     @classmethod
-    def hessian_bounds(cls, fleet: Fleet, options: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    def hessian_bounds(cls, fleet: Fleet, options: Options) -> tuple[Floats, Floats]:
         return (softened_metric(fleet),) * 2
 
     def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:

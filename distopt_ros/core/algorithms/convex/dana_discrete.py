@@ -1,11 +1,10 @@
 """`dana-discrete`: DANA-D, the approximate Newton method without limits."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Tuning
+from distopt_ros.core.algorithms.base import Options, Tuning
 from distopt_ros.core.algorithms.convex.descent import Descent, gradient_step, heavy_ball_step
 from distopt_ros.core.algorithms.convex.iterative import Opening
 from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, NeumannSeries
@@ -33,14 +32,12 @@ class DiscreteDana(Descent):
     Design for Constrained Optimization", Automatica 109 (2019).
     """
 
-    defaults: ClassVar[Mapping[str, Any]] = OPTIONS
+    defaults: ClassVar[Options] = OPTIONS
     weighting = "newton"
     series_type, best_step = NeumannSeries, staticmethod(gradient_step)
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         lower, upper = curvature_bounds(fleet)
         weights, constants = cls.series_type.tune(graph, weights, lower, upper, options["q"])
         quadratic = np.array_equal(lower, upper)

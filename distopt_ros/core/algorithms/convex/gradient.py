@@ -1,11 +1,10 @@
 """`gradient`: Laplacian gradient descent."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Tuning
+from distopt_ros.core.algorithms.base import Options, Tuning
 from distopt_ros.core.algorithms.convex.descent import Descent, gradient_step, heavy_ball_step
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph
@@ -33,14 +32,12 @@ class Gradient(Descent):
     Allocation" (2006).
     """
 
-    defaults: ClassVar[Mapping[str, Any]] = {**Descent.defaults, "weights": "unweighted"}
+    defaults: ClassVar[Options] = {**Descent.defaults, "weights": "unweighted"}
     weighting = "gradient"
     best_step = staticmethod(gradient_step)
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         lower, upper = curvature_bounds(fleet)
         laplacian = graph.laplacian(weights)
         lowest, highest = flow_spectrum(laplacian, upper)

@@ -1,12 +1,11 @@
 """What the thesis's iterations share: the opening sum, saturation and the stopping test."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
+from distopt_ros.core.algorithms.base import Algorithm, Options, Outcome, Setup
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError
 from distopt_ros.core.problems import Fleet
@@ -41,7 +40,7 @@ class Iterative(Algorithm):
         step: The step size; 0 derives it from the spectrum.
     """
 
-    defaults: ClassVar[Mapping[str, Any]] = {"accelerate": True, "tolerance": 1e-6, "step": 0.0}
+    defaults: ClassVar[Options] = {"accelerate": True, "tolerance": 1e-6, "step": 0.0}
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -49,7 +48,7 @@ class Iterative(Algorithm):
         self.reset()
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
+    def check_options(cls, options: Options) -> None:
         if options["tolerance"] < 0 or options["step"] < 0:
             raise InputError("the options tolerance and step cannot be negative")
         if not 0 <= options.get("q", 0) <= MOST_TERMS:

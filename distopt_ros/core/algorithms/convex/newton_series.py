@@ -1,18 +1,15 @@
 """A_q, the polynomial in M = L H L that stands in for the inverse Hessian in every DANA."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Setup
+from distopt_ros.core.algorithms.base import Options, Setup
 from distopt_ros.core.algorithms.convex.iterative import Iterative
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.requests import Laplacian, Network, Steps
 from distopt_ros.core.spectra import newton_spectrum
 
-OPTIONS: Mapping[str, Any] = {**Iterative.defaults, "q": 2, "weights": "direct"}
+OPTIONS: Options = {**Iterative.defaults, "q": 2, "weights": "direct"}
 
 
 class NeumannSeries:

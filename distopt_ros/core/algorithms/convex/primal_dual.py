@@ -3,12 +3,9 @@
 Any d that sums to the demand serves.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Tuning
+from distopt_ros.core.algorithms.base import Options, Tuning
 from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
 from distopt_ros.core.algorithms.convex.saddle import Saddle, softened_metric
 from distopt_ros.core.arrays import Floats
@@ -40,9 +37,7 @@ class PrimalDual(Iterative):
     """
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         metric = curvature_bounds(fleet)[1]
         # With |L| = 1, the scaled primal Hessian is at most 3.
         weights = np.full(len(graph.edges), 1 / spectrum(graph.laplacian())[1])
@@ -93,9 +88,7 @@ class AcceleratedPrimalDual(Saddle):
     """
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         metric = softened_metric(fleet)
         lowest, highest = flow_spectrum(graph.laplacian(), metric)
         return Tuning(None, {"lowest": lowest, "highest": highest}, {"metric": metric})

@@ -1,11 +1,10 @@
 """`ratio-consensus`: equal shares of each agent's range, whatever the costs."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Tuning
+from distopt_ros.core.algorithms.base import Options, Tuning
 from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening, momentum
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.graphs import Graph
@@ -34,14 +33,12 @@ class RatioConsensus(Iterative):
     misprints docs/thesis.md corrects.
     """
 
-    defaults: ClassVar[Mapping[str, Any]] = {**Iterative.defaults, "tolerance": 1e-8}
+    defaults: ClassVar[Options] = {**Iterative.defaults, "tolerance": 1e-8}
     minimises_cost = False
     best_step = staticmethod(lambda lowest, highest: (1.0, 0.0))
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         share = 1 / (graph.degrees + 1.0)
         step, inertia = cls.best_step(*flow_spectrum(graph.laplacian(), share))
         return Tuning(

@@ -2,11 +2,10 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.errors import InputError
@@ -31,7 +30,7 @@ class Saddle(Iterative):
     """
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
+    def check_options(cls, options: Options) -> None:
         super().check_options(options)
         if options["step"]:
             raise InputError("the option step is for the textbook form; add accelerate=false")

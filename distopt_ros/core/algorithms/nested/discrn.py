@@ -1,11 +1,11 @@
 """`discrn`: distributed stochastic cubic-regularised Newton."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup, Tuning
+from distopt_ros.core.algorithms.base import Algorithm, Options, Outcome, Setup, Tuning
 from distopt_ros.core.algorithms.nested.inner_flow import Conditioning, inner_flow
 from distopt_ros.core.algorithms.nested.outer_model import Model, decentralised_step, tree_step
 from distopt_ros.core.arrays import Floats
@@ -56,7 +56,7 @@ class Discrn(Algorithm):
 
     problem = "nested"
     respects_limits = False
-    defaults: ClassVar[Mapping[str, Any]] = {
+    defaults: ClassVar[Options] = {
         **{option: choices[0] for option, choices in _CHOICES.items()},
         "start": 0.0,
         "batch": 20,
@@ -77,7 +77,7 @@ class Discrn(Algorithm):
         self._singles: tuple[Cost, list[NestedCost]] | None = None
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
+    def check_options(cls, options: Options) -> None:
         for option, choices in _CHOICES.items():
             if options[option] not in choices:
                 raise InputError(unknown(option, options[option], choices))
@@ -96,9 +96,7 @@ class Discrn(Algorithm):
             raise InputError(f"the agents' costs disagree on the length of x: {lengths}")
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         dimension = parts(fleet.cost)[0][1].dimension
         with np.errstate(all="ignore"):
             softest = _curvature(fleet, np.full((graph.n, dimension), options["start"]))[0]

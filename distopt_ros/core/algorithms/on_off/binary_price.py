@@ -1,11 +1,10 @@
 """`binary-price`: the default algorithm for on/off units."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Outcome
+from distopt_ros.core.algorithms.base import Options, Outcome
 from distopt_ros.core.algorithms.on_off.price_cut import Assignment, Cut, Market, find_cut
 from distopt_ros.core.algorithms.on_off.switching import Switching, beyond_reach
 from distopt_ros.core.arrays import Bools, Floats
@@ -47,10 +46,10 @@ class BinaryPrice(Switching):
     Reference: it is ours, a Lagrangian relaxation with local search. docs/on-off.md describes it.
     """
 
-    defaults: ClassVar[Mapping[str, Any]] = {"penalty": DEFAULT_PENALTY, "patience": 12}
+    defaults: ClassVar[Options] = {"penalty": DEFAULT_PENALTY, "patience": 12}
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
+    def check_options(cls, options: Options) -> None:
         super().check_options(options)
         if options["patience"] < 0:
             raise InputError(f"the option patience cannot be negative: {options['patience']}")

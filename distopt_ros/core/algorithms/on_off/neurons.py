@@ -10,16 +10,16 @@ With a curvature of 1 the energy at θ = 0 is the expected cost of switching eac
 probability x, and is least at the optimum.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs.on_off import DEFAULT_PENALTY
 from distopt_ros.core.errors import InputError
 
-DEFAULTS: Mapping[str, Any] = {
+DEFAULTS: Options = {
     "penalty": DEFAULT_PENALTY,
     "anneal": True,
     "temperature": 0.5,
@@ -64,13 +64,13 @@ def moved(s: Floats, step: Floats) -> Floats:
     return np.minimum(np.maximum(s + step, -SATURATION), SATURATION)
 
 
-def temperatures(options: Mapping[str, Any]) -> list[float]:
+def temperatures(options: Options) -> list[float]:
     """One a level. Without annealing, every level is as cold as the last."""
     falling = [options["temperature"] / options["cooling"] ** k for k in range(options["levels"])]
     return falling if options["anneal"] else falling[-1:] * len(falling)
 
 
-def check_schedule(options: Mapping[str, Any]) -> None:
+def check_schedule(options: Options) -> None:
     for key, (low, high) in _RANGES.items():
         if not low <= options[key] <= high:
             raise InputError(f"the option {key} must be {low:g} to {high:g}, not {options[key]:g}")

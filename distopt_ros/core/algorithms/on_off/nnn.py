@@ -1,11 +1,10 @@
 """`nnn`: the distributed Newton-like neural network."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Outcome, Setup, Tuning
+from distopt_ros.core.algorithms.base import Options, Outcome, Setup, Tuning
 from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.algorithms.on_off.neurons import Neurons, logistic, moved
 from distopt_ros.core.algorithms.on_off.switching import Switching, beyond_reach
@@ -50,7 +49,7 @@ class NewtonNetwork(Switching):
     via Newton-like Neural Network Dynamics".
     """
 
-    defaults: ClassVar[Mapping[str, Any]] = {**neurons.DEFAULTS, "hops": 1}
+    defaults: ClassVar[Options] = {**neurons.DEFAULTS, "hops": 1}
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -62,16 +61,14 @@ class NewtonNetwork(Switching):
         self._done = 0  # steps of the annealing that is under way
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
+    def check_options(cls, options: Options) -> None:
         super().check_options(options)
         neurons.check_schedule(options)
         if options["hops"] not in (1, 2):
             raise InputError(f"the option hops must be 1 or 2, not {options['hops']}")
 
     @classmethod
-    def tune(
-        cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Mapping[str, Any]
-    ) -> Tuning:
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
         if graph.n > MOST_UNITS:
             raise InputError(
                 f"nnn takes at most {MOST_UNITS:,} units, not {graph.n:,}; use binary-price"

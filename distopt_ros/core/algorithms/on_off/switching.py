@@ -1,11 +1,10 @@
 """What the on/off algorithms share."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.algorithms.base import Algorithm, Setup
+from distopt_ros.core.algorithms.base import Algorithm, Options, Setup
 from distopt_ros.core.arrays import Bools, Floats
 from distopt_ros.core.costs.on_off import UnitStates, check_penalty
 from distopt_ros.core.errors import InputError
@@ -23,7 +22,7 @@ class Switching(Algorithm):
         self.penalty: float = setup.options["penalty"]
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any]) -> None:
+    def check_options(cls, options: Options) -> None:
         check_penalty(options["penalty"])
 
     @classmethod
