@@ -1,24 +1,26 @@
-"""Runs the named benchmarks, or all that need no root, each in a process of its own."""
+"""Runs the named benchmarks, or the usual ones, each in a process of its own."""
 
 import subprocess
 import sys
 
 USUAL = (
     "solvers",
+    "passes",
     "scale",
     "exchange",
     "latency",
     "recovery",
     "staging",
+    "signal_statistics",
     "on_off",
     "network_design",
 )
-NEED_ROOT = ("namespaces",)
+ON_REQUEST = ("namespaces", "endurance")  # The first needs root, and the second 40 minutes.
 
 
 def main(names: list[str]) -> int:
-    if unknown := set(names) - {*USUAL, *NEED_ROOT}:
-        sys.exit(f"no benchmark {min(unknown)!r}; there are {', '.join(USUAL + NEED_ROOT)}")
+    if unknown := set(names) - {*USUAL, *ON_REQUEST}:
+        sys.exit(f"no benchmark {min(unknown)!r}; there are {', '.join(USUAL + ON_REQUEST)}")
     failures = 0
     for name in names or USUAL:
         print(f"\n## {name}\n", flush=True)

@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,9 @@ def live_summary(scenario: str, recorder: bool = True, **overrides: Any) -> dict
         source["wait_for"].remove("recorder")
         source["subscribers"] -= 1
     with tempfile.TemporaryDirectory() as out:
-        status, _ = run_plan(replace(plan, processes=kept), RunOptions(out, quiet=True))
+        status, _ = run_plan(
+            plan.model_copy(update={"processes": kept}), RunOptions(out, quiet=True)
+        )
         if status:
             raise RuntimeError(f"the run of {scenario} ended with status {status}")
         return dict(json.loads(Path(out, "summary.json").read_text()))

@@ -9,7 +9,6 @@ import numpy as np
 
 from distopt_ros.grid.market.scores import tracking_figures
 from distopt_ros.grid.staging.schemes import SCHEMES
-from distopt_ros.results.summary import summarise
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.simulate import simulate
@@ -33,12 +32,13 @@ def clairvoyant(scenario: Scenario) -> dict[str, float]:
 def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("signals", nargs="*", help="signal files; default: three synthetic ones")
-    runs = [{"signal": path} for path in parser.parse_args(words).signals]
+    parser.add_argument("--hours", type=int, help="take this many hours of each file, one by one")
+    args = parser.parse_args(words)
+    hours = [{"signal_start": 3600 * k, "duration": 3600} for k in range(args.hours or 0)]
+    runs = [{"signal": path} | hour for path in args.signals for hour in hours or [{}]]
     runs = runs or [{"seed": seed} for seed in range(3)]
     rows = {
-        scheme: [
-            summarise(simulate(load_scenario("ring9", **run | {"staging": scheme}))) for run in runs
-        ]
+        scheme: [simulate(load_scenario("ring9", **run, staging=scheme)).summary for run in runs]
         for scheme in SCHEMES
     }
     rows["knowing the future"] = [clairvoyant(load_scenario("ring9", **run)) for run in runs]

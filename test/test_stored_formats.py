@@ -1,28 +1,68 @@
 """Files as each format version wrote them. Later releases must open them unedited."""
 
+import json
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from distopt_ros import load_scenario, read_results, simulate
 from distopt_ros.cli.main import main
 from distopt_ros.deploy.startup import load_plan
-from distopt_ros.results.folder import read_output
-from distopt_ros.results.playback import results_from_bag
-from distopt_ros.scenario.reader import load_scenario
 
-pytestmark = pytest.mark.parametrize(
-    "stored", sorted(Path(__file__).parent.glob("stored/*")), ids=lambda path: path.name
-)
+VERSIONS = sorted(Path(__file__).parent.glob("stored/*"))
+FIRST = VERSIONS[0]
+each_version = pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
 
 
+def assert_same_summary(results, folder):
+    for key, value in json.loads((folder / "summary.json").read_text()).items():
+        if isinstance(value, dict):
+            assert results.summary[key].keys() == value.keys()
+        else:
+            assert results.summary[key] == pytest.approx(value, abs=1e-12), key
+
+
+@each_version
 def test_the_output_folder_and_its_bag_hold_the_same_run(stored, tmp_path):
-    written, recorded = read_output(stored / "out"), results_from_bag(stored / "out" / "bag")
+    written, recorded = read_results(stored / "out"), read_results(stored / "out" / "bag")
     assert written.setpoints.shape == (3, 2)
     assert recorded.setpoints.tolist() == written.setpoints.tolist()
+    assert_same_summary(written, stored / "out")
+    assert_same_summary(recorded, stored / "out")
     assert main(["report", str(stored / "out"), "--out", str(tmp_path / "report.html")]) == 0
 
 
+@each_version
 def test_the_scenario_and_the_host_file_load(stored):
-    assert load_scenario(str(stored / "scenario.yaml")).roster.names == ["one", "two"]
+    assert load_scenario(stored / "scenario.yaml").roster.names == ["one", "two"]
     plan = load_plan(str(stored / "host.yaml"), {})
     assert [process.label for process in plan.processes] == ["two", "two_bridge"]
+
+
+def test_a_nested_run_that_does_not_name_its_problem_is_still_not_scored():
+    results = read_results(FIRST / "nested")
+    assert results.problem == "nested"
+    assert_same_summary(results, FIRST / "nested")
+
+
+def test_a_bag_of_a_users_algorithm_opens_whole_and_imports_nothing(tmp_path, monkeypatch):
+    (tmp_path / "site_algorithms.py").write_text("raise SystemExit('the bag ran code')")
+    monkeypatch.syspath_prepend(tmp_path)
+    results = read_results(FIRST / "own_algorithm")
+    assert results.algorithms == ["site_algorithms:Bisection"] * 3
+    assert results.summary["nmse"] < 1e-20
+    assert_same_summary(results, FIRST / "own_algorithm")
+    assert "site_algorithms" not in sys.modules
+
+
+@pytest.mark.parametrize(("name", "was"), json.loads((FIRST / "series.json").read_text()).items())
+def test_a_shipped_scenario_simulates_as_it_did(name, was):
+    """Six instants of up to nine agents. A change meant to alter them replaces the entry."""
+    results = simulate(load_scenario(name, duration=was["duration"]))
+    # Where an iteration stops depends on the last digits of its weights, and so on the processor.
+    exact = set(results.algorithms).isdisjoint({"dana", "primal-dual"})
+    for column in ("setpoints", "measured"):
+        now = results.columns[column][was["instants"], :9]
+        np.testing.assert_allclose(now, was[column], rtol=1e-8, atol=1e-8 if exact else 1e-2)

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from distopt_ros.core.errors import InputError, SolverError
+from distopt_ros.core import InputError, SolverError
 
 COMMANDS = {
     "run": "start a scenario on ROS 2",

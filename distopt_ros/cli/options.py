@@ -11,28 +11,18 @@ from distopt_ros.scenario.schema import flags
 
 def add_keys(parser: argparse.ArgumentParser, *wanted: str) -> None:
     """A flag for each of these keys, and for each key of these groups."""
-    for key, (group, metavar, kind, meaning) in flags().items():
+    for key, group, metavar, kind, meaning in flags():
         if key in wanted or group in wanted:
-            how: Any = (
-                {"action": "store_true"} if kind is bool else {"type": kind, "metavar": metavar}
-            )
+            how: Any = {"type": kind, "metavar": metavar} if metavar else {"action": "store_true"}
             name = "--" + key.replace("_", "-")
             parser.add_argument(name, default=None, help=meaning.replace("%", "%%"), **how)
 
 
 def add_algorithm_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--option",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="An option of the algorithm, such as q=4 or accelerate=false; may be repeated.",
-    )
-    parser.add_argument(
-        "--penalty",
-        type=float,
-        help="On/off fleets: missing the demand by d costs PENALTY * d^2 / 2; 1 by default.",
-    )
+    option = "An option of the algorithm, such as q=4 or accelerate=false; may be repeated."
+    parser.add_argument("--option", action="append", default=[], metavar="KEY=VALUE", help=option)
+    penalty = "On/off fleets: missing the demand by d costs PENALTY * d^2 / 2; 1 by default."
+    parser.add_argument("--penalty", type=float, help=penalty)
 
 
 def add_scenario_options(parser: argparse.ArgumentParser, *groups: str) -> None:
@@ -53,8 +43,8 @@ def algorithm_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
-    given = {key: getattr(args, key, None) for key in (*flags(), "loss")}
-    return given | {"options": algorithm_options(args)}
+    given = {key: getattr(args, key, None) for key, *_ in flags()}
+    return given | {"loss": getattr(args, "loss", None), "options": algorithm_options(args)}
 
 
 def chosen_scenario(args: argparse.Namespace) -> Scenario:

@@ -1,6 +1,6 @@
 """The errors that a user can act on."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -20,3 +20,8 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
         return f"unknown {what} {name!r}; did you mean {close[0]!r}?"
     more = ", ..." if len(choices) > 24 else ""
     return f"unknown {what} {name!r}; choose from {', '.join(choices[:24])}{more}"
+
+
+def require_known(what: str, name: object, known: Collection[str]) -> None:
+    if name not in known:
+        raise InputError(unknown(what, name, known))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core.errors import InputError, require_known
 
 if TYPE_CHECKING:  # Agents never build a graph, so scipy is imported only where it is used.
     from scipy import sparse
@@ -94,8 +94,7 @@ class Graph:
 
 def family(name: str, n: int, *, edges: int | None = None, seed: int = 0) -> Graph:
     """A graph of a named family. `edges` and `seed` apply to `random`."""
-    if name not in FAMILIES:
-        raise InputError(unknown("graph", name, FAMILIES))
+    require_known("graph", name, FAMILIES)
     if n < 1:
         raise InputError("a graph needs at least one agent")
     if name == "random":

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Iterable
 from typing import Any
 
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core import InputError, unknown
 
 
 def import_class(path: str | type, base: type) -> Any:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import Floats, InputError
 
 if TYPE_CHECKING:
     from scipy import sparse

@@ -7,9 +7,8 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.requests import Laplacian, Network, Steps, Totals, wave_rounds
+from distopt_ros.core import Floats, Graph, Laplacian, Network, Steps, Totals
+from distopt_ros.core.requests import wave_rounds
 
 _Result = TypeVar("_Result")
 _NOTHING = np.empty(0)
@@ -29,10 +28,7 @@ class VectorNetwork:
         return matrix.toarray() if self._graph.n <= 64 else matrix
 
     def run(
-        self,
-        steps: Steps[_Result],
-        max_rounds: int,
-        watch: Callable[[int], object] | None = None,
+        self, steps: Steps[_Result], max_rounds: int, watch: Callable[[int], object] | None = None
     ) -> _Result | None:
         """Drive `steps` to its result, or to None once `max_rounds` are spent.
 

@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distopt_ros.core import Fleet, InputError, require_known
 from distopt_ros.core.algorithms.base import Setup
 from distopt_ros.core.algorithms.registry import DEFAULT, like_default, resolve_options
 from distopt_ros.core.costs.specs import cost_from_spec, spec_from_cost
-from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.core.problems import Fleet
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.grid.agent import AgentConfig
-from distopt_ros.grid.devices.device import SIMULATED, Cadence, Device
-from distopt_ros.grid.devices.types import IDEAL
+from distopt_ros.grid.devices import IDEAL, SIMULATED, Cadence, Device
 from distopt_ros.grid.dispatch import ScheduledAlgorithm
 from distopt_ros.grid.staging.schemes import SCHEMES, StagingConstants
 
@@ -28,7 +26,7 @@ class Declared(NamedTuple):
 
 _PERIOD = Declared(1.0, "Seconds from one instant to the next.")
 _DEVICES = Declared("", "JSON list of the agent's devices; empty means one ideal device.")
-COST_AND_LIMITS = {
+PROBLEM = {
     "p_min": Declared(-1.0, "Lower limit in kW.", live=True),
     "p_max": Declared(1.0, "Upper limit in kW.", live=True),
     "a": Declared(1.0, "Curvature of the cost a p^2 / 2 + b p, per kW squared.", live=True),
@@ -36,7 +34,7 @@ COST_AND_LIMITS = {
     "cost": Declared("", "Any other cost, as JSON; it replaces a and b.", live=True),
 }
 AGENT = {
-    **COST_AND_LIMITS,
+    **PROBLEM,
     "rank": Declared(0, "A number that no other agent of the fleet has, from 0."),
     "neighbours": Declared([], "Names of the neighbouring agents."),
     "neighbour_ranks": Declared([], "Their ranks, in the same order."),
@@ -83,17 +81,17 @@ def coerce(name: str, value: Any, default: Any) -> Any:
     return like_default(f"the parameter {name}", value, default)
 
 
-def problem_to_parameters(own: Fleet) -> dict[str, Any]:
+def problem_parameters(own: Fleet) -> dict[str, Any]:
     spec = spec_from_cost(own.cost)
     plain = spec["type"] == "quadratic" and spec["c"] == 0
     cost = {"a": spec["a"], "b": spec["b"]} if plain else {"cost": json.dumps(spec)}
     return {"p_min": float(own.p_min[0]), "p_max": float(own.p_max[0]), **cost}
 
 
-def problem_from_parameters(values: Mapping[str, Any]) -> Fleet:
+def read_problem(values: Mapping[str, Any]) -> Fleet:
     p_min, p_max, a, b, cost = (
         coerce(key, values.get(key, declared.default), declared.default)
-        for key, declared in COST_AND_LIMITS.items()
+        for key, declared in PROBLEM.items()
     )
     spec = _parse("cost", cost, {"a": a, "b": b})
     own = Fleet(cost_from_spec(spec), np.array([p_min]), np.array([p_max]))
@@ -101,18 +99,18 @@ def problem_from_parameters(values: Mapping[str, Any]) -> Fleet:
     return own
 
 
-def devices_to_parameter(devices: Sequence[Device]) -> str:
+def devices_parameter(devices: Sequence[Device]) -> str:
     return json.dumps([asdict(device) for device in devices])
 
 
-def devices_from_parameter(text: str) -> list[Device]:
+def read_devices(text: str) -> list[Device]:
     try:
         return [Device(**entry) for entry in _parse("devices", text, [])] or [Device(IDEAL, 0, 0)]
     except TypeError as error:
         raise InputError(f"the parameter devices is malformed: {error}") from error
 
 
-def config_to_parameters(config: AgentConfig) -> dict[str, Any]:
+def config_parameters(config: AgentConfig) -> dict[str, Any]:
     topology = config.topology
     schedule = [
         {
@@ -129,7 +127,7 @@ def config_to_parameters(config: AgentConfig) -> dict[str, Any]:
     # How a device is reached is the bridge's business.
     devices = [replace(device, driver=SIMULATED, settings={}) for device in config.devices]
     return {
-        **problem_to_parameters(config.fleet),
+        **problem_parameters(config.fleet),
         **asdict(config.timing),
         "rank": topology.rank,
         "neighbours": list(topology.neighbours),
@@ -140,15 +138,14 @@ def config_to_parameters(config: AgentConfig) -> dict[str, Any]:
         "schedule": json.dumps(schedule),
         "staging": config.staging,
         "rhythm": json.dumps(asdict(config.constants)),
-        "devices": devices_to_parameter(devices),
+        "devices": devices_parameter(devices),
     }
 
 
-def config_from_parameters(name: str, values: Mapping[str, Any]) -> AgentConfig:
+def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
     if len(values["neighbours"]) != len(values["neighbour_ranks"]):
         raise InputError("the parameters neighbours and neighbour_ranks differ in length")
-    if values["staging"] not in SCHEMES:
-        raise InputError(unknown("staging", values["staging"], SCHEMES))
+    require_known("staging", values["staging"], SCHEMES)
     if not min(values["period"], values["resend"], values["silence"]) > 0:
         raise InputError("the parameters period, resend and silence must be positive")
     neighbours = dict(zip(values["neighbours"], values["neighbour_ranks"], strict=True))
@@ -160,8 +157,8 @@ def config_from_parameters(name: str, values: Mapping[str, Any]) -> AgentConfig:
     return AgentConfig(
         topology=LocalTopology(name, values["rank"], neighbours, *counts),
         timing=Timing(*(values[key] for key in ("period", "resend", "silence", "max_rounds"))),
-        fleet=problem_from_parameters(values),
-        devices=devices_from_parameter(values["devices"]),
+        fleet=read_problem(values),
+        devices=read_devices(values["devices"]),
         methods=[_method(entry, values["rank"]) for entry in schedule],
         weights=[dict.fromkeys(neighbours, 1.0) | entry.get("weights", {}) for entry in schedule],
         staging=values["staging"],

@@ -2,16 +2,18 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal
 
-from distopt_ros.core.errors import InputError
-from distopt_ros.deploy.parameters import config_to_parameters, devices_to_parameter
+from pydantic import Field
+
+from distopt_ros.core import InputError
+from distopt_ros.deploy.parameters import config_parameters, devices_parameter
 from distopt_ros.deploy.topics import bridge_name
+from distopt_ros.files.validation import Keys, Text, Values, matching
 from distopt_ros.grid.agent import AgentConfig
-from distopt_ros.grid.devices.device import SIMULATED
+from distopt_ros.grid.devices import SIMULATED
 from distopt_ros.results.description import Description
 from distopt_ros.scenario.agents import agent_configs
 from distopt_ros.scenario.model import Scenario
@@ -20,14 +22,13 @@ from distopt_ros.scenario.reader import SERVICES
 MOST_AGENTS = 300  # on one host
 MOST_PROCESSES = 32  # Localhost discovery probes this many participants.
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,49}")
-_Item = TypeVar("_Item")
+_NodeName = Annotated[str, matching(r"[A-Za-z_]\w*", "have the names of ROS nodes")]
 
 
-@dataclass(frozen=True)
-class Process:
-    executable: str
-    nodes: dict[str, dict[str, Any]]  # the parameters of each node, by its name
-    files: dict[str, str] = field(default_factory=dict)  # parameters that are paths: the contents
+class Process(Keys):
+    executable: Literal["agent", "bridge", "signal_source", "monitor", "recorder"]
+    nodes: dict[_NodeName, Values] = Field(min_length=1)  # the parameters of each node
+    files: dict[Literal["targets", "description"], str] = {}  # the contents of path parameters
 
     @property
     def label(self) -> str:
@@ -40,9 +41,9 @@ class Process:
 
     def write_parameters(self, folder: Path, extra: dict[str, Any]) -> Path:
         """A parameter file with this process's data and nothing else."""
-        paths = {name: folder / f"{self.label}.{name}" for name in self.files}
-        for name, path in paths.items():
-            path.write_text(self.files[name])
+        paths: dict[str, Path] = {name: folder / f"{self.label}.{name}" for name in self.files}
+        for name, text in self.files.items():
+            paths[name].write_text(text)
         lines = []
         for node, parameters in self.nodes.items():
             values = parameters | {name: str(path) for name, path in paths.items()} | extra
@@ -58,13 +59,12 @@ class Process:
         return path
 
 
-@dataclass(frozen=True)
-class Plan:
-    name: str
-    processes: list[Process]
-    duration: float | None  # s of signal, if it comes from these processes
+class Plan(Keys):
+    name: Text
+    processes: list[Process] = Field(min_length=1)
+    duration: float | None = None  # s of signal, if it comes from these processes
     respawn: bool = False
-    peers: list[str] = field(default_factory=list)  # addresses of the other hosts
+    peers: list[str] = []  # addresses of the other hosts
     emulated: dict[str, Any] | None = None  # the scenario whose devices to emulate
 
 
@@ -80,16 +80,11 @@ def split_plan(scenario: Scenario) -> dict[str, Plan]:
     if not scenario.hosts:
         raise InputError(f"the scenario {scenario.keys.name} has no hosts section")
     configs, public = _configs(scenario), Description.of(scenario, private=False)
-    return {
-        name: _share(
-            scenario,
-            configs,
-            host.nodes,
-            public,
-            sorted({other.address for other in scenario.hosts.values()} - {host.address}),
-        )
-        for name, host in scenario.hosts.items()
-    }
+    addresses, plans = {host.address for host in scenario.hosts.values()}, {}
+    for name, host in scenario.hosts.items():
+        peers = sorted(addresses - {host.address})
+        plans[name] = _share(scenario, configs, host.nodes, public, peers)
+    return plans
 
 
 def _configs(scenario: Scenario) -> list[AgentConfig]:
@@ -116,23 +111,23 @@ def _share(
     description: Description,
     peers: list[str],
 ) -> Plan:
-    here = [config for config in configs if config.topology.name in nodes]
-    processes = [
-        Process("agent", {config.topology.name: config_to_parameters(config) for config in group})
-        for group in _batches(here, scenario.keys.agents_per_process or 1)
-    ]
-    real = [b for b in here if any(device.driver != SIMULATED for device in b.devices)]
-    simulated = [b for b in here if all(device.driver == SIMULATED for device in b.devices)]
+    keys, processes = scenario.keys, []
+
+    def start(executable: str, nodes: dict[str, Any], **files: str) -> None:
+        processes.append(Process.read({"executable": executable, "nodes": nodes, "files": files}))
+
+    here, size = [c for c in configs if c.topology.name in nodes], keys.agents_per_process or 1
+    for first in range(0, len(here), size):
+        start("agent", {c.topology.name: config_parameters(c) for c in here[first:][:size]})
+    real = [c for c in here if any(device.driver != SIMULATED for device in c.devices)]
+    simulated = [c for c in here if all(device.driver == SIMULATED for device in c.devices)]
     for group in filter(None, [simulated, *([config] for config in real)]):
-        processes.append(
-            Process("bridge", dict(_bridge(config, scenario.keys.seed) for config in group))
-        )
-    files = {"description": description.text()}
+        start("bridge", dict(_bridge(config, keys.seed) for config in group))
     if "monitor" in nodes:
-        monitor = {"price": scenario.keys.price or "", "shared_clock": not peers}
-        processes.append(Process("monitor", {"monitor": monitor}, files))
+        monitor = {"price": keys.price or "", "shared_clock": not peers}
+        start("monitor", {"monitor": monitor}, description=description.text())
     if "recorder" in nodes:
-        processes.append(Process("recorder", {"recorder": {}}, files))
+        start("recorder", {"recorder": {}}, description=description.text())
     signal, duration = scenario.signal, None
     if "signal_source" in nodes and signal.published:
         duration = signal.instants and signal.instants * scenario.timing.period
@@ -145,29 +140,23 @@ def _share(
             "start_timeout": 600.0 if peers else 30.0 + len(configs),
         }
         if signal.live:
-            source["source"], files = json.dumps([signal.settings, signal.context]), {}
-        else:
-            files = {"targets": "\n".join(map(repr, signal.series().tolist()))}
-        processes.append(Process("signal_source", {"signal_source": source}, files))
+            source["source"] = json.dumps([signal.settings, signal.context])
+        files = {} if signal.live else {"targets": "\n".join(map(repr, signal.series().tolist()))}
+        start("signal_source", {"signal_source": source}, **files)
     if len(processes) > MOST_PROCESSES:
         raise InputError(
             f"{len(processes)} processes are more than the {MOST_PROCESSES} that find each other "
             "on one host; raise agents_per_process"
         )
-    emulated = scenario.document() if scenario.keys.emulate and not peers else None
-    return Plan(
-        str(scenario.keys.name), processes, duration, scenario.keys.respawn, peers, emulated
-    )
+    plan = {"name": keys.name, "duration": duration, "respawn": keys.respawn, "peers": peers}
+    emulated = scenario.document() if keys.emulate and not peers else None
+    return Plan.read(plan | {"processes": processes, "emulated": emulated})
 
 
 def _bridge(config: AgentConfig, seed: int) -> tuple[str, dict[str, Any]]:
     return bridge_name(config.topology.name), {
         "agent": config.topology.name,
         "period": config.timing.period,
-        "devices": devices_to_parameter(config.devices),
+        "devices": devices_parameter(config.devices),
         "seed": seed,
     }
-
-
-def _batches(items: Sequence[_Item], size: int) -> Iterator[Sequence[_Item]]:
-    return (items[start : start + size] for start in range(0, len(items), size))

@@ -5,15 +5,15 @@ import os
 import re
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.deploy import discovery, security
 from distopt_ros.deploy.host_files import VERSION_KEY, read_host_file
-from distopt_ros.deploy.parameters import devices_from_parameter
+from distopt_ros.deploy.parameters import read_devices
 from distopt_ros.deploy.plan import Plan, Process, make_plan
 from distopt_ros.drivers.registry import check_startable
 from distopt_ros.results.folder import output_folder
@@ -56,7 +56,7 @@ def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
         if key != "respawn" and value not in (None, {}):
             raise InputError(f"{name}: a host file is already planned, so {key} cannot change")
     plan = read_host_file(document)
-    return replace(plan, respawn=plan.respawn or bool(overrides.get("respawn")))
+    return plan.model_copy(update={"respawn": True}) if overrides.get("respawn") else plan
 
 
 def prepare(plan: Plan, options: RunOptions, folder: Path) -> Startup:
@@ -76,7 +76,7 @@ def prepare(plan: Plan, options: RunOptions, folder: Path) -> Startup:
     if options.network and not plan.peers:
         raise InputError("only a host file from distopt split has peers to reach over a network")
     for bridge in (n for p in plan.processes if p.executable == "bridge" for n in p.nodes.values()):
-        check_startable(bridge.get("agent", ""), devices_from_parameter(bridge.get("devices", "")))
+        check_startable(bridge.get("agent", ""), read_devices(bridge.get("devices", "")))
     secured = security.variables(options.keystore, plan)
     opened = os.environ.get(discovery.NETWORK_VARIABLE) == "1"
     if (plan.peers or opened) and not secured:

@@ -1,5 +1,3 @@
 """The public path of `links.design`."""
 
 from distopt_ros.design.links.design import EdgeDesign, design_edges
-
-__all__ = ["EdgeDesign", "design_edges"]

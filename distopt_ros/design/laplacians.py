@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core import Floats, Ints
 
 
 def dense_laplacian(n: int, pairs: Ints, weights: Floats | float = 1.0) -> Floats:

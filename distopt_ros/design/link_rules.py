@@ -1,5 +1,3 @@
 """The public path of `links.rules`."""
 
 from distopt_ros.design.links.rules import LinkRules
-
-__all__ = ["LinkRules"]

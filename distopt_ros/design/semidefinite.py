@@ -6,11 +6,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from distopt_ros.core.arrays import Ints
-from distopt_ros.core.errors import SolverError
+from distopt_ros.core import Ints, SolverError
 
 
-def laplacian_expression(n: int, pairs: Ints, weights: cp.Expression) -> cp.Expression:
+def laplacian_of(n: int, pairs: Ints, weights: cp.Expression) -> cp.Expression:
     first, second = pairs.T
     cells = np.concatenate(
         [first * (n + 1), second * (n + 1), first * n + second, second * n + first]
@@ -21,7 +20,7 @@ def laplacian_expression(n: int, pairs: Ints, weights: cp.Expression) -> cp.Expr
     return cp.reshape(scatter @ weights, (n, n), order="C")
 
 
-def semidefinite_on_differences(matrix: cp.Expression) -> cp.Constraint:
+def psd_on_differences(matrix: cp.Expression) -> cp.Constraint:
     """For a symmetric matrix with zero row sums: semidefinite, stated with a strict interior."""
     return matrix[1:, 1:] >> 0
 

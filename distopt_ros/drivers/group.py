@@ -9,8 +9,7 @@ from distopt_ros.drivers.background import Background, pause
 from distopt_ros.drivers.link import Keeper, Link
 from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.drivers.shares import Window, by_headroom
-from distopt_ros.grid.devices.device import Device, Driver, Reading
-from distopt_ros.grid.devices.simulated import attainable
+from distopt_ros.grid.devices import Device, Driver, Reading, attainable
 
 CLOSING = 8.0  # s to release the devices
 SHORTEST_WATCH = 5.0  # s; a bridge reads at least once a second

@@ -9,7 +9,7 @@ from time import monotonic
 
 from distopt_ros.drivers.background import pause
 from distopt_ros.drivers.settings import NetworkSettings
-from distopt_ros.grid.devices.device import Reading
+from distopt_ros.grid.devices import Reading
 
 FIRST_RETRY, LAST_RETRY = 0.25, 8.0  # s
 _CALM = 30.0  # s without a failure, after which retries are quick again

@@ -2,7 +2,7 @@
 
 import socket
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 
 
 def claim(host: str, port: int, purpose: str, *, udp: bool = False) -> socket.socket:

@@ -5,10 +5,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.core.plugins import import_class, load_entry_point
-from distopt_ros.grid.devices.device import SIMULATED, Device, Driver
-from distopt_ros.grid.devices.simulated import SimulatedDevice
+from distopt_ros.grid.devices import SIMULATED, Device, Driver, SimulatedDevice
 
 ENTRY_POINTS = "distopt_ros.drivers"
 

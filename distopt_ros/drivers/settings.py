@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import AfterValidator, Field, PlainValidator
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.files.validation import KeyedError, Keys, Whole, matching
-from distopt_ros.grid.devices.device import Device
+from distopt_ros.grid.devices import Device
 
 _Settings = TypeVar("_Settings", bound="DriverSettings")
 
@@ -23,11 +23,8 @@ def _expanded(text: Any) -> Path:
         raise ValueError("not start with the home folder of an unknown user") from None
 
 
-HostName = Annotated[
-    str,
-    matching(r"[\w.-]+", "be an IPv4 address or a host name, without a port"),
-    AfterValidator(lambda host: "127.0.0.1" if host == "localhost" else host),
-]
+_Host = Annotated[str, matching(r"[\w.-]+", "be an IPv4 address or a host name, without a port")]
+HostName = Annotated[_Host, AfterValidator(lambda host: {"localhost": "127.0.0.1"}.get(host, host))]
 Port = Annotated[Whole, Field(ge=1, le=65535)]
 FilePath = Annotated[Path, PlainValidator(_expanded, str)]
 Factor = Annotated[float, Field(ge=-1e9, le=1e9)]
@@ -45,17 +42,11 @@ class DriverSettings(Keys):
         for key in cls.per_unit:
             field, value = cls.model_fields[key], data.get(key)
             items = value if isinstance(value, list) else [value] * device.count
-            if len(items) != device.count:
-                raise KeyedError(
-                    f"{key} lists {len(items)} items, but count is {device.count}", key
-                )
-            if not field.is_required():
-                items = [field.default[0] if item is None else item for item in items]
-            if key in data or not field.is_required():
-                data[key] = [
-                    item.replace("{n}", str(n)) if isinstance(item, str) else item
-                    for n, item in enumerate(items, start=1)
-                ]
+            if (count := len(items)) != device.count:
+                raise KeyedError(f"{key} lists {count} items, but count is {device.count}", key)
+            usual = None if field.is_required() else field.default[0]
+            items = [_numbered(usual if x is None else x, n) for n, x in enumerate(items, start=1)]
+            data[key] = None if field.is_required() and value is None else items
         settings = cls.read(data)
         settings._device = device
         settings.check(device)
@@ -72,9 +63,18 @@ class DriverSettings(Keys):
     def check_secrets(self) -> None:
         """Refuse a secret that cannot be read. Only a real run needs them."""
 
+    def hosts(self) -> list[str]:
+        """Every address that the driver uses."""
+        return []
+
     @property
     def remote_hosts(self) -> list[str]:
-        return []
+        return [host for host in self.hosts() if not is_loopback(host)]
+
+    @staticmethod
+    def require_distinct(what: str, items: Collection[object]) -> None:
+        if len(set(items)) < len(items):
+            raise InputError(f"each of the {len(items)} units needs its own {what}")
 
 
 class NetworkSettings(DriverSettings):
@@ -84,18 +84,13 @@ class NetworkSettings(DriverSettings):
     timeout: Whole = Field(15, ge=2, le=28800)  # s after the last command until the device reverts
 
 
-def beyond_loopback(*hosts: str) -> list[str]:
+def _numbered(item: Any, n: int) -> Any:
+    return item.replace("{n}", str(n)) if isinstance(item, str) else item
+
+
+def is_loopback(host: str) -> bool:
     """Names are not looked up: what one resolves to can change after the check."""
-
-    def is_loopback(host: str) -> bool:
-        try:
-            return ipaddress.ip_address(host).is_loopback
-        except ValueError:
-            return False
-
-    return [host for host in hosts if not is_loopback(host)]
-
-
-def require_distinct(what: str, items: Collection[object]) -> None:
-    if len(set(items)) < len(items):
-        raise InputError(f"each of the {len(items)} units needs its own {what}")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False

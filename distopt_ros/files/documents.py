@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.files.validation import KeyedError
 
 MOST_BYTES = 4_000_000

@@ -5,35 +5,23 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    ValidationError,
-    model_validator,
-)
-from pydantic.fields import FieldInfo
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, ValidationError
 
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core import InputError, unknown
 
 _Item = TypeVar("_Item")
 _Keys = TypeVar("_Keys", bound="Keys")
-_NUMBER, _MAPPING = "be a finite number", "hold keys and values"
-_MUST = {  # by the type of pydantic's error
-    "float_type": _NUMBER,
-    "finite_number": _NUMBER,
+_MUST = {  # by the types of pydantic's errors
+    "float_type finite_number": "be a finite number",
     "int_type": "be a whole number",
+    "greater_than": "be above {gt:g}",
     "greater_than_equal": "be at least {ge:g}",
     "less_than_equal": "be at most {le:g}",
-    "greater_than": "be above {gt:g}",
     "bool_type": "be true or false",
-    "string_type": "be text",
-    "string_too_short": "be text",
-    "list_type": "be a list",
-    "dict_type": _MAPPING,
-    "model_type": _MAPPING,
-    "too_short": "not be empty",
+    "string_type string_too_short": "be text",
+    "list_type too_short": "be a list with at least one item",
+    "dict_type model_type": "hold keys and values",
 }
 
 
@@ -53,7 +41,7 @@ def blaming(*path: str | int) -> Iterator[None]:
         raise KeyedError(str(error), *path, *getattr(error, "path", ())) from None
 
 
-def require_known(key: str, names: list[str], known: Collection[str]) -> list[str]:
+def known_names(key: str, names: list[str], known: Collection[str]) -> list[str]:
     for name in (name for name in names if name not in known):
         raise KeyedError(unknown("name", name, known), key)
     return names
@@ -68,34 +56,29 @@ def matching(pattern: str, what: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def _without_nulls(data: Any) -> Any:
+    return {k: v for k, v in data.items() if v is not None} if isinstance(data, dict) else data
 
 
-Whole = Annotated[int, BeforeValidator(_whole)]
+class _OneOrSeveral:
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> Any:
+        return {"anyOf": [listed := handler(core), listed["items"]]}
+
+
+Whole = Annotated[int, BeforeValidator(lambda v: int(v) if type(v) is float and v % 1 == 0 else v)]
 Text = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v, str | int)]
-Several = Annotated[list[_Item], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
-Values = Annotated[
-    dict[str, Any],
-    BeforeValidator(lambda v: _without_nulls(v) if isinstance(v, dict) else v),
-]
+Values = Annotated[dict[str, Any], BeforeValidator(_without_nulls)]
+_LISTED = BeforeValidator(lambda v: v if isinstance(v, list) else [v])
+Several = Annotated[list[_Item], _LISTED, _OneOrSeveral()]
 
 
-class Keys(BaseModel):
+class Keys(pydantic.BaseModel, strict=True, extra="forbid", defer_build=True):
     """A mapping in a user's file. A key whose value is null counts as absent.
 
     A validator's ValueError completes "KEY must", and a KeyedError stands as it is.
     """
 
-    model_config = ConfigDict(
-        strict=True,
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        str_min_length=1,
-        defer_build=True,
-        hide_input_in_errors=True,
-    )
+    model_config = pydantic.ConfigDict(frozen=True, allow_inf_nan=False, str_min_length=1)
     secret: ClassVar[bool] = False  # whether no value may be echoed; `repr=False` does so for one
 
     @classmethod
@@ -105,61 +88,50 @@ class Keys(BaseModel):
         except ValidationError as error:
             raise cls._refusal(error) from None
 
-    @model_validator(mode="wrap")
-    @classmethod
-    def _reword(cls, data: Any, check: Any) -> Any:
-        if not isinstance(data, dict):
-            return check(data)
-        for key in (key for key in data if key not in cls.model_fields):
-            shown = re.split(r"[^\w-]", str(key))[0] if cls.secret else key  # as in {password:abc}
-            raise KeyedError(
-                unknown("setting" if cls.secret else "key", shown, cls.model_fields), key
-            )
-        try:
-            return check(_without_nulls(data))
-        except ValidationError as error:
-            raise cls._refusal(error) from None
-
-    @classmethod
-    def _refusal(cls, error: ValidationError) -> KeyedError:
-        # Of a union's errors, the telling one is from the member that took the value's type.
-        errors = [
-            each for each in error.errors() if each["loc"][:1] == error.errors()[0]["loc"][:1]
-        ]
-        fault = min(errors, key=lambda each: (each["type"].endswith("_type"), -len(each["loc"])))
-        path, kind, value, context = (
-            fault["loc"],
-            fault["type"],
-            fault["input"],
-            fault.get("ctx", {}),
-        )
-        if isinstance(inner := context.get("error"), KeyedError):
-            within = f"{path[0]}." if path and cls.secret and "unknown" not in str(inner) else ""
-            return KeyedError(f"{within}{inner}", *path, *inner.path)
-        key, field = path[0], cls.model_fields[str(path[0])]
-        hidden = cls.secret or not field.repr
-        choices = re.split(", | or ", context.get("expected", "").replace("'", ""))
-        if kind == "missing":
-            return KeyedError(f"{key} is missing", *path)
-        if choices[0] and isinstance(value, str) and not hidden:
-            return KeyedError(unknown(str(key), value, choices), *path)
-        must = inner or _MUST.get(kind, f"be one of {', '.join(choices)}").format(**context)
-        if "than" in kind and len(bounds := _bounds(field)) == 2:
-            must = "be from {:.10g} to {:.10g}".format(*bounds)
-        shown = "" if hidden or isinstance(value, list | dict) else f", not {repr(value)[:80]}"
-        return KeyedError(f"{key} must {must}{shown}", *path)
-
     def exclusive(self, *keys: str) -> None:
         if len(given := [key for key in keys if key in self.model_fields_set]) > 1:
             raise KeyedError(f"give either {given[0]} or {given[1]}, not both", given[0])
 
+    @pydantic.model_validator(mode="wrap")
+    @classmethod
+    def _reword(cls, data: Any, check: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                word = re.split(r"[^\w-]", str(key))[0]  # {password:abc} is all one key.
+                what = ("setting", word) if cls.secret else ("key", key)
+                raise KeyedError(unknown(*what, cls.model_fields), key)
+        try:
+            return check(_without_nulls(data))
+        except ValidationError as error:
+            raise cls._refusal(error) if isinstance(data, dict) else error from None
 
-def _bounds(field: FieldInfo) -> list[float]:
+    @classmethod
+    def _refusal(cls, error: ValidationError) -> KeyedError:
+        # Of a union's errors, the telling one is from the member that took the value's type.
+        errors = error.errors()
+        errors = [each for each in errors if each["loc"][:1] == errors[0]["loc"][:1]]
+        fault = min(errors, key=lambda each: (each["type"].endswith("_type"), -len(each["loc"])))
+        path, kind, value = fault["loc"], fault["type"], fault["input"]
+        context = fault.get("ctx", {})
+        if isinstance(inner := context.get("error"), KeyedError):
+            nested = path and cls.secret and not str(inner).startswith("unknown")
+            return KeyedError(f"{path[0]}.{inner}" if nested else str(inner), *path, *inner.path)
+        if kind == "missing":
+            return KeyedError(f"{path[0]} is missing", *path)
+        key, field = str(path[0]), cls.model_fields[str(path[0])]
+        shown = field.repr and not (cls.secret or isinstance(value, list | dict))
+        choices = re.split(", | or ", context.get("expected", "").replace("'", ""))
+        if choices[0] and shown:
+            return KeyedError(unknown(key, value, choices), *path)
+        musts = [text.format(**context) for on, text in _MUST.items() if kind in on.split()]
+        must = inner or (musts[0] if musts else f"be one of {', '.join(choices)}")
+        if "than" in kind and len(bounds := _bounds(field)) == 2:
+            must = "be from {:.10g} to {:.10g}".format(*bounds)
+        return KeyedError(f"{key} must {must}" + (f", not {value!r:.80}" if shown else ""), *path)
+
+
+def _bounds(field: Any) -> list[float]:
     """The least and the most of a number, or of a list's numbers."""
     notes = [note for item in get_args(field.annotation) for note in get_args(item)]
     limits = [limit for each in (field, *notes) for limit in getattr(each, "metadata", ())]
     return [getattr(each, end) for end in ("ge", "le") for each in limits if hasattr(each, end)]
-
-
-def _without_nulls(data: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in data.items() if value is not None}

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Steps
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.costs.specs import spec_from_cost
-from distopt_ros.core.problems import Fleet
 from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
 from distopt_ros.core.protocol.peer import Conclusion, Peer, State
-from distopt_ros.core.requests import Steps
-from distopt_ros.grid.devices.device import Device
+from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.staging.schemes import StagingConstants
 

@@ -6,13 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Steps, clip
 from distopt_ros.core.algorithms.base import Algorithm, Setup
 from distopt_ros.core.algorithms.registry import find_algorithm
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.convex import clip
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import Steps
-from distopt_ros.grid.devices.device import Device
+from distopt_ros.grid.devices import Device
 from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage, StagingConstants
 
 
@@ -52,9 +49,8 @@ class Dispatcher:
         self.events: list[str] = []
         self._methods = methods
         # With ideal devices every scheme is the single one.
-        self._scheme = SCHEMES["single" if constants.speeds == [(0, 1)] else staging](
-            devices, constants
-        )
+        scheme = SCHEMES["single" if constants.speeds == [(0, 1)] else staging]
+        self._scheme = scheme(devices, constants)
         self._algorithms: dict[object, Algorithm] = {}
         self._draft = self.setpoint
         self._open: tuple[Stage, Algorithm] | None = None

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 
 METER_WINDOW = 4.0  # s
 _LONGEST_SPIKE = 2  # samples

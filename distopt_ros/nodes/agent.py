@@ -9,16 +9,12 @@ from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.core.protocol.codec import decode, encode
-from distopt_ros.core.protocol.frames import EVERYONE, HELLO, Frame
+from distopt_ros.core.protocol.frames import Frame
+from distopt_ros.core.protocol.kinds import EVERYONE, HELLO
 from distopt_ros.deploy import topics
-from distopt_ros.deploy.parameters import (
-    AGENT,
-    COST_AND_LIMITS,
-    config_from_parameters,
-    problem_from_parameters,
-)
+from distopt_ros.deploy.parameters import AGENT, PROBLEM, read_config, read_problem
 from distopt_ros.grid.agent import Agent, Report
 from distopt_ros.msg import Setpoint, Stage, Status
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
@@ -29,7 +25,7 @@ class AgentNode(BaseNode):
     def __init__(self, name: str) -> None:
         super().__init__(name, AGENT)
         name = self.get_name()
-        config = config_from_parameters(name, self.settings)
+        config = read_config(name, self.settings)
         self._agent = Agent(config, self._send, self._deliver, self._report)
         self._peer = self._agent.peer
         self._exchange = publisher(self, topics.EXCHANGE.of(name))
@@ -107,17 +103,17 @@ class AgentNode(BaseNode):
         try:
             if values["cost"] and changed.keys() & {"a", "b"}:
                 raise InputError("a and b have no effect while the parameter cost is set")
-            self._agent.check(problem_from_parameters(values))
+            self._agent.check(read_problem(values))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
     def _revise(self, changes: list[Any]) -> None:
-        if any(change.name in COST_AND_LIMITS for change in changes):
-            self._agent.revise(problem_from_parameters(self._cost_and_limits()))
+        if any(change.name in PROBLEM for change in changes):
+            self._agent.revise(read_problem(self._cost_and_limits()))
 
     def _cost_and_limits(self) -> dict[str, Any]:
-        return {name: self.get_parameter(name).value for name in COST_AND_LIMITS}
+        return {name: self.get_parameter(name).value for name in PROBLEM}
 
     def close(self) -> None:
         self._agent.resign()

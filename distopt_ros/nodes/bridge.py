@@ -7,9 +7,9 @@ from time import monotonic
 from typing import Any
 
 from distopt_ros.deploy import topics
-from distopt_ros.deploy.parameters import BRIDGE, devices_from_parameter
+from distopt_ros.deploy.parameters import BRIDGE, read_devices
 from distopt_ros.drivers.registry import open_driver
-from distopt_ros.grid.devices.bridge import Bridge
+from distopt_ros.grid.devices import Bridge
 from distopt_ros.msg import Measurement
 from distopt_ros.nodes.endpoints import publisher, subscribe
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
@@ -24,7 +24,7 @@ class BridgeNode(BaseNode):
         super().__init__(name, BRIDGE, services=False)
         agent, seed = self.settings["agent"], self.settings["seed"]
         self._period: float = self.settings["period"]
-        devices, drivers = devices_from_parameter(self.settings["devices"]), []
+        devices, drivers = read_devices(self.settings["devices"]), []
         with ExitStack() as opened:
             for k, device in enumerate(devices):
                 drivers.append(open_driver(device, f"{seed} {agent} {k}"))

@@ -12,14 +12,9 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.parameter import parameter_value_to_python
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.deploy import topics
-from distopt_ros.deploy.parameters import (
-    COST_AND_LIMITS,
-    MONITOR,
-    problem_from_parameters,
-    problem_to_parameters,
-)
+from distopt_ros.deploy.parameters import MONITOR, PROBLEM, problem_parameters, read_problem
 from distopt_ros.grid.agent import Report
 from distopt_ros.nodes.diagnostics import agent_status, fleet_status
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
@@ -27,7 +22,6 @@ from distopt_ros.nodes.runtime import BaseNode, run_nodes
 from distopt_ros.report.output import fill_folder
 from distopt_ros.report.status_line import StatusLine
 from distopt_ros.report.text import summary_text
-from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import Description
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.playback import Listener
@@ -37,18 +31,17 @@ class Monitor(BaseNode):
     def __init__(self, name: str) -> None:
         super().__init__(name, MONITOR)
         description = Description.parse(Path(self.settings["description"]).read_text())
-        self._names, self._period = description.overview.names, description.overview.period
-        self._fleet = description.fleet()
-        self._ledger = Ledger(description.overview, "ros")
+        overview, self._fleet = description.overview, description.fleet()
+        self._names, self._period = overview.names, overview.period
+        self._ledger = Ledger(overview, "ros", partial(description.algorithm, imports=True))
         self._ledger.displays += [] if self.settings["quiet"] else [StatusLine(self._ledger)]
-        self._collector = Collector(self._ledger, self._fleet, self.settings["shared_clock"])
-        self._listener = Listener(self._collector)
+        self._listener = Listener(self._ledger, self._fleet, self.settings["shared_clock"])
         self._latest: dict[int, tuple[Report, float]] = {}
         self._metered: set[int] = set()
         self._events: dict[int, list[str]] = defaultdict(list)
         self._parameters: dict[int, dict[str, Any]] = {}
         self._agents = {self._qualified(agent): k for k, agent in enumerate(self._names)}
-        subscribe(self, topics.REFERENCE, self._listener.on_reference)
+        subscribe(self, topics.REFERENCE, self._listener.hear_reference)
         subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
         for agent, name in enumerate(self._names):
             subscribe(self, topics.STATUS.of(name), partial(self._on_status, agent))
@@ -61,32 +54,29 @@ class Monitor(BaseNode):
         return f"{self.get_namespace().rstrip('/')}/{name}"
 
     def _on_status(self, agent: int, message: Any) -> None:
-        self._latest[agent] = self._listener.on_status(agent, message), monotonic()
+        self._latest[agent] = self._listener.hear_status(agent, message), monotonic()
         self._events[agent] += message.events
 
     def _on_measurement(self, agent: int, message: Any) -> None:
-        self._listener.on_measurement(agent, message)
+        self._listener.hear_measurement(agent, message)
         self._metered.add(agent)
         self._events[agent] += message.events
 
     def _on_parameters(self, event: Any) -> None:
         """Follow live changes of costs and limits, so that the optimum stays the right one."""
         agent = self._agents.get(event.node)
-        changes = [
-            p
-            for p in (*event.new_parameters, *event.changed_parameters)
-            if p.name in COST_AND_LIMITS
-        ]
+        touched = *event.new_parameters, *event.changed_parameters
+        changes = [parameter for parameter in touched if parameter.name in PROBLEM]
         if agent is None or self._fleet is None or not changes:
             return
         if agent not in self._parameters:
-            self._parameters[agent] = problem_to_parameters(self._fleet.select(np.array([agent])))
+            self._parameters[agent] = problem_parameters(self._fleet.select(np.array([agent])))
         self._parameters[agent] |= {p.name: parameter_value_to_python(p.value) for p in changes}
         with suppress(InputError):  # A restarted agent declares its parameters one at a time.
-            self._collector.learn_problem(agent, problem_from_parameters(self._parameters[agent]))
+            self._listener.learn_problem(agent, read_problem(self._parameters[agent]))
 
     def _show(self) -> None:
-        row = self._collector.latest()
+        row = self._listener.latest()
         statuses = [fleet_status(self._qualified("fleet"), row, self._ledger)]
         for agent, name in enumerate(self._names):
             report, heard = self._latest.get(agent, (None, 0.0))
@@ -100,7 +90,7 @@ class Monitor(BaseNode):
             self._ledger.show(row)
 
     def close(self) -> None:
-        self._collector.finish()
+        self._listener.finish()
         if not self._ledger.history.algorithms:
             return
         out, results = Path(self.settings["out"]), self._ledger.results()

@@ -1,6 +1,7 @@
 """The recorder node: it writes every topic of the fleet to a rosbag2 bag, undecoded."""
 
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from time import time_ns
@@ -35,23 +36,19 @@ class Recorder(BaseNode):
                 subscribe(self, topic, partial(self._write, topic.name, handle), raw=True)
         except OSError as error:
             self._give_up(error)
-        self.every(CHECKPOINT, self._checkpoint)
+        self.every(CHECKPOINT, partial(self._attempt, BagWriter.checkpoint))
         announce_when(self, lambda: not self._unheard)
 
     def _write(self, topic: str, handle: Any, data: bytes) -> None:
         self._unheard.discard(topic)
-        if self._bag is not None:
-            try:
-                self._bag.write(handle, time_ns(), data)
-            except OSError as error:
-                self._give_up(error)
+        self._attempt(lambda bag: bag.write(handle, time_ns(), data))
 
-    def _checkpoint(self) -> None:
-        if self._bag is not None:
-            try:
-                self._bag.checkpoint()
-            except OSError as error:
-                self._give_up(error)
+    def _attempt(self, work: Callable[[BagWriter], None]) -> None:
+        try:
+            if self._bag is not None:
+                work(self._bag)
+        except OSError as error:
+            self._give_up(error)
 
     def _give_up(self, error: OSError) -> None:
         self._bag, self._failure = None, error

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import SIGNAL_SOURCE
 from distopt_ros.msg import Reference

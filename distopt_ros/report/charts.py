@@ -7,7 +7,7 @@ from html import escape
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 
 _WIDTH, _HEIGHT = 4000, 1000  # drawing units
 _COLUMNS = 1000  # A longer series keeps its lowest and highest value in each.

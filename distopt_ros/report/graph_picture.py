@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Floats, Graph, Ints
 from distopt_ros.files.atomic import replacing
 
 _MOST_LABELS = 40

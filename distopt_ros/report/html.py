@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 from distopt_ros.files.atomic import replacing
-from distopt_ros.grid.devices.types import traits_of
+from distopt_ros.grid.devices import traits_of
 from distopt_ros.report.charts import Line, chart, clock, key
 from distopt_ros.report.markup import pair, paragraph, section, table
 from distopt_ros.report.network import draw_network
@@ -70,10 +70,7 @@ def _tracking(results: Results, summary: Summary) -> str:
         figures = summary["device_types"][kind]
         note = f"kW · RMSE {figure(figures['rmse'], '.2f')}"
         note += f" · delay {figures['delay']:g} s" if figures["delay"] else ""
-        lines = [
-            Line("", told[rows], "asked"),
-            Line("", given[rows], colour_of(kind)),
-        ]
+        lines = [Line("", told[rows], "asked"), Line("", given[rows], colour_of(kind))]
         by_type.append(chart(traits_of(kind).label, results.time[rows], lines, note=note))
     body += paragraph(
         f"{detail} Setpoints are grey, and delivered power is in colour.", "note"

@@ -1,6 +1,6 @@
 """The report's colours and layout."""
 
-from distopt_ros.grid.devices.types import DEVICE_TYPES
+from distopt_ros.grid.devices import DEVICE_TYPES
 
 _TYPE_COLOURS = 7  # as in the style sheet
 

@@ -1,29 +1,22 @@
 """The top of the report: the answer, its figures, and what they rest on."""
 
 from html import escape
+from typing import Any
 
 import numpy as np
 
 from distopt_ros.grid.market.scores import QUALIFYING_SCORE
 from distopt_ros.report.markup import paragraph, tiles
-from distopt_ros.report.text import (
-    Summary,
-    counted,
-    decision,
-    figure,
-    score_figure,
-    unscored_reason,
-)
+from distopt_ros.report.text import counted, decision, figure, score_figure, unscored_reason
 from distopt_ros.results.model import Results
 from distopt_ros.solving.kinds import kind_of
 
 _MOST_COORDINATES = 6
 
 
-def verdict(results: Results, summary: Summary) -> str:
-    tone, headline, body = (_market if kind_of(results.problem).scored else _optimum)(
-        results, summary
-    )
+def verdict(results: Results, summary: dict[str, Any]) -> str:
+    describe = _market if kind_of(results.problem).scored else _optimum
+    tone, headline, body = describe(results, summary)
     engine = "on ROS 2" if results.engine == "ros" else "in the simulator"
     length = _duration(len(results.time) * results.period)
     about = f"{results.scenario} · {counted(len(results.names), 'agent')} · {length} {engine}"
@@ -39,7 +32,7 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
 
 
-def _market(results: Results, summary: Summary) -> tuple[str, str, str]:
+def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
     score = score_figure(summary["pjm_score"])
     if summary["pjm_score"] is None:
         tone, headline = "neutral", "Not scored"
@@ -68,7 +61,7 @@ def _market(results: Results, summary: Summary) -> tuple[str, str, str]:
     return tone, headline, paragraph(reason) + _warnings(summary) + tiles(items) + paragraph(basis)
 
 
-def _optimum(results: Results, summary: Summary) -> tuple[str, str, str]:
+def _optimum(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
     x = [figure(value, ".5g") for value in decision(summary)]
     shown = ", ".join(x[:_MOST_COORDINATES] + ["…"] * (len(x) > _MOST_COORDINATES))
     items = []
@@ -83,12 +76,12 @@ def _optimum(results: Results, summary: Summary) -> tuple[str, str, str]:
     return "main", f"x = {shown}" if len(x) == 1 else f"x = ({shown})", body
 
 
-def _rounds(summary: Summary) -> tuple[str, str, str]:
+def _rounds(summary: dict[str, Any]) -> tuple[str, str, str]:
     most = f"{figure(summary['rounds_max'], ',.0f')} at most"
     return "Rounds an instant", figure(summary["rounds_mean"], ",.1f"), most
 
 
-def _warnings(summary: Summary) -> str:
+def _warnings(summary: dict[str, Any]) -> str:
     found = []
     if missed := summary["missed_deadlines"]:
         found.append(f"Agents missed {counted(missed, 'deadline')}.")

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Fleet, Floats
 from distopt_ros.core.costs.mixed import join
-from distopt_ros.core.problems import Fleet
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.grid.agent import Report, problem_checksum
-from distopt_ros.grid.devices.bridge import Measured
+from distopt_ros.grid.devices import Measured
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 

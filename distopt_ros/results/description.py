@@ -1,13 +1,13 @@
 """What the monitor, the recorder and a bag know about a run."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from distopt_ros.core import Fleet, InputError
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
 from distopt_ros.files.documents import Document
 from distopt_ros.results.model import Overview
 from distopt_ros.scenario.model import Scenario
@@ -62,13 +62,12 @@ class Description:
         with document.locating():
             return roster_from_entries(ScenarioKeys.read(document.data).agents).fleet
 
-    def recorded_algorithm(self, name: str) -> type[Algorithm]:
-        """A user's algorithm is never imported for a bag; its recorded traits stand in for it."""
-        if name in BUILT_IN:
-            return find_algorithm(name)
-        if name not in self.algorithms and (fleet := self.fleet()):
-            return type("Recorded", (Algorithm,), {"problem": fleet.cost.problem})
-        traits = self.algorithms.get(name, {})
-        return type(
-            "Recorded", (Algorithm,), {key: traits[key] for key in _TRAITS if key in traits}
-        )
+    def algorithm(self, name: str, imports: bool = False) -> type[Algorithm]:
+        """Unless a user's algorithm may be imported and can be, its recorded traits stand in."""
+        with suppress(InputError):
+            if imports or name in BUILT_IN:
+                return find_algorithm(name)
+        traits = {k: v for k, v in self.algorithms.get(name, {}).items() if k in _TRAITS}
+        if not traits and (fleet := self.fleet()):
+            traits["problem"] = fleet.cost.problem
+        return type("Recorded", (Algorithm,), traits)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.files.atomic import PARTIAL_SUFFIX, replacing
 from distopt_ros.results.model import Event, Overview, Results
 from distopt_ros.results.rows import COLUMNS
@@ -146,7 +146,6 @@ def _read_timeseries(path: Path, names: list[str], written: list[str]) -> dict[s
     for column in (column for column in COLUMNS if column.name in written):
         values = numbers[:, [index[heading] for heading in column.headings(names)]]
         columns[column.name] = (values if column.prefix else values[:, 0]).astype(column.dtype)
-    curves = {
-        h.removeprefix("curve."): numbers[:, k] for h, k in index.items() if h.startswith("curve.")
-    }
+    named = [heading for heading in headings if heading.startswith("curve.")]
+    curves = {name.removeprefix("curve."): numbers[:, index[name]] for name in named}
     return {"columns": columns, "algorithms": algorithms, "curves": curves}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 from distopt_ros.results.rows import COLUMNS, Row
 
 
@@ -30,12 +30,8 @@ class History:
         self.algorithms.append(sys.intern(row.algorithm))
 
     def columns(self, agents: int) -> dict[str, Any]:
-        return {
-            column.name: np.array(values, column.dtype).reshape(
-                (-1, agents) if column.prefix else -1
-            )
-            for column, values in self._columns.items()
-        }
+        shapes = {column: (-1, agents) if column.prefix else (-1,) for column in COLUMNS}
+        return {c.name: np.array(self._columns[c], c.dtype).reshape(shapes[c]) for c in COLUMNS}
 
     def curves(self) -> dict[str, Floats]:
         return {name: np.array(self._padded(name)) for name in self._curves}

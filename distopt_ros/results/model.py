@@ -4,10 +4,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.grid.devices.device import SIMULATED
-from distopt_ros.grid.devices.types import MIXED
+from distopt_ros.grid.devices import MIXED, SIMULATED
 from distopt_ros.grid.market.revenue import revenue_figures
 from distopt_ros.results.summary import deviations, summarise
 from distopt_ros.scenario.model import Scenario

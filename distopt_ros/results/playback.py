@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.files.bags import read_custom, read_messages
 from distopt_ros.grid.agent import Report, StageReport
-from distopt_ros.grid.devices.bridge import Measured
-from distopt_ros.grid.devices.types import MIXED
+from distopt_ros.grid.devices import MIXED, Measured
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
 from distopt_ros.results.folder import RUN, read_output
@@ -21,19 +20,16 @@ from distopt_ros.results.model import Overview, Results
 from distopt_ros.signals.from_bags import REFERENCE, bag_references
 
 _STATUS, _MEASUREMENT = "distopt_ros/msg/Status", "distopt_ros/msg/Measurement"
-_PLAIN = ("instant", "algorithm", "reference", "setpoint", "shortfall", "rounds", "agents")
+_PLAIN = Report.__annotations__.keys() - {"state", "stages", "details", "events"}
 
 
-class Listener:
+class Listener(Collector):
     """Takes messages from rclpy or from rosbags, whose fields have the same names."""
 
-    def __init__(self, collector: Collector) -> None:
-        self.collector = collector
+    def hear_reference(self, message: Any) -> None:
+        self.on_reference(message.instant, message.power, _seconds(message.stamp))
 
-    def on_reference(self, message: Any) -> None:
-        self.collector.on_reference(message.instant, message.power, _seconds(message.stamp))
-
-    def on_status(self, agent: int, message: Any) -> Report:
+    def hear_status(self, agent: int, message: Any) -> Report:
         details: dict[str, Any] = {}
         for name, value in zip(message.detail_names, message.detail_values, strict=False):
             if name.endswith("]"):
@@ -41,22 +37,19 @@ class Listener:
             else:
                 details[name] = float(value)
         report = Report(
-            **{
-                name: getattr(message, name) for name in (*_PLAIN, "links_down", "dropped", "terms")
-            },
+            **{name: getattr(message, name) for name in _PLAIN},
             state=State(message.state if message.state <= max(State) else State.IDLE),
             stages=[StageReport(s.demand, s.low, s.high, s.power) for s in message.stages],
             details=details,
             events=list(message.events),
         )
-        self.collector.on_report(agent, report, _seconds(message.stamp))
+        self.on_report(agent, report, _seconds(message.stamp))
         return report
 
-    def on_measurement(self, agent: int, message: Any) -> None:
-        measured = Measured(
-            message.power, message.available_min, message.available_max, list(message.events)
-        )
-        self.collector.on_measurement(agent, None if message.idle else message.instant, measured)
+    def hear_measurement(self, agent: int, message: Any) -> None:
+        low, high = message.available_min, message.available_max
+        measured = Measured(message.power, low, high, list(message.events))
+        self.on_measurement(agent, None if message.idle else message.instant, measured)
 
 
 def bag_description(bag: Path) -> Description | None:
@@ -78,18 +71,18 @@ def read_results(path: str | os.PathLike[str]) -> Results:
 def results_from_bag(bag: Path) -> Results:
     description = bag_description(bag) or Description(_guess_overview(bag))
     agents = {name: agent for agent, name in enumerate(description.overview.names)}
-    ledger = Ledger(description.overview, "ros", description.recorded_algorithm)
+    ledger = Ledger(description.overview, "ros", description.algorithm)
     one_host = description.scenario is not None
-    listener = Listener(Collector(ledger, description.fleet(), one_host))
+    listener = Listener(ledger, description.fleet(), one_host)
     for topic, _, message in read_messages(bag, [REFERENCE, _STATUS, _MEASUREMENT]):
         owner, kind = ["", *topic.split("/")][-2:]
         if kind == "reference":
-            listener.on_reference(message)
+            listener.hear_reference(message)
         elif kind == "status" and owner in agents:
-            listener.on_status(agents[owner], message)
+            listener.hear_status(agents[owner], message)
         elif kind == "measurement" and owner in agents:
-            listener.on_measurement(agents[owner], message)
-    listener.collector.finish()
+            listener.hear_measurement(agents[owner], message)
+    listener.finish()
     if not ledger.history.algorithms:
         raise InputError(f"{bag}: the bag holds no instant")
     return ledger.results()

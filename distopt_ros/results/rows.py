@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.problems import Fleet
-from distopt_ros.grid.devices.bridge import Measured
+from distopt_ros.core import Fleet, Floats
+from distopt_ros.grid.devices import Measured
 
 
 @dataclass
@@ -30,9 +29,7 @@ class Row:
     details: Mapping[str, Floats] = field(default_factory=dict)
     time: float = math.nan
     compared: Sequence[tuple[Floats, Floats]] = ()  # each stage's error, and its optimum
-    figures: Mapping[str, float | list[float]] = field(
-        default_factory=dict
-    )  # the details, condensed
+    figures: Mapping[str, float | list[float]] = field(default_factory=dict)  # of the details
 
     def metered(self, name: str) -> Floats:
         """That field of each agent's `Measured`, or NaN."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats
+from distopt_ros.core import Bools, Floats
 from distopt_ros.grid.market.scores import best_shift, ratio, rmse, tracking_figures
 from distopt_ros.solving.kinds import kind_of
 
@@ -91,13 +91,12 @@ def _finite(values: Floats) -> Floats:
 
 
 def _solver_figures(results: Results, chosen: Bools) -> dict[str, Any]:
-    compared = chosen & ~np.isnan(results.squared_error + results.squared_optimum)
+    error, optimum = results.squared_error, results.squared_optimum
+    compared = chosen & ~np.isnan(error + optimum)
     rounds = _finite(results.rounds[chosen])
     return {
         "instants": chosen.sum(),
-        "nmse": ratio(
-            results.squared_error[compared].sum(), results.squared_optimum[compared].sum()
-        ),
+        "nmse": ratio(error[compared].sum(), optimum[compared].sum()),
         "rounds_mean": ratio(rounds.sum(), rounds.size),
         "rounds_max": rounds.max() if rounds.size else None,
         "unconverged_instants": (chosen & ~results.converged).sum(),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distopt_ros.core.arrays import Ints
+from distopt_ros.core import Ints
 from distopt_ros.core.protocol.frames import LocalTopology
 from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.dispatch import ScheduledAlgorithm
@@ -11,33 +11,24 @@ from distopt_ros.solving.solver import Solver
 
 
 def tune_scenario(scenario: Scenario) -> list[Solver]:
-    fleet, seed, root = scenario.roster.fleet, scenario.keys.seed, scenario.listeners[0]
-    return [
-        Solver(fleet, scenario.graph, name, options, seed, root)
-        for name, _, options in scenario.schedule
-    ]
+    fleet, graph, seed = scenario.roster.fleet, scenario.graph, scenario.keys.seed
+    root = scenario.listeners[0]
+    return [Solver(fleet, graph, name, given, seed, root) for name, _, given in scenario.schedule]
 
 
-def schedule_of(
-    agents: Ints, scenario: Scenario, solvers: list[Solver]
-) -> list[ScheduledAlgorithm]:
+def schedule_of(rows: Ints, scenario: Scenario, solvers: list[Solver]) -> list[ScheduledAlgorithm]:
     pairs = zip(scenario.schedule, solvers, strict=True)
-    return [ScheduledAlgorithm(name, start, each.setup(agents)) for (name, start, _), each in pairs]
+    return [ScheduledAlgorithm(name, start, each.setup(rows)) for (name, start, _), each in pairs]
 
 
 def agent_configs(scenario: Scenario) -> list[AgentConfig]:
     names, listeners, solvers = scenario.roster.names, scenario.listeners, tune_scenario(scenario)
     weights = [scenario.graph.neighbours(solver.tuning.weights) for solver in solvers]
+    neighbours = [{names[other]: other for other in links} for links in weights[0]]
+    counts = len(names), len(listeners)
     return [
         AgentConfig(
-            topology=LocalTopology(
-                name=name,
-                rank=agent,
-                neighbours={names[other]: other for other in weights[0][agent]},
-                listens=agent in listeners,
-                fleet_size=len(names),
-                listeners=len(listeners),
-            ),
+            topology=LocalTopology(name, agent, neighbours[agent], agent in listeners, *counts),
             timing=scenario.timing,
             fleet=scenario.roster.own(agent),
             devices=scenario.roster.devices[agent],

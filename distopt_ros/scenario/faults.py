@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from distopt_ros.core.graphs import Graph
-from distopt_ros.files.validation import KeyedError, blaming, require_known
+from distopt_ros.core import Graph
+from distopt_ros.files.validation import KeyedError, blaming, known_names
 from distopt_ros.scenario.schema import FaultKeys, LinkFaultKeys
 
 LINK_TROUBLES = tuple(LinkFaultKeys.model_fields)
@@ -25,7 +25,7 @@ class Fault:
 
 def read_faults(keys: FaultKeys, names: Sequence[str], graph: Graph) -> list[Fault]:
     def link(key: str, given: list[str]) -> tuple[int, ...]:
-        ends = tuple(map(names.index, require_known(key, given, names)))
+        ends = tuple(map(names.index, known_names(key, given, names)))
         if len(ends) != 2 or not graph.adjacency()[ends[0], ends[1]]:
             raise KeyedError(f"{key} must name two agents that the graph links", key)
         return ends
@@ -38,13 +38,12 @@ def read_faults(keys: FaultKeys, names: Sequence[str], graph: Graph) -> list[Fau
                 raise KeyedError(f"until must be at least {start:g}, not {end:g}", "until")
             if entry.model_fields_set.isdisjoint(events := _ACTIONS + LINK_TROUBLES):
                 raise KeyedError(f"say what happens: {', '.join(events)}", "at")
-            faults += _troubles(
-                entry, start, end, () if entry.link is None else link("link", entry.link)
-            )
+            troubled = () if entry.link is None else link("link", entry.link)
+            faults += _troubles(entry, start, end, troubled)
             if entry.cut is not None:
                 faults.append(Fault("cut", start, end, agents=link("cut", entry.cut)))
             for kind in ("crash", "dropout"):
-                for name in require_known(kind, getattr(entry, kind), names):
+                for name in known_names(kind, getattr(entry, kind), names):
                     faults.append(Fault(kind, start, end, agents=(names.index(name),)))
     return faults
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Graph
 from distopt_ros.core.protocol.frames import Timing
 from distopt_ros.grid.staging.schemes import StagingConstants
 from distopt_ros.scenario.faults import Fault

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from distopt_ros.core import FAMILIES, Graph, InputError, require_known
+from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.algorithms.registry import resolve_options
-from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.core.graphs import FAMILIES, Graph
 from distopt_ros.core.protocol.frames import Timing
 from distopt_ros.files.documents import Document, read_yaml
 from distopt_ros.files.resources import share_path
 from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.files.validation import KeyedError, blaming, require_known
+from distopt_ros.files.validation import KeyedError, blaming, known_names
 from distopt_ros.grid.staging.schemes import StagingConstants
 from distopt_ros.scenario.faults import read_faults
 from distopt_ros.scenario.model import Scenario, ScheduleEntry
@@ -32,9 +32,7 @@ SERVICES = ("signal_source", "monitor", "recorder")
 _ALTERNATIVES = ("agents", "fleet", "n"), ("signal", "demand")  # Overriding one drops the others.
 
 
-def load_scenario(
-    source: str | os.PathLike[str] | Mapping[str, Any], /, **overrides: Any
-) -> Scenario:
+def load_scenario(source: str | Path | Mapping[str, Any], /, **overrides: Any) -> Scenario:
     """A shipped scenario by name, a file, or a mapping of keys. Any key can be overridden."""
     if isinstance(source, Mapping):
         document = Document(deepcopy(dict(source)), "scenario")
@@ -48,20 +46,16 @@ def open_scenario(name: str) -> Document:
     shipped = {path.stem: path for path in share_path("config").glob("*.yaml")}
     if Path(name).is_file() or Path(name).suffix or "/" in name:
         return read_yaml(Path(name))
-    if name not in shipped:
-        raise InputError(unknown("scenario", name, shipped))
+    require_known("scenario", name, shipped)
     return read_yaml(shipped[name])
 
 
 def read_scenario(
-    document: Document,
-    overrides: Mapping[str, Any],
-    signal: SignalSource | None = None,
-    flags: bool = True,
+    document: Document, overrides: Options, signal: SignalSource | None = None, flags: bool = True
 ) -> Scenario:
     """`overrides` has keys, and `loss`; None leaves one alone. Its `options` add to the file's."""
     given = {key: value for key, value in overrides.items() if value is not None}
-    options = given.pop("options", {})
+    options = given.pop("options") if isinstance(given.get("options"), Mapping) else {}
     with document.locating():
         document.require_version("format_version", FORMAT_VERSION)
         _override(document, given, flags)
@@ -89,7 +83,7 @@ def _build(
     keys: ScenarioKeys, document: Document, options: Mapping[str, Any], signal: SignalSource | None
 ) -> Scenario:
     roster, period = _roster(keys, document), keys.period
-    kind, names = kind_of(roster.fleet.cost.problem), roster.names
+    kind, names, n = kind_of(roster.fleet.cost.problem), roster.names, len(roster.names)
     if not kind.staged and "staging" in keys.model_fields_set and keys.staging != "single":
         raise KeyedError("on/off units cannot be staged; the staging must be single", "staging")
     resolved = {
@@ -97,8 +91,7 @@ def _build(
         "algorithm": kind.default_algorithm if keys.algorithm is None else keys.algorithm,
         "staging": keys.staging if kind.staged else "single",
         "price": _price(keys, document),
-        "agents_per_process": keys.agents_per_process
-        or (1 if len(names) <= 16 else math.ceil(len(names) / 4)),
+        "agents_per_process": keys.agents_per_process or (1 if n <= 16 else math.ceil(n / 4)),
     }
     keys = keys.model_copy(update=resolved)
     with blaming("graph"):
@@ -106,7 +99,7 @@ def _build(
     low, high = float(roster.fleet.p_min.sum()), float(roster.fleet.p_max.sum())
     cadences = tuple(sorted({device.cadence(period) for own in roster.devices for device in own}))
     constants = StagingConstants(period, cadences, (low + high) / 2, (high - low) / 2, keys.reserve)
-    signal = signal or read_signal(keys, document, constants, len(names))
+    signal = signal or read_signal(keys, document, constants, n)
     return Scenario(
         keys=keys,
         roster=roster,
@@ -114,7 +107,7 @@ def _build(
         listeners=_listeners(keys, names),
         schedule=_schedule(keys, options, signal.instants, ("algorithm",) in document.overridden),
         constants=constants,
-        timing=_timing(keys, len(names)),
+        timing=_timing(keys, n),
         signal=signal,
         faults=read_faults(keys.faults, names, graph),
         hosts=_hosts(keys, names),
@@ -142,8 +135,7 @@ def _graph(keys: ScenarioKeys, document: Document, names: list[str]) -> Graph:
         if not isinstance(link, list) or len(link) not in (2, 3) or len(link) != len(links[0]):
             raise InputError("every link must be [from, to], or every one [from, to, weight]")
         for end in link[:2]:
-            if str(end) not in index:
-                raise InputError(unknown("agent", end, names))
+            require_known("agent", str(end), index)
         if link[0] == link[1]:
             raise InputError(f"{link[0]!r} is linked to itself")
         if link[2:] and not (type(link[2]) in (int, float) and 0 <= link[2] < math.inf):
@@ -159,7 +151,7 @@ def _listeners(keys: ScenarioKeys, names: list[str]) -> list[int]:
         count = min(given, len(names))
         listeners = [k * len(names) // count for k in range(count)]
     else:
-        listed = require_known("listeners", [given] if isinstance(given, str) else given, names)
+        listed = known_names("listeners", [given] if isinstance(given, str) else given, names)
         listeners = sorted(set(map(names.index, listed)))
     if not listeners:
         raise KeyedError("at least one agent must hear the reference", "listeners")
@@ -191,7 +183,7 @@ def _schedule(
             {key: value for key, value in given.items() if key in known or (last and key in unused)}
             for given in (keys.options, extra)
         )
-        with blaming(*("algorithm", k) * bool(own), "options"):
+        with blaming(*("algorithm", k) * (not keys.options), "options"):
             schedule.append(ScheduleEntry(name, start, resolve_options(name, common | own | late)))
     return schedule
 
@@ -202,13 +194,9 @@ def _timing(keys: ScenarioKeys, agents: int) -> Timing:
     resend = given.resend or period * min(max(Timing.resend, agents / 500), 0.2)
     silence = max(Timing.silence * period, 4 * resend) if given.silence is None else given.silence
     if resend > period / 2:
-        raise KeyedError(
-            f"resend must be at most half the period, not {resend:g}", "protocol", "resend"
-        )
+        raise KeyedError(f"resend must be at most {period / 2:g} s", "protocol", "resend")
     if silence < resend:
-        raise KeyedError(
-            f"silence must be at least {resend:g}, not {silence:g}", "protocol", "silence"
-        )
+        raise KeyedError(f"silence must be at least resend, {resend:g} s", "protocol", "silence")
     return Timing(period, resend, silence, given.max_rounds)
 
 
@@ -229,7 +217,7 @@ def _hosts(keys: ScenarioKeys, names: list[str]) -> dict[str, HostKeys]:
                 raise InputError("a host's name may hold letters, digits, '.', '-' and '_'")
             if not re.fullmatch(r"[\w.:-]+", host.address, re.ASCII):
                 raise KeyedError(f"{host.address!r} is not an IP address or a host name", "address")
-            require_known("nodes", host.nodes, [*names, *SERVICES])
+            known_names("nodes", host.nodes, [*names, *SERVICES])
     placed = [node for host in hosts.values() for node in host.nodes]
     for node in [*names, *SERVICES] if hosts else ():
         if (count := placed.count(node)) > 1 or (not count and node not in SERVICES):

@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.costs.convex import Quadratic
+from distopt_ros.core import Fleet, Quadratic
 from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.costs.on_off import OnOff
 from distopt_ros.core.costs.specs import cost_from_spec, spec_from_cost
-from distopt_ros.core.problems import Fleet
 from distopt_ros.drivers.registry import BUILTIN, check_device
 from distopt_ros.files.documents import Document
 from distopt_ros.files.tables.fleets import OPTIONAL, fleet_from_table, read_fleet_table
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.devices.device import SIMULATED, Device
-from distopt_ros.grid.devices.types import DEVICE_TYPES, IDEAL
+from distopt_ros.grid.devices import DEVICE_TYPES, IDEAL, SIMULATED, Device
 from distopt_ros.scenario.schema import AgentKeys, DeviceKeys
 
 
@@ -127,7 +125,8 @@ def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
     )
     if device.p_min > device.p_max:
         raise KeyedError("p_min is above p_max", "p_min")
-    with blaming("settings" if device.driver in BUILTIN and device.settings else "driver"):
+    built_in = device.driver in (SIMULATED, *BUILTIN)
+    with blaming("settings" if built_in and device.settings else "driver"):
         check_device(device)
     if groups == 1:
         return [device]

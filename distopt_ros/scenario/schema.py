@@ -2,44 +2,46 @@
 tables of docs/scenarios.md all come from here. A device's numbers come from `Device`.
 """
 
+from collections.abc import Iterator
 from dataclasses import fields
-from typing import Any, Literal, NamedTuple, get_args
+from functools import partial
+from typing import Any, Literal, cast, get_args
 
 from pydantic import Field, create_model
 
+from distopt_ros.core import FAMILIES
 from distopt_ros.core.protocol.frames import Timing
 from distopt_ros.files.tables.times import DATE_ORDERS
 from distopt_ros.files.validation import Keys, Several, Text, Values, Whole
-from distopt_ros.grid.devices.device import LONGEST, SIMULATED, Device
-from distopt_ros.grid.devices.types import DEVICE_TYPES, IDEAL
-from distopt_ros.grid.staging.schemes import SCHEMES, StagingConstants
+from distopt_ros.grid.devices import DEVICE_TYPES, IDEAL, LONGEST, SIMULATED, Device
+from distopt_ros.grid.staging.schemes import RESERVE, SCHEMES
 
 FORMAT_VERSION = 1
 MOST_AGENTS = 100_000
 _INT32 = 2**31 - 1
+_Scheme: Any = Literal[tuple(SCHEMES)]
+_DateOrder: Any = Literal[DATE_ORDERS]
 
 
-def key(
-    meaning: str, default: Any = None, *, flag: str = "", stored: bool = True, **more: Any
-) -> Any:
-    """`flag` is "GROUP METAVAR": the commands with that group take the key, as do launch files.
-
-    A bag holds the keys that are `stored`. It has the references, so it needs none of the signal's.
-    """
-    stored = stored and not flag.startswith("signal")
-    extra: Any = {"x-flag": flag} if flag else None
-    return Field(default, description=meaning, exclude=not stored, json_schema_extra=extra, **more)
+def key(meaning: str, default: Any = None, *, stored: bool = True, **more: Any) -> Any:
+    """A bag holds the keys that are `stored`."""
+    return Field(default, description=meaning, exclude=not stored, **more)
 
 
-_DeviceNumbers: Any = create_model(  # type: ignore[call-overload]
-    "DeviceNumbers",
-    __base__=Keys,
-    **{
-        each.name: (Whole if each.type is int else each.type, Field(each.default, **each.metadata))
-        for each in fields(Device)
-        if each.metadata
-    },
-)
+def flag(group: str, metavar: str, meaning: str, default: Any = None, **more: Any) -> Any:
+    """A key that is also a launch argument, and a flag of the commands that take its group."""
+    return key(meaning, default, json_schema_extra={"x-flag": [group, metavar]}, **more)
+
+
+# A bag has the fleet and the references themselves, so it stores no key that says how to get them.
+_run, _build = partial(flag, "fleet"), partial(flag, "fleet", stored=False)
+_signal, _ros = partial(flag, "signal", stored=False), partial(flag, "ros")
+_NUMBERS: dict[str, Any] = {
+    each.name: (Whole if each.type is int else each.type, Field(each.default, **each.metadata))
+    for each in fields(Device)
+    if each.metadata
+}
+_DeviceNumbers: Any = create_model("DeviceNumbers", __base__=Keys, **_NUMBERS)
 
 
 class DeviceKeys(_DeviceNumbers):
@@ -121,100 +123,63 @@ class ScenarioKeys(Keys):
     format_version: Whole = key("Of this file.", FORMAT_VERSION, ge=1)
     name: Text | None = key("For the report and the output folder; the file's by default.")
     agents: Several[AgentKeys] = key("The agents, in ring order.", [], stored=False)
-    fleet: Text | None = key(
-        "A fleet file, in place of the agents.", flag="fleet FILE", stored=False
-    )
-    n: Whole | None = key(
-        "That many synthetic agents instead.", flag="fleet N", stored=False, ge=1, le=MOST_AGENTS
-    )
-    graph: Text | list[Any] = key(
-        "ring, path, star, grid, complete, random or a graph file.", "ring", flag="fleet G"
-    )
-    edges: Whole | None = key(
-        "Links of a random graph; two an agent by default.", flag="fleet N", stored=False, ge=0
-    )
-    listeners: Whole | list[Text] | str = key(
-        "How many agents hear the reference, spread evenly.", 1, flag="fleet N"
-    )
-    algorithm: Text | list[Text] | list[SwitchKeys] | None = key(
-        "An algorithm, or several with commas to share the run equally.", flag="fleet NAME"
+    fleet: Text | None = _build("FILE", "A fleet file, in place of the agents.")
+    n: Whole | None = _build("N", "That many synthetic agents instead.", ge=1, le=MOST_AGENTS)
+    graph: Text | list[Any] = _run("G", f"{', '.join(FAMILIES)}, or a graph file.", "ring")
+    edges: Whole | None = _build("N", "Links of a random graph; two an agent by default.", ge=0)
+    listeners: Whole | list[Text] | str = _run("N", "How many agents hear the reference.", 1)
+    algorithm: Text | list[Text] | list[SwitchKeys] | None = _run(
+        "NAME", "An algorithm, or several with commas to share the run equally."
     )
     options: Values = key("The algorithm's options.", {}, stored=False)
-    staging: Literal[tuple(SCHEMES)] = key(  # type: ignore[valid-type]
-        f"How unlike devices share: {', '.join(SCHEMES)}.", "delay-aware", flag="fleet SCHEME"
-    )
-    reserve: float = key(
-        "The part of fast devices' range that slow ones may not count on.",
-        StagingConstants.reserve, flag="fleet SHARE", ge=0, le=1,
-    )  # fmt: skip
-    period: float = key("Seconds an instant.", 1.0, flag="fleet SECONDS", ge=0.05, le=3600)
-    duration: float | None = key(
-        "Seconds of signal; all of it by default.", flag="fleet SECONDS", stored=False
-    )
-    seed: Whole = key("Of everything random.", 0, flag="fleet N", ge=0, le=_INT32)
+    staging: _Scheme = _run("SCHEME", f"One of {', '.join(SCHEMES)}.", "delay-aware")
+    reserve: float = _run("SHARE", "Of fast devices' range, kept free.", RESERVE, ge=0, le=1)
+    period: float = _run("SECONDS", "The length of an instant in seconds.", 1.0, ge=0.05, le=3600)
+    duration: float | None = _build("SECONDS", "Seconds of signal; all of it by default.")
+    seed: Whole = _run("N", "The seed of everything random.", 0, ge=0, le=_INT32)
 
-    signal: Text | Values | None = key(
-        "A signal file, or external; a synthetic signal by default.", flag="signal FILE", repr=False
-    )
-    demand: float | None = key("A constant reference instead.", flag="signal KW", ge=-1e30, le=1e30)
-    beta: float = key(
-        "The part of the capacity for a signal of 1.", 0.75, flag="signal B", ge=0, le=100
-    )
-    signal_step: float | None = key(
-        "The time between the signal's rows.", flag="signal SECONDS", gt=0
-    )
-    signal_column: Text | None = key(
-        "Its column: a heading, a day or a number.", flag="signal NAME"
-    )
-    signal_sheet: Text | None = key("Its sheet in a workbook.", flag="signal NAME")
-    signal_start: float | None = key("How much of it to skip.", flag="signal SECONDS", ge=0)
-    signal_scale: float | None = key("A factor that brings it into [-1, 1].", flag="signal FACTOR")
-    pv: Text | None = key("A file of PV power, a passive resource.", flag="signal FILE")
-    pv_step: float | None = key("The time between its rows.", flag="signal SECONDS", gt=0)
-    pv_column: Text | None = key("The PV file's column.", flag="signal NAME")
-    pv_sheet: Text | None = key("The PV file's sheet.", flag="signal NAME")
-    pv_start: float | None = key("How much of the PV file to skip.", flag="signal SECONDS", ge=0)
-    load: Text | None = key("A file of building load, a passive resource.", flag="signal FILE")
-    load_step: float | None = key("The time between its rows.", flag="signal SECONDS", gt=0)
-    load_column: Text | None = key("The load file's column.", flag="signal NAME")
-    load_sheet: Text | None = key("The load file's sheet.", flag="signal NAME")
-    load_start: float | None = key(
-        "How much of the load file to skip.", flag="signal SECONDS", ge=0
-    )
-    date_order: Literal[DATE_ORDERS] | None = key(  # type: ignore[valid-type]
-        "How to read a date such as 01/02/2024.", flag="signal mdy|dmy"
-    )
-    fill_gaps: bool = key("Interpolate across empty cells and lost rows.", False, flag="signal")
+    signal: Text | Values | None = _signal("FILE", "A signal file, or external.", repr=False)
+    demand: float | None = _signal("KW", "A constant reference in kW instead.", ge=-1e30, le=1e30)
+    beta: float = _signal("B", "The part of the capacity for a signal of 1.", 0.75, ge=0, le=100)
+    signal_step: float | None = _signal("SECONDS", "Seconds between the signal's rows.", gt=0)
+    signal_column: Text | None = _signal("NAME", "Its column: a heading, a day or a number.")
+    signal_sheet: Text | None = _signal("NAME", "Its sheet in a workbook.")
+    signal_start: float | None = _signal("SECONDS", "Seconds of its beginning to skip.", ge=0)
+    signal_scale: float | None = _signal("FACTOR", "A factor that brings it into [-1, 1].")
+    pv: Text | None = _signal("FILE", "A file of PV power, a passive resource.")
+    pv_step: float | None = _signal("SECONDS", "Seconds between the PV file's rows.", gt=0)
+    pv_column: Text | None = _signal("NAME", "The PV file's column.")
+    pv_sheet: Text | None = _signal("NAME", "The PV file's sheet.")
+    pv_start: float | None = _signal("SECONDS", "Seconds of the PV file to skip.", ge=0)
+    load: Text | None = _signal("FILE", "A file of building load, a passive resource.")
+    load_step: float | None = _signal("SECONDS", "Seconds between the load file's rows.", gt=0)
+    load_column: Text | None = _signal("NAME", "The load file's column.")
+    load_sheet: Text | None = _signal("NAME", "The load file's sheet.")
+    load_start: float | None = _signal("SECONDS", "Seconds of the load file to skip.", ge=0)
+    date_order: _DateOrder | None = _signal("mdy|dmy", "How to read a date such as 01/02/2024.")
+    fill_gaps: bool = _signal("", "Interpolate across empty cells and lost rows.", False)
 
-    price: Text | float | None = key(
-        "$/MWh, or a Data Miner export, to estimate revenue.", flag="market PRICE", stored=False
-    )
-    agents_per_process: Whole | None = key(
-        "1 by default, or a quarter of a fleet of over 16.", flag="ros N", ge=1
-    )
-    respawn: bool = key("Restart an agent or a bridge that dies.", False, flag="ros", stored=False)
+    price: Text | float | None = flag("market", "PRICE", "$/MWh, or a price file.", stored=False)
+    agents_per_process: Whole | None = _ros("N", "Agents that share a process.", ge=1)
+    respawn: bool = _ros("", "Restart an agent or a bridge that dies.", False, stored=False)
     emulate: bool = key("Start emulators for the devices' drivers.", False, stored=False)
     protocol: ProtocolKeys = key("The protocol's patience.", ProtocolKeys.model_construct())
     faults: FaultKeys = key("For the simulator.", FaultKeys.model_construct(), stored=False)
     hosts: dict[str, HostKeys | None] = key("Machines, by name.", {}, stored=False)
 
 
-class Flag(NamedTuple):
-    group: str
-    metavar: str
-    kind: type
-    meaning: str
-
-
-def flags() -> dict[str, Flag]:
-    """The keys that are also flags and launch arguments."""
-    found = {}
+def flags() -> Iterator[tuple[str, str, str, type, str]]:
+    """The keys that are also flags: each one's name, group, metavar, usual type and meaning."""
     for name, field in ScenarioKeys.model_fields.items():
-        if isinstance(extra := field.json_schema_extra, dict):
-            kind: Any = field.annotation
-            while get_args(kind):  # The first of a union or of a Literal is the usual one.
-                kind = get_args(kind)[0]
-            group, _, metavar = str(extra["x-flag"]).partition(" ")
-            kind = str if isinstance(kind, str) else kind
-            found[name] = Flag(group, metavar, kind, str(field.description))
-    return found
+        kind: Any = field.annotation
+        while get_args(kind):  # The first of a union or of a Literal is the usual one.
+            kind = get_args(kind)[0]
+        if extra := cast("Any", field.json_schema_extra):
+            group, metavar = extra["x-flag"]
+            yield (
+                name,
+                group,
+                metavar,
+                str if isinstance(kind, str) else kind,
+                str(field.description),
+            )

@@ -27,11 +27,11 @@ def read_signal(
     swing = keys.beta * constants.capacity
     context = SignalContext(period, duration, keys.seed, constants.middle, swing)
     named = {"source": "external"} if keys.signal == "external" else keys.signal
+    for key in ("demand", "pv", "load") if isinstance(keys.signal, dict) else ():
+        keys.exclusive(key, "signal")
     if isinstance(named, dict):
         with blaming("signal"):
-            source = make_source(named, context)
-        checked(source.instants)
-        with blaming("signal"):
+            checked((source := make_source(named, context)).instants)
             return source if source.live else Series(source.series(), source.description)
     instants = checked(None if duration is None else round(duration / period))
     if keys.demand is not None:
@@ -42,10 +42,10 @@ def read_signal(
     for role in ("signal", "pv", "load"):
         given = sorted(key for key in keys.model_fields_set if key.startswith(f"{role}_"))
         if getattr(keys, role) is not None:
-            parts = (getattr(keys, f"{role}_{part}") for part in SignalFile._fields[1:])
+            parts = (getattr(keys, f"{role}_{part}", None) for part in SignalFile._fields[1:])
             files[role] = SignalFile(document.path(role), *parts)
         elif given:
             raise KeyedError(f"{given[0]} is given, but no {role} file", given[0])
-    series = load_signal(files, context, keys.signal_scale, keys.date_order, keys.fill_gaps)
+    series = load_signal(files, context, keys.date_order, keys.fill_gaps)
     checked(series.instants)
     return series

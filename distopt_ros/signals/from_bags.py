@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import Floats, InputError
 from distopt_ros.files.bags import read_messages
 
 REFERENCE = "distopt_ros/msg/Reference"

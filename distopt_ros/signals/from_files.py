@@ -9,17 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core import Floats, InputError, unknown
 from distopt_ros.files.tables.numbers import is_number
-from distopt_ros.files.tables.reader import Table, key, read_table
-from distopt_ros.files.tables.timeline import (
-    MAX_INSTANTS,
-    TIME_NAMES,
-    Timeline,
-    read_timeline,
-    time_columns,
-)
+from distopt_ros.files.tables.reader import MAX_INSTANTS, Table, key, read_table
+from distopt_ros.files.tables.timeline import TIME_NAMES, Timeline, read_timeline, time_columns
 from distopt_ros.files.tables.times import DAY, is_stamp, same_day
 from distopt_ros.grid.series import moving_average, resample
 from distopt_ros.signals.source import Series, SignalContext
@@ -47,6 +40,7 @@ class SignalFile(NamedTuple):
     column: str | None = None
     sheet: str | None = None
     start: float | None = None
+    scale: float | None = None
 
 
 @dataclass(frozen=True)
@@ -75,11 +69,7 @@ class _Column:
 
 
 def load_signal(
-    files: Mapping[str, SignalFile],
-    context: SignalContext,
-    scale: float | None,
-    date_order: str | None,
-    fill_gaps: bool,
+    files: Mapping[str, SignalFile], context: SignalContext, date_order: str | None, fill_gaps: bool
 ) -> Series:
     """`files` may have a signal, pv and load. Without the first, the signal is a synthetic one."""
     period, duration, seed = context.period, context.duration, context.seed
@@ -100,7 +90,7 @@ def load_signal(
         length = max(length, instants)
     sampled = {r: s.sample(length, period, fill_gaps) for r, s in sources.items()}
     if main:
-        values, words = _scaled(main, sampled["signal"], scale), main.description
+        values, words = _scaled(main, sampled["signal"], files["signal"].scale), main.description
     else:
         values = synthetic_signal(length, period, seed)
         words = f"a synthetic signal with RegD's statistics (seed {seed})"
@@ -149,7 +139,7 @@ def _scaled(source: _Column, values: Floats, scale: float | None) -> Floats:
 
 
 def _open(file: SignalFile, role: str, date_order: str | None) -> _Column:
-    path, step, name, sheet, start = file
+    path, step, name, sheet, start, _ = file
     known = (*TIME_NAMES, *_VALUE_NAMES[role])
     table = read_table(path, known, sheet=sheet, sheet_option=f"--{role}-sheet")
     details = [sheet, name, f"from {start:g} s" if start else None]

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import Floats, InputError
 from distopt_ros.core.plugins import import_class, load_entry_point
 
 ENTRY_POINTS = "distopt_ros.signals"
@@ -49,9 +48,7 @@ class SignalSource(ABC):
     def series(self) -> Floats:
         """The whole signal in kW, ahead of time."""
         if self.live:
-            raise InputError(
-                f"{self.description} needs ROS; give --signal FILE, or use distopt run"
-            )
+            raise InputError(f"{self.description} needs ROS; give --signal FILE or use distopt run")
         if self.instants is None:
             raise InputError(f"{self.description} has no end; give a duration")
         self.open()

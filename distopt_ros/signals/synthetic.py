@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 from distopt_ros.grid.series import resample
 
 REGD_STEP = 2.0  # s between PJM's samples

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from distopt_ros.core.protocol.frames import EVERYONE, Frame
+from distopt_ros.core.protocol.frames import Frame
+from distopt_ros.core.protocol.kinds import EVERYONE
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.grid.devices.device import Driver, Reading
+from distopt_ros.grid.devices import Driver, Reading
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.scenario.agents import agent_configs

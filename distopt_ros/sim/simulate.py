@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.results.ledger import Ledger, Subscriber
 from distopt_ros.results.model import Overview, Results
 from distopt_ros.scenario.model import Scenario

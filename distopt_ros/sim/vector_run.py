@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from distopt_ros.core.problems import Fleet
-from distopt_ros.grid.devices.bridge import Bridge
-from distopt_ros.grid.devices.simulated import SimulatedDevice
+from distopt_ros.core import Fleet
+from distopt_ros.grid.devices import Bridge, SimulatedDevice
 from distopt_ros.grid.dispatch import Dispatcher
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row

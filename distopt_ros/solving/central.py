@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.problems import Fleet
+from distopt_ros.core import Fleet, Floats
 
 _WORK = 4096  # supplies evaluated at once
 _CANCELLATION = 1e3  # how much larger than the answer the ends of a blend may be

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+from distopt_ros.core import Fleet, Floats, InputError
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.algorithms.registry import DEFAULT, find_algorithm
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
 from distopt_ros.solving.central import central_optimum
 from distopt_ros.solving.on_off import baselines
 

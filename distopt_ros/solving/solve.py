@@ -8,12 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from distopt_ros.core import Cost, Fleet, Floats, InputError, Ints, as_graph
 from distopt_ros.core.algorithms.base import Algorithm, Options
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.costs.convex import Cost
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import as_graph
-from distopt_ros.core.problems import Fleet
 from distopt_ros.solving.central import central_optimum
 from distopt_ros.solving.kinds import CONVEX, distributed_algorithm, is_baseline
 from distopt_ros.solving.solver import Solver, Watcher

@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Graph, InputError, Ints, as_graph, require_known
 from distopt_ros.core.algorithms.base import Algorithm, Options, Outcome, Setup
 from distopt_ros.core.algorithms.registry import find_algorithm, resolve_options
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.core.graphs import Graph, as_graph
-from distopt_ros.core.problems import Fleet
 from distopt_ros.core.vector import VectorNetwork
 from distopt_ros.solving.kinds import distributed_algorithm, kind_of
 
@@ -47,6 +44,8 @@ class Solver:
         name = algorithm or kind_of(fleet.cost.problem).default_algorithm
         distributed_algorithm(name)
         self.fleet, self.graph = fleet, as_graph(graph, len(fleet))
+        if listener not in range(len(fleet)):
+            raise InputError(f"the listener must be an agent from 0 to {len(fleet) - 1}")
         self.options = resolve_options(name, options or {})
         self.form, self._seed, self._listener = find_algorithm(name, self.options), seed, listener
         self.form.check_fleet(fleet)
@@ -76,6 +75,8 @@ class Solver:
         """One instant. None if it was given up; `algorithm.power` is then the best so far."""
         if max_rounds is not None and max_rounds < 1:
             raise InputError(f"max_rounds must be at least 1, not {max_rounds}")
+        if not np.isfinite(demand):
+            raise InputError(f"the demand must be a finite number, not {demand!r}")
         shares = np.where(np.arange(self.graph.n) == self._listener, float(demand), 0.0)
         return self.network.run(
             self.algorithm.solve(self.fleet, shares),
@@ -84,16 +85,13 @@ class Solver:
         )
 
 
-def _weights(
-    algorithm: type[Algorithm], fleet: Fleet, graph: Graph, options: Options
-) -> Floats | None:
+def _weights(form: type[Algorithm], fleet: Fleet, graph: Graph, options: Options) -> Floats | None:
     """Weights from a graph file are used as they stand."""
-    if algorithm.weighting == "unit":
+    if form.weighting == "unit":
         return None
-    methods = _METHODS[algorithm.weighting]
+    methods = _METHODS[form.weighting]
     method = options.get("weights", methods[0])
-    if method not in methods:
-        raise InputError(unknown("weight method", method, methods))
+    require_known("weight method", method, methods)
     if graph.weights is not None and method == methods[0]:
         try:
             Graph(graph.n, graph.edges[graph.weights > 0]).require_connected()
@@ -105,7 +103,7 @@ def _weights(
 
     from distopt_ros.design.weights.design import design_weights, xiao_boyd_weights
 
-    lower, upper = algorithm.hessian_bounds(fleet, options)
-    if algorithm.weighting == "gradient":
+    lower, upper = form.hessian_bounds(fleet, options)
+    if form.weighting == "gradient":
         return xiao_boyd_weights(graph, lower, upper)
     return design_weights(graph, lower, upper, method).weights

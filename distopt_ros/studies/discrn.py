@@ -6,11 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, random_connected
 from distopt_ros.core.algorithms.nested.discrn import Discrn
-from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs.nested import NestedPolynomial
-from distopt_ros.core.graphs import random_connected
-from distopt_ros.core.problems import Fleet
 from distopt_ros.solving.solver import Solver
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.nonconvex_case import AGENTS, DEMAND, LINKS, expected_cost, random_costs

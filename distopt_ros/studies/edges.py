@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distopt_ros.core.graphs import random_connected
+from distopt_ros.core import random_connected
 from distopt_ros.design.links.design import design_edges
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 

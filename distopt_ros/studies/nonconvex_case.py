@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import polynomial
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 from distopt_ros.core.costs.nested import NestedPolynomial
 
 AGENTS, LINKS, DEMAND = 40, 120, 40.0

@@ -3,7 +3,6 @@
 import importlib
 import re
 
-from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.studies.base import Findings, Settings
 
 STUDIES: dict[str, str] = {
@@ -21,13 +20,7 @@ STUDIES: dict[str, str] = {
 }
 
 
-def require_study(name: str) -> None:
-    if name not in STUDIES:
-        raise InputError(unknown("study", name, [*STUDIES, "all"]))
-
-
 def run_study(name: str, settings: Settings) -> Findings:
-    require_study(name)
     module = re.sub("^(dana|nnn)-", r"\1.", name).replace("-", "_")
     result: Findings = importlib.import_module(f"{__package__}.{module}").run(settings)
     return result

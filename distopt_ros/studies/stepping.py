@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.costs.convex import Quadratic
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet
+from distopt_ros.core import Fleet, Graph, Quadratic
 from distopt_ros.solving.solver import Solver
 
 _ENOUGH_ROUNDS = 10_000

@@ -4,10 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.convex import Quadratic
-from distopt_ros.core.graphs import family
-from distopt_ros.core.problems import Fleet
+from distopt_ros.core import Fleet, Floats, Quadratic, family
 from distopt_ros.solving.central import central_optimum
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.stepping import Stepper

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from distopt_ros.core.graphs import random_connected
+from distopt_ros.core import random_connected
 from distopt_ros.design.weights.design import design_weights
 from distopt_ros.design.weights.sdps import epsilon_bound
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels

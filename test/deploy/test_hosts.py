@@ -11,7 +11,7 @@ import pytest
 
 from distopt_ros.cli.main import main
 from distopt_ros.deploy import discovery
-from distopt_ros.deploy.parameters import AGENT, config_from_parameters, config_to_parameters
+from distopt_ros.deploy.parameters import AGENT, config_parameters, read_config
 from distopt_ros.deploy.plan import make_plan
 
 SECRET_SLOPE = 0.123456789
@@ -47,7 +47,7 @@ def test_an_agents_parameters_hold_no_other_agents_terms_and_round_trip():
     assert first["neighbours"] == ["ahu2", "battery"]
     assert "41.65" not in json.dumps(first)
     values = {key: declared.default for key, declared in AGENT.items()} | first
-    assert config_to_parameters(config_from_parameters("ahu1", values)) == first
+    assert config_parameters(read_config("ahu1", values)) == first
 
 
 def test_discovery_stays_on_this_machine_unless_asked():
@@ -107,4 +107,4 @@ def test_an_agent_process_loads_no_heavy_library():
     pytest.importorskip("support.live_fleet")
     code = "import sys, distopt_ros.nodes.agent; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"cvxpy", "matplotlib", "networkx", "scipy", "rosbags"} & set(loaded)
+    assert not {"cvxpy", "pydantic", "matplotlib", "networkx", "scipy", "rosbags"} & set(loaded)

@@ -60,6 +60,8 @@ def device(driver, count=1, **settings):
         ("sunspec", {"host": "inverter:502"}, "without a port"),
         ("sunspec", {"port": 70000}, "port must be from 1 to 65535"),
         ("sunspec", {"model": 802}, "one of 704, 124"),
+        ("sunspec", {"sign": True}, "sign must be one of 1, -1"),
+        ("sunspec", {"password:s3cret!": 1}, "unknown setting 'password';"),
         ("sunspec", {"count": 2}, "its own host, port or unit"),
         ("sunspec", {"count": 2, "unit": [1, 2, 3]}, "lists 3 items, but count is 2"),
         ("sunspec", {"allow_remote_writes": "no"}, "true or false"),

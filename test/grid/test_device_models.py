@@ -4,6 +4,7 @@ from support.sample_fleets import scenario
 
 import pytest
 
+from distopt_ros.grid.devices import Bridge, Device, SimulatedDevice
 from distopt_ros.grid.devices.simulated import Rotation
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.vector_run import simulated_bridges
@@ -85,3 +86,16 @@ def test_the_scenarios_have_the_thesis_device_counts(name, counts):
     devices = [d for own in load_scenario(name, duration=3).roster.devices for d in own]
     kinds = ("ahu", "v1g", "v2g", "battery")
     assert [sum(d.count for d in devices if d.type == kind) for kind in kinds] == counts
+
+
+def test_a_bridge_releases_its_devices_once_the_setpoint_is_stale():
+    device = Device("ideal", -5, 5)
+    bridge = Bridge([device], [SimulatedDevice(device)], period=2.0)
+    bridge.follow(0, 3.0, release=False, now=100.0)
+    bridge.expire(2, now=104.9)
+    assert bridge.measure(2)[::3] == (3.0, [])
+    bridge.expire(3, now=105.1)
+    power, _, _, (event,) = bridge.measure(3)
+    assert (power, event.partition(";")[0]) == (0.0, "the setpoint went stale")
+    bridge.expire(4, now=200.0)
+    assert bridge.measure(4).events == []

@@ -2,7 +2,9 @@
 
 import json
 
+import numpy as np
 import pytest
+from scipy.stats import rankdata
 
 from distopt_ros.cli.main import main
 from distopt_ros.studies.registry import STUDIES
@@ -66,14 +68,22 @@ def field_test(document):
 
 
 def nnn_runtime(document):
-    assert all(row["greedy"] > 0 and row["nnn"] > 0 for row in rows(document))
+    for row, costs in zip(rows(document), document["numbers"]["costs"].values(), strict=True):
+        timed = {method for method, seconds in row.items() if seconds is not None} - {"units"}
+        assert timed == set(costs)
+        # Each time is that of a run that solved its instance, which is an easy one.
+        best = costs.get("exhaustive", costs["binary-price"])
+        assert all(best - 1e-6 <= cost <= 1.02 * best for cost in costs.values())
     assert [row["exhaustive"] is None for row in rows(document)] == [False, False, True]
 
 
 def nnn_quality(document):
-    for table in (0, 1):
-        ranked = [row["Q"] for row in rows(document, table) if row["Q"] is not None]
-        assert sum(ranked) == pytest.approx(3.5)
+    for table, trials in enumerate(document["numbers"]["excess"].values()):
+        # The thesis's rule: 6 points for the best of seven, down to 0, over the most possible.
+        points = 7 - rankdata(np.round(trials, 7)[:, :-1], axis=1)
+        ranked = [row["Q"] for row in rows(document, table)]
+        assert ranked[:-1] == pytest.approx(points.mean(axis=0) / 6)
+        assert ranked[-1] is None
         excess = {row["method"]: row["mean excess, %"] for row in rows(document, table)}
         assert -1e-9 <= excess["binary-price"] <= min(excess["greedy"], 0.5)
 
@@ -109,8 +119,7 @@ def test_quick_study(name, tmp_path, capsys):
     assert document["tables"]
     for table in document["tables"]:
         assert {len(row) for row in table["rows"]} == {len(table["headings"])}
-    if name in FINDINGS:
-        FINDINGS[name](document)
+    FINDINGS[name](document)
 
 
 def test_a_study_repeats_for_its_seed_and_overwrites_only_when_asked(tmp_path, capsys):

@@ -4,7 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from distopt_ros.core.protocol.frames import EVERYONE, LocalTopology, Timing
+from distopt_ros.core.protocol.frames import LocalTopology, Timing
+from distopt_ros.core.protocol.kinds import EVERYONE
 from distopt_ros.core.protocol.peer import Peer
 
 

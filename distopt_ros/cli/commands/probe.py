@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from time import monotonic, sleep
 from typing import Any
 
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core import InputError, require_known
 from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.registry import open_driver
-from distopt_ros.grid.devices.device import Device, Driver, Reading
+from distopt_ros.grid.devices import Device, Driver, Reading
 from distopt_ros.scenario.reader import load_scenario
 
 
@@ -30,8 +30,7 @@ def execute(args: argparse.Namespace) -> int:
     scenario = load_scenario(args.scenario)
     roster = scenario.roster
     for name in args.agent or ():
-        if name not in roster.names:
-            raise InputError(unknown("agent", name, roster.names))
+        require_known("agent", name, roster.names)
     with ExitStack() as stack:
         opened = []
         for name, devices in zip(roster.names, roster.devices, strict=True):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from distopt_ros.cli.commands.run import add_ros_options, start
 from distopt_ros.cli.options import add_algorithm_options, add_keys, overrides
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.deploy.plan import make_plan
 from distopt_ros.results.playback import bag_description
 from distopt_ros.scenario.reader import open_scenario, read_scenario

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.report.html import write_report
 from distopt_ros.report.text import summary_text
 from distopt_ros.results.folder import REPORT
@@ -19,18 +19,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     results = read_results(args.path).priced(args.price)
-    out = args.out or _default_place(args.path)
+    out = args.out or (args.path if args.path.is_dir() else args.path.parent) / REPORT
     if out.is_dir() or not out.suffix:
         out /= REPORT
     if out.is_file() and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(
-            f"{out}: this file exists and is not a report; give a name ending in .html"
-        )
+        raise InputError(f"{out}: it exists and is not a report; give a name ending in .html")
     out.parent.mkdir(parents=True, exist_ok=True)
     write_report(out, results)
     print(f"{summary_text(results.summary)}\n{'Report':<12}{out}")
     return 0
-
-
-def _default_place(path: Path) -> Path:
-    return (path if path.is_dir() else path.parent) / REPORT

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from distopt_ros.cli.progress import Progress
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError, require_known
 from distopt_ros.files.atomic import replacing
 from distopt_ros.results.folder import output_folder
 from distopt_ros.results.summary import FORMAT_VERSION, plain
 from distopt_ros.studies.base import Findings, Settings
-from distopt_ros.studies.registry import STUDIES, require_study, run_study
+from distopt_ros.studies.registry import STUDIES, run_study
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -56,8 +56,7 @@ def _listing() -> str:
 
 def _check(args: argparse.Namespace, names: list[str]) -> None:
     """Refuse now what would otherwise fail after minutes of work."""
-    for name in names:
-        require_study(name)
+    require_known("study", args.name, [*STUDIES, "all"])
     if args.seed < 0:
         raise InputError(f"--seed cannot be negative, but it is {args.seed}")
     if args.signal is not None and "field-test" not in names:

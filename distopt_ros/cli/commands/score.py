@@ -25,13 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--capacity", type=positive, metavar="KW", help="plus or minus; default: the target's peak")
     add("--baseline", type=finite, default=0.0, metavar="KW", help="taken from both powers")
     add("--price", metavar="PRICE", help="$/MWh, or an export of PJM's Data Miner")
-    add(
-        "--mileage-ratio",
-        type=positive,
-        default=1.0,
-        metavar="R",
-        help="for the revenue; default 1",
-    )
+    add("--mileage-ratio", type=positive, default=1.0, metavar="R", help="for revenue; default 1")
     add("--filter-outliers", action="store_true", help="remove meter spikes and average over 4 s")
     add("--shift-precision", action="store_true", help="compare with the response 10 s later")
     add("--step", type=positive, metavar="SECONDS", help="time between rows")

@@ -7,10 +7,11 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from distopt_ros.cli.options import add_algorithm_options, add_keys, algorithm_options
+from distopt_ros.core import InputError
 from distopt_ros.core.costs.on_off import OnOff
-from distopt_ros.core.errors import InputError
 from distopt_ros.files.matpower.case import fleet_from_generators, read_matpower
 from distopt_ros.files.tables.fleets import fleet_from_table, read_fleet_table
 from distopt_ros.files.tables.graphs import load_graph
@@ -48,24 +49,18 @@ def execute(args: argparse.Namespace) -> int:
     if demand is None:
         raise InputError(f"{args.fleet}: give the demand with --demand")
     algorithm = args.algorithm or kind_of(fleet.cost.problem).default_algorithm
-    if isinstance(fleet.cost, OnOff):
-        return _switch(args, algorithm, names, fleet.cost)
-    if args.penalty is not None:
+    if args.penalty is not None and not isinstance(fleet.cost, OnOff):
         raise InputError(f"{args.fleet}: --penalty is for on/off fleets, of name, power and cost")
+    graph = load_graph(args.graph or "ring", names, edges=args.edges, seed=args.seed or 0)
+    how: dict[str, Any] = {"graph": graph, "algorithm": algorithm}
+    how |= {"options": algorithm_options(args), "max_rounds": args.max_rounds}
     try:
+        if isinstance(fleet.cost, OnOff):
+            return _switch(args, names, fleet.cost, how)
         require_feasible(fleet, demand)
     except InputError as error:
         raise InputError(f"{args.fleet}: {error}") from error
-    solution = solve(
-        fleet.cost,
-        fleet.p_min,
-        fleet.p_max,
-        demand,
-        graph=load_graph(args.graph or "ring", names, edges=args.edges, seed=args.seed or 0),
-        algorithm=algorithm,
-        options=algorithm_options(args),
-        max_rounds=args.max_rounds,
-    )
+    solution = solve(fleet.cost, fleet.p_min, fleet.p_max, demand, **how)
     figures = {"cost": solution.cost, "price": solution.price, "rounds": solution.rounds}
     cells = [f"{power:.9g}" for power in solution.setpoints[:_LISTED]]
     print(_as_json(solution, names) if args.json else _as_text(names, cells, figures))
@@ -78,29 +73,15 @@ def execute(args: argparse.Namespace) -> int:
     return _status(algorithm, solution.converged, solution.rounds)
 
 
-def _switch(args: argparse.Namespace, algorithm: str, names: Sequence[str], units: OnOff) -> int:
-    seed = args.seed or 0
-    graph = load_graph(args.graph or "ring", names, edges=args.edges, seed=seed)
-    try:
-        solution = solve_on_off(
-            units.power,
-            units.cost,
-            args.demand,
-            graph=graph,
-            algorithm=algorithm,
-            options=algorithm_options(args),
-            max_rounds=args.max_rounds,
-            seed=seed,
-        )
-    except InputError as error:
-        raise InputError(f"{args.fleet}: {error}") from error
+def _switch(args: argparse.Namespace, names: list[str], units: OnOff, how: dict[str, Any]) -> int:
+    solution = solve_on_off(units.power, units.cost, args.demand, seed=args.seed or 0, **how)
     keys = ("delivered", "cost", "lower_bound", "gap", "rounds")
     figures = {key: getattr(solution, key) for key in keys}
     if args.json:
         print(json.dumps({"on": solution.on.tolist(), **figures, "converged": solution.converged}))
     else:
         print(_as_text(names, ["on" if on else "off" for on in solution.on[:_LISTED]], figures))
-    return _status(algorithm, solution.converged, solution.rounds)
+    return _status(how["algorithm"], solution.converged, solution.rounds)
 
 
 def _status(algorithm: str, converged: bool, rounds: int) -> int:

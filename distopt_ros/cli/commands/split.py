@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from distopt_ros.cli.options import add_scenario_options, chosen_scenario
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.deploy.host_files import write_host_file
 from distopt_ros.deploy.plan import split_plan
 

@@ -7,11 +7,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet, curvature_bounds
-from distopt_ros.core.requests import Steps
+from distopt_ros.core import Fleet, Floats, Graph, InputError, Ints, Steps, curvature_bounds
 
 Options = Mapping[str, Any]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from distopt_ros.core import InputError, require_known, unknown
 from distopt_ros.core.algorithms.base import Algorithm, Options
-from distopt_ros.core.errors import InputError, unknown
 from distopt_ros.core.plugins import import_class
 
 DEFAULT = "dual-newton"
@@ -57,8 +57,7 @@ def merge_options(name: str, defaults: Options, given: Options) -> dict[str, Any
     for key, value in given.items():
         if not options:
             raise InputError(f"{name} has no options, but {key!r} was given")
-        if key not in options:
-            raise InputError(unknown(f"option of {name}", key, options))
+        require_known(f"option of {name}", key, options)
         options[key] = like_default(f"the option {key}", value, options[key])
         if isinstance(options[key], float) and not math.isfinite(options[key]):
             raise InputError(f"the option {key} must be a finite number, not {value!r}")

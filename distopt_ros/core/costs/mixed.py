@@ -9,10 +9,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distopt_ros.core.arrays import Bools, Floats, Ints
-from distopt_ros.core.costs.convex import Cost
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
+from distopt_ros.core import Bools, Cost, Fleet, Floats, InputError, Ints
 
 
 def combine(costs: Sequence[Cost]) -> Cost:

@@ -9,10 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.costs.convex import Cost
+from distopt_ros.core import Cost, Floats, InputError, Ints
 from distopt_ros.core.costs.mixed import Mixed
-from distopt_ros.core.errors import InputError
 
 _WIDTH = 1e-4  # relative; wide enough to take a difference of differences
 

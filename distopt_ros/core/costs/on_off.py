@@ -6,10 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats
-from distopt_ros.core.costs.convex import Cost, clip
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import LARGEST, Fleet
+from distopt_ros.core import LARGEST, Bools, Cost, Fleet, Floats, InputError, clip
 
 DEFAULT_PENALTY = 1.0
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.costs.convex import Cost
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core import Cost, InputError, require_known, unknown
 from distopt_ros.core.plugins import import_class
 
 COST_TYPES = {
@@ -30,8 +29,7 @@ def cost_from_spec(spec: Mapping[str, Any]) -> Cost:
     known = {field.name: field for field in fields(kind)}
     arrays = {}
     for key in spec.keys() - {"type"}:
-        if key not in known:
-            raise InputError(unknown(f"key of a {name} cost", key, known))
+        require_known(f"key of a {name} cost", key, known)
         try:
             arrays[key] = np.array([spec[key]], dtype=float)
         except (TypeError, ValueError) as error:

@@ -5,19 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.protocol.frames import (
-    DOWN,
-    EVERYONE,
-    SHARE,
-    UP,
-    WAVE,
-    Announcement,
-    Frame,
-    LocalTopology,
-    Wave,
-)
-from distopt_ros.core.requests import Reduce
+from distopt_ros.core import Floats, Reduce
+from distopt_ros.core.protocol.frames import Announcement, Frame, LocalTopology, Wave
+from distopt_ros.core.protocol.kinds import DOWN, EVERYONE, SHARE, UP, WAVE
 
 
 class Attempt:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from distopt_ros.core.requests import Network
+from distopt_ros.core import Network
 
 SUMMED = 5  # The fields after these are maximised.
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats, Laplacian, Reduce, Steps, Totals
 from distopt_ros.core.protocol.attempt import Attempt, flatten
 from distopt_ros.core.protocol.census import SUMMED, Census
-from distopt_ros.core.requests import Laplacian, Reduce, Request, Steps, Totals, wave_rounds
+from distopt_ros.core.requests import Request, wave_rounds
 
 
 class Execution:

@@ -4,9 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-HELLO, ALIVE, WAVE, SHARE, UP, DOWN, ASK, SKIP = range(8)  # as in msg/Exchange.msg
-EVERYONE = ""
-
 
 class Frame(NamedTuple):
     kind: int

@@ -47,9 +47,8 @@ class Lease:
         granted = self.may_deliver(census)
         self._end = started + self._timing.lease if granted else -math.inf
         waits = granted and census.agents < self._topology.fleet_size
-        self._withhold_until = (
-            now + min(census.quiet, 2 * self._timing.lease) if waits else -math.inf
-        )
+        wait = min(census.quiet, 2 * self._timing.lease) if waits else -math.inf
+        self._withhold_until = now + wait
         return granted
 
     def expire(self, now: float) -> bool:

@@ -25,27 +25,14 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
+from distopt_ros.core import Steps
 from distopt_ros.core.protocol.attempt import Attempt
 from distopt_ros.core.protocol.census import Census
 from distopt_ros.core.protocol.execution import Execution
-from distopt_ros.core.protocol.frames import (
-    ALIVE,
-    ASK,
-    DOWN,
-    EVERYONE,
-    HELLO,
-    SHARE,
-    SKIP,
-    WAVE,
-    Announcement,
-    Frame,
-    LocalTopology,
-    Timing,
-    Wave,
-)
+from distopt_ros.core.protocol.frames import Announcement, Frame, LocalTopology, Timing, Wave
+from distopt_ros.core.protocol.kinds import ALIVE, ASK, DOWN, EVERYONE, HELLO, SHARE, SKIP, WAVE
 from distopt_ros.core.protocol.lease import Lease
 from distopt_ros.core.protocol.links import Links
-from distopt_ros.core.requests import Steps
 
 FAR_OFF = 10  # instants
 _MOST_ATTEMPTS = 1000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distopt_ros.core.arrays import Ints
+from distopt_ros.core import Ints
 from distopt_ros.design.laplacians import across, dense_laplacian, eigenvalue_work, lowest_modes
 from distopt_ros.design.links.choice import LinkChoice
 

@@ -10,7 +10,7 @@ from itertools import chain, combinations, islice
 import numpy as np
 from scipy import sparse
 
-from distopt_ros.core.arrays import Bools, Floats, Ints
+from distopt_ros.core import Bools, Floats, Ints
 from distopt_ros.design.laplacians import batch_size, connectivity, dense_laplacian
 
 

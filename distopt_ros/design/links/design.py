@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt_ros.core.arrays import Ints
-from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Graph, InputError, Ints, require_known
 from distopt_ros.design.laplacians import connectivity, eigenvalue_work
 from distopt_ros.design.links import search
 from distopt_ros.design.links.bounds import spectral_bound
@@ -67,8 +65,7 @@ def design_edges(
 
 def select_links(problem: LinkChoice, method: str = "auto", seed: int = 0) -> Selection:
     """Solve a choice. `auto` is exhaustive search where that is quick, and else swap search."""
-    if method not in METHODS:
-        raise InputError(unknown("method", method, METHODS))
+    require_known("method", method, METHODS)
     if method == "auto":
         quick = search.exhaustive_work(problem) <= search.QUICK_WORK
         method = "exhaustive" if quick else "swap"

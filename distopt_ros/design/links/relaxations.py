@@ -3,15 +3,10 @@
 import cvxpy as cp
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core import Floats, Ints
 from distopt_ros.design.links.choice import LinkChoice
 from distopt_ros.design.links.search import first_best
-from distopt_ros.design.semidefinite import (
-    centring,
-    laplacian_expression,
-    semidefinite_on_differences,
-    solve,
-)
+from distopt_ros.design.semidefinite import centring, laplacian_of, psd_on_differences, solve
 
 
 def relax(problem: LinkChoice, fixed: Ints, *, lifted: bool) -> tuple[float, Floats]:
@@ -25,13 +20,8 @@ def relax(problem: LinkChoice, fixed: Ints, *, lifted: bool) -> tuple[float, Flo
 
     shares, bound = cp.Variable(len(free), nonneg=True), cp.Variable()
     added = cp.multiply(problem.gains[free], shares)
-    laplacian = problem.laplacian(fixed) + laplacian_expression(
-        problem.n, problem.pairs[free], added
-    )
-    constraints = [
-        semidefinite_on_differences(laplacian - bound * centring(problem.n)),
-        shares <= 1,
-    ]
+    laplacian = problem.laplacian(fixed) + laplacian_of(problem.n, problem.pairs[free], added)
+    constraints = [psd_on_differences(laplacian - bound * centring(problem.n)), shares <= 1]
     if len(binding):
         constraints.append(matrix @ shares <= slack)
         if lifted:

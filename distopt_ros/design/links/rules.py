@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from distopt_ros.core.arrays import Ints
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Graph, InputError, Ints
 from distopt_ros.design.laplacians import dense_laplacian
 from distopt_ros.design.links.choice import LinkChoice
 

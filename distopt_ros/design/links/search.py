@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core import Floats, Ints
 from distopt_ros.design.laplacians import across, connectivity, eigenvalue_work, fiedler_space
 from distopt_ros.design.links.choice import LinkChoice
 

@@ -7,7 +7,7 @@ lemma, one inverse prices every swap, and a swap changes that inverse by rank tw
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
+from distopt_ros.core import Floats, Ints
 from distopt_ros.design.laplacians import across, eigenvalue_work
 from distopt_ros.design.links.choice import LinkChoice
 from distopt_ros.design.links.search import first_best

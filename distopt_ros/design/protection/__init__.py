@@ -1,11 +1,4 @@
 """Links to harden."""
 
 from distopt_ros.design.protection.attacks import Threat
-from distopt_ros.design.protection.design import (
-    Protection,
-    best_protection,
-    preventive_protection,
-    worst_case,
-)
-
-__all__ = ["Protection", "Threat", "best_protection", "preventive_protection", "worst_case"]
+from distopt_ros.design.protection.design import best_protection, preventive_protection, worst_case

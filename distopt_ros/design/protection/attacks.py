@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Floats, Graph, InputError, Ints
 from distopt_ros.design.laplacians import (
     batch_size,
     connectivity,

@@ -6,9 +6,7 @@ from math import comb
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Floats, Graph, InputError, Ints, require_known
 from distopt_ros.design.laplacians import across, dense_laplacian, eigenvalue_work, fiedler_space
 from distopt_ros.design.links import search
 from distopt_ros.design.links.choice import LinkChoice, subsets
@@ -69,8 +67,7 @@ def preventive_protection(
     `auto` is `stored`, run to its end, where both sides can be solved exactly. Elsewhere it is
     the best of the three heuristics.
     """
-    if method not in METHODS:
-        raise InputError(unknown("method", method, METHODS))
+    require_known("method", method, METHODS)
     if rounds < 1:
         raise InputError(f"the search needs at least one round, not {rounds}")
     _check(graph, count, MAX_PREVENTIVE_AGENTS)

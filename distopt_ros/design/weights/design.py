@@ -9,9 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Floats, Graph, InputError, require_known
 from distopt_ros.design.laplacians import dense_laplacian
 from distopt_ros.design.weights.search import best_conditioned, fastest_descent
 
@@ -29,8 +27,7 @@ def design_weights(
     graph: Graph, lower: Floats, upper: Floats, method: str = "direct"
 ) -> WeightDesign:
     """Weights for DANA, given each agent's bounds on its cost's second derivative."""
-    if method not in METHODS:
-        raise InputError(unknown("weight method", method, METHODS))
+    require_known("weight method", method, METHODS)
     lower, upper = _checked(graph, lower, upper)
     weights = np.ones(len(graph.edges))
     if graph.n > 2 and method == "direct":

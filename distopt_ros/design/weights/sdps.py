@@ -4,15 +4,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import Graph
-from distopt_ros.design.semidefinite import (
-    centring,
-    laplacian_expression,
-    semidefinite_on_differences,
-    solve,
-)
+from distopt_ros.core import Floats, Graph, InputError
+from distopt_ros.design.semidefinite import centring, laplacian_of, psd_on_differences, solve
 
 MAX_AGENTS = 60  # An interior-point step takes memory as n⁴ and time as n⁶.
 
@@ -27,12 +20,12 @@ def thesis_weights(graph: Graph, lower: Floats, upper: Floats) -> Floats:
     _require_size(n, "use the method direct")
     unit = np.exp(np.mean(np.log(upper)))
     weights, norm = cp.Variable(len(graph.edges), nonneg=True), cp.Variable()
-    laplacian = laplacian_expression(n, graph.edges, weights)
+    laplacian = laplacian_of(n, graph.edges, weights)
     stiff = sparse.diags(np.sqrt(upper / unit)) @ laplacian
     soft = centring(n) @ np.diag(np.sqrt(lower / unit)) @ laplacian
     constraints = [
         cp.bmat([[norm * np.eye(n), stiff], [stiff.T, norm * np.eye(n)]]) >> 0,
-        semidefinite_on_differences((soft + soft.T) / 2 - centring(n)),
+        psd_on_differences((soft + soft.T) / 2 - centring(n)),
     ]
     advice = "its approximation needs similar curvatures, so use the method direct"
     solve(cp.Problem(cp.Minimize(norm), constraints), "the weight program", advice)
@@ -55,10 +48,8 @@ def epsilon_bound(graph: Graph, hops: int) -> float:
     if len(pairs) == n * (n - 1) // 2:
         return 0.0
     epsilon = cp.Variable()
-    error = centring(n) - laplacian_expression(n, pairs, cp.Variable(len(pairs)))
-    constraints = [
-        semidefinite_on_differences(epsilon * centring(n) + sign * error) for sign in (1, -1)
-    ]
+    error = centring(n) - laplacian_of(n, pairs, cp.Variable(len(pairs)))
+    constraints = [psd_on_differences(epsilon * centring(n) + sign * error) for sign in (1, -1)]
     return solve(cp.Problem(cp.Minimize(epsilon), constraints), "the bound", "leave the bounds out")
 
 

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Floats, Graph
 from distopt_ros.design.laplacians import across, dense_laplacian
 
 # From the weights and a sharpness: the smoothed loss, its gradient, and the loss itself.

@@ -14,8 +14,7 @@ from distopt_ros.drivers.bacnet.settings import BacnetSettings
 from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.link import Link, RefusedError
 from distopt_ros.drivers.ports import claim
-from distopt_ros.grid.devices.device import Device, Driver, Reading
-from distopt_ros.grid.devices.simulated import Rotation
+from distopt_ros.grid.devices import Device, Driver, Reading, Rotation
 
 _VALUE = "present-value"
 

@@ -6,17 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from distopt_ros.core.errors import InputError
-from distopt_ros.drivers.settings import (
-    Factor,
-    HostName,
-    NetworkSettings,
-    Port,
-    beyond_loopback,
-    require_distinct,
-)
+from distopt_ros.core import InputError
+from distopt_ros.drivers.settings import Factor, HostName, NetworkSettings, Port, is_loopback
 from distopt_ros.files.validation import Several, Whole
-from distopt_ros.grid.devices.device import Device
+from distopt_ros.grid.devices import Device
 
 OPERATOR = 8  # the priority of a manual override
 
@@ -57,16 +50,13 @@ class BacnetSettings(NetworkSettings):
     @classmethod
     def defaults(cls, device: Device) -> dict[str, Any]:
         host = str(device.settings.get("host"))
-        local = None if host != "localhost" and beyond_loopback(host) else "127.0.0.1"
+        local = "127.0.0.1" if host == "localhost" or is_loopback(host) else None
         return {"timeout": 30, "meter_baseline": device.baseline_draw, "local_host": local}
 
-    @property
-    def remote_hosts(self) -> list[str]:
-        return beyond_loopback(self.host, self.local_host)
+    def hosts(self) -> list[str]:
+        return [self.host, self.local_host]
 
     def check(self, device: Device) -> None:
         if not (device.traits.switched and device.resolution):
-            raise InputError(
-                "bacnet switches on/off loads: use the type ahu, with p_min below p_max"
-            )
-        require_distinct("object in points", self.points)
+            raise InputError("bacnet switches on/off loads: use type ahu, with p_min below p_max")
+        self.require_distinct("object in points", self.points)

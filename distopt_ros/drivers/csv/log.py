@@ -6,11 +6,10 @@ from time import time
 
 from pydantic import Field
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.drivers.csv.meter import last_power
 from distopt_ros.drivers.settings import DriverSettings, FilePath
-from distopt_ros.grid.devices.device import Device, Driver, Reading
-from distopt_ros.grid.devices.simulated import attainable
+from distopt_ros.grid.devices import Device, Driver, Reading, attainable
 
 HEADER = "unix_time,time,setpoint,released\n"
 

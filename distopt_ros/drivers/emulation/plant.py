@@ -4,8 +4,7 @@ import math
 from dataclasses import asdict
 from time import monotonic
 
-from distopt_ros.grid.devices.device import Device, Reading
-from distopt_ros.grid.devices.simulated import SimulatedDevice
+from distopt_ros.grid.devices import Device, Reading, SimulatedDevice
 
 
 class _Unit(Device):

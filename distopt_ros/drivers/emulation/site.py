@@ -6,21 +6,15 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.drivers.background import pause
 from distopt_ros.drivers.emulation.modbus_server import Bank, serve_modbus
 from distopt_ros.drivers.emulation.plant import Plant
 from distopt_ros.drivers.registry import check_device, check_installed
-from distopt_ros.grid.devices.device import Device
+from distopt_ros.grid.devices import Device
 
 EMULATED = ("sunspec", "modbus", "ocpp", "bacnet")
 TICK = 0.05  # s
-
-
-def check_emulable(device: Device) -> None:
-    if hosts := check_device(device).remote_hosts:
-        raise InputError(f"{hosts[0]} is not loopback, and devices are emulated on loopback only")
-    check_installed(device)
 
 
 class Site:
@@ -29,7 +23,9 @@ class Site:
         if not self.devices:
             raise InputError(f"nothing to emulate: no device has the driver {', '.join(EMULATED)}")
         for device in self.devices:
-            check_emulable(device)
+            for host in check_device(device).remote_hosts:
+                raise InputError(f"{host} is not loopback; devices are emulated on loopback only")
+            check_installed(device)
         self.plants = [
             [Plant(device, f"{seed} {k} {unit}") for unit in range(device.count)]
             for k, device in enumerate(self.devices)

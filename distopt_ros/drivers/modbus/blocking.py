@@ -12,7 +12,7 @@ from sunspec2.modbus.modbus import ModbusClientException, ModbusClientTimeout
 from distopt_ros.drivers.link import Link, RefusedError
 from distopt_ros.drivers.modbus.settings import Address
 from distopt_ros.drivers.settings import NetworkSettings
-from distopt_ros.grid.devices.device import Reading
+from distopt_ros.grid.devices import Reading
 
 
 class ModbusLink(Link):

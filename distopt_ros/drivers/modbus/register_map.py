@@ -8,7 +8,7 @@ from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.link import RefusedError
 from distopt_ros.drivers.modbus.blocking import ModbusLink
 from distopt_ros.drivers.modbus.settings import Address, MapSettings, Register
-from distopt_ros.grid.devices.device import Device, Driver, Reading
+from distopt_ros.grid.devices import Device, Driver, Reading
 
 
 def open_device(device: Device, settings: MapSettings, writes: bool) -> Driver:
@@ -41,10 +41,8 @@ class MapLink(ModbusLink):
             self.client.write(registers.watchdog.address, timeout)
         if power is not None or not registers.enable:
             self._write(registers.setpoint, registers.baseline + (power or 0.0))
-        if registers.enable:
-            self._write(
-                registers.enable, registers.enable.off if power is None else registers.enable.on
-            )
+        if enable := registers.enable:
+            self._write(enable, enable.off if power is None else enable.on)
 
     def _value(self, register: Register) -> float:
         return register.decode(self._read(register))

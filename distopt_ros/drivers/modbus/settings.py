@@ -3,21 +3,15 @@
 import struct
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from distopt_ros.drivers.settings import (
-    DriverSettings,
-    Factor,
-    HostName,
-    NetworkSettings,
-    Port,
-    beyond_loopback,
-    require_distinct,
-)
+from distopt_ros.drivers.settings import DriverSettings, Factor, HostName, NetworkSettings, Port
 from distopt_ros.files.validation import KeyedError, Whole
-from distopt_ros.grid.devices.device import Device
+from distopt_ros.grid.devices import Device
 
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
+# To Python, true is 1. Here it could be meant as "invert", so it is refused.
+_Sign = Annotated[Literal[1, -1], BeforeValidator(lambda v: str(v) if type(v) is bool else v)]
 _Word = Annotated[Whole, Field(ge=0, le=65535)]
 
 
@@ -92,18 +86,17 @@ class ModbusSettings(NetworkSettings):
     def addresses(self) -> list[Address]:
         return list(map(Address, self.host, self.port, self.unit))
 
-    @property
-    def remote_hosts(self) -> list[str]:
-        return beyond_loopback(*self.host)
+    def hosts(self) -> list[str]:
+        return self.host
 
     def check(self, device: Device) -> None:
-        require_distinct("host, port or unit", self.addresses)
+        self.require_distinct("host, port or unit", self.addresses)
 
 
 class SunSpecSettings(ModbusSettings):
     model: Literal[704, 124] | None = None
-    sign: Literal[1, -1] = 1
-    meter_sign: Literal[1, -1] = 1
+    sign: _Sign = 1
+    meter_sign: _Sign = 1
     min_charge: float = Field(0.0, ge=0, le=1)
     max_charge: float = Field(1.0, ge=0, le=1)
 
@@ -129,6 +122,4 @@ class MapSettings(ModbusSettings):
         if self.watchdog and not self.watchdog.span[0] <= self.timeout <= self.watchdog.span[1]:
             raise KeyedError(f"watchdog cannot hold the timeout of {self.timeout} s", "watchdog")
         if not self.setpoint.span[0] <= self.baseline <= self.setpoint.span[1]:
-            raise KeyedError(
-                f"setpoint cannot hold the baseline of {self.baseline:g} kW", "setpoint"
-            )
+            raise KeyedError(f"setpoint cannot hold the baseline, {self.baseline:g} kW", "setpoint")

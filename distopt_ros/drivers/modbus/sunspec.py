@@ -10,7 +10,7 @@ from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.link import RefusedError
 from distopt_ros.drivers.modbus.blocking import ModbusLink
 from distopt_ros.drivers.modbus.settings import Address, SunSpecSettings
-from distopt_ros.grid.devices.device import Device, Driver, Reading
+from distopt_ros.grid.devices import Device, Driver, Reading
 
 _METERS = (701, 103, 102, 101, 113, 112, 111)
 _DISABLED, _ENABLED, _WATTS, _BOTH_LIMITS = 0, 1, 1, 3

@@ -13,7 +13,7 @@ from distopt_ros.drivers.ocpp.server import CentralSystem
 from distopt_ros.drivers.ocpp.session import Session, timestamp
 from distopt_ros.drivers.ocpp.settings import LEAST_CURRENT, OcppSettings
 from distopt_ros.drivers.shares import Window, around_gap
-from distopt_ros.grid.devices.device import Device, Driver, Reading
+from distopt_ros.grid.devices import Device, Driver, Reading
 
 BACKDATED = 60  # s, so that a schedule has begun even by a clock that runs late
 

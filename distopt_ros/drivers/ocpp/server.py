@@ -13,7 +13,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.drivers.ocpp.session import SILENT, Session
 from distopt_ros.drivers.ocpp.settings import OcppSettings
 from distopt_ros.drivers.ocpp.v16 import Session16

@@ -16,6 +16,7 @@ from distopt_ros.drivers.link import RefusedError
 from distopt_ros.drivers.ocpp.meter import drawn_power
 from distopt_ros.drivers.ocpp.settings import Charger, OcppSettings
 
+PURPOSES = {"default": "TxDefaultProfile", "transaction": "TxProfile"}  # the same in both versions
 ACCEPTED = {"status": "Accepted"}
 HEARTBEAT = 60  # s; its answer sets the charger's clock
 # The libraries log whole frames and headers, which hold passwords and drivers' tags.

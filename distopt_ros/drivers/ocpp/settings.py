@@ -6,17 +6,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from distopt_ros.core.errors import InputError
-from distopt_ros.drivers.settings import (
-    FilePath,
-    HostName,
-    NetworkSettings,
-    Port,
-    beyond_loopback,
-    require_distinct,
-)
+from distopt_ros.core import InputError
+from distopt_ros.drivers.settings import FilePath, HostName, NetworkSettings, Port
 from distopt_ros.files.validation import Whole, matching
-from distopt_ros.grid.devices.device import Device
+from distopt_ros.grid.devices import Device
 
 LEAST_CURRENT = 6.0  # A; below it a car stops charging
 _Name = Annotated[str, matching(r"[\w*=+|@.-]{1,48}", "be up to 48 letters, digits and *=+|@._-")]
@@ -81,17 +74,16 @@ class OcppSettings(NetworkSettings):
         return self._device.baseline_draw / self._device.count
 
     @property
-    def remote_hosts(self) -> list[str]:
-        return beyond_loopback(self.host)
-
-    @property
     def kw_per_amp(self) -> float:
         return self.voltage * self.phases / 1000
+
+    def hosts(self) -> list[str]:
+        return [self.host]
 
     def check(self, device: Device) -> None:
         if not device.traits.throttled:
             raise InputError("OCPP 1.6 and 2.0.1 can only limit charging, so the type must be v1g")
-        require_distinct("name in chargers", self.chargers)
+        self.require_distinct("name in chargers", self.chargers)
         for name, _, variable, file in self.units:
             if variable and file:
                 raise InputError("give password_env or password_file, not both")

@@ -6,13 +6,9 @@ from typing import Any
 from ocpp.routing import on
 from ocpp.v16 import ChargePoint, call, call_result
 
-from distopt_ros.drivers.ocpp.session import ACCEPTED, Periods, Session
+from distopt_ros.drivers.ocpp.session import ACCEPTED, PURPOSES, Periods, Session
 
-_PURPOSES = {
-    "default": "TxDefaultProfile",
-    "transaction": "TxProfile",
-    "station": "ChargePointMaxProfile",
-}
+_PURPOSES = {**PURPOSES, "station": "ChargePointMaxProfile"}
 
 
 class Session16(Session, ChargePoint):

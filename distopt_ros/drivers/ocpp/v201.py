@@ -5,13 +5,9 @@ from typing import Any
 from ocpp.routing import on
 from ocpp.v201 import ChargePoint, call, call_result
 
-from distopt_ros.drivers.ocpp.session import ACCEPTED, Periods, Session
+from distopt_ros.drivers.ocpp.session import ACCEPTED, PURPOSES, Periods, Session
 
-_PURPOSES = {
-    "default": "TxDefaultProfile",
-    "transaction": "TxProfile",
-    "station": "ChargingStationMaxProfile",
-}
+_PURPOSES = {**PURPOSES, "station": "ChargingStationMaxProfile"}
 
 
 class Session201(Session, ChargePoint):

@@ -2,5 +2,3 @@
 
 from distopt_ros.files.bags.reader import read_custom, read_messages
 from distopt_ros.files.bags.writer import BagWriter
-
-__all__ = ["BagWriter", "read_custom", "read_messages"]

@@ -15,7 +15,7 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.typesys import TypesysError, get_types_from_msg
 from rosbags.typesys.store import Typestore
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.files.bags.salvage import embedded_metadata, is_whole, write_repaired
 from distopt_ros.files.bags.types import typestore
 

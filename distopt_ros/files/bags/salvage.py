@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 
 _MAGIC = b"\x89MCAP0\r\n"
 _HEADER, _FOOTER, _METADATA, _DATA_END = 0x01, 0x02, 0x0C, 0x0F

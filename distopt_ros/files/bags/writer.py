@@ -9,7 +9,7 @@ import yaml
 from rosbags import interfaces as bag
 from rosbags.rosbag2.metadata import dump_qos_v8
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 from distopt_ros.files.atomic import replacing
 from distopt_ros.files.bags.segment import Segment
 from distopt_ros.files.bags.types import typestore

@@ -5,11 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.convex import Cost, PiecewiseLinear, Polynomial, Quadratic
+from distopt_ros.core import Cost, Fleet, Floats, InputError, Quadratic
+from distopt_ros.core.costs.convex import PiecewiseLinear, Polynomial
 from distopt_ros.core.costs.mixed import combine
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
 from distopt_ros.files.matpower.matlab import Matrix, read_matrices
 
 # Columns, counted from 0, as in MATPOWER's idx_bus, idx_gen and idx_cost.

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import Floats, InputError
 from distopt_ros.files.tables.text import decode, read_bytes
 
 _STRING_OR_COMMENT = re.compile(r"""(?<![\w)\]}.'])'[^']*'|"[^"]*"|[%#].*""")

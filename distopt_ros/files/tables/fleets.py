@@ -8,11 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.convex import Quadratic
+from distopt_ros.core import Fleet, Floats, InputError, Quadratic
 from distopt_ros.core.costs.on_off import OnOff
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
 from distopt_ros.files.tables.reader import Table, key, read_table
 
 log = logging.getLogger(__name__)

@@ -8,9 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.core.graphs import FAMILIES, Graph, family
+from distopt_ros.core import FAMILIES, Floats, Graph, InputError, Ints, family, unknown
 from distopt_ros.files.atomic import replacing
 from distopt_ros.files.tables.numbers import is_number
 from distopt_ros.files.tables.reader import Table, read_table
@@ -47,17 +45,23 @@ def read_graph(path: Path, names: Sequence[str] | None = None) -> tuple[Graph, l
     return Graph.from_pairs(len(names), pairs, weights), list(names)
 
 
-def write_graph(path: Path, graph: Graph, names: Sequence[str]) -> None:
+def write_graph(
+    path: Path, graph: Graph, names: Sequence[str], protected: Ints | None = None
+) -> None:
+    """The reader passes over the column that marks the `protected` links."""
     shown = ["'" + name if _NEEDS_GUARD.match(name) else name for name in names]
     columns: list[Sequence[object]] = [[shown[i] for i in side] for side in graph.edges.T.tolist()]
-    if graph.weights is not None:
+    if protected is not None:
+        columns.append(np.isin(np.arange(len(graph.edges)), protected).astype(int).tolist())
+    elif graph.weights is not None:
         columns.append(graph.weights.tolist())
     # Quoting keeps other separators inside names from being taken for the file's own.
     plain = not re.search(r"[;|\t]", "".join(shown))
     with replacing(Path(path)) as file:
         quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC
         writer = csv.writer(file, lineterminator="\n", quoting=quoting)  # type: ignore[arg-type]
-        writer.writerow(["from", "to", "weight"][: len(columns)])
+        third = "weight" if protected is None else "protected"
+        writer.writerow(["from", "to", third][: len(columns)])
         writer.writerows(zip(*columns, strict=True))
 
 

@@ -1,6 +1,5 @@
 """Tables that say something about links: their cost, their failure odds, their protection."""
 
-import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.errors import InputError, unknown
-from distopt_ros.core.graphs import Graph
-from distopt_ros.files.atomic import replacing
+from distopt_ros.core import Floats, Graph, InputError, Ints, unknown
 from distopt_ros.files.tables.reader import Table, read_table
 
 Link = tuple[int, int]  # the lower agent first
@@ -69,19 +65,6 @@ def link_positions(graph: Graph, links: Sequence[Link], places: Sequence[str]) -
         if link not in index:
             raise InputError(f"{place}: the graph has no such link")
     return np.array([index[link] for link in links], dtype=np.int64)
-
-
-def write_protected_graph(path: Path, graph: Graph, names: Sequence[str], protected: Ints) -> None:
-    """A graph file with the further column `protected`, which the graph reader passes over."""
-    # The apostrophe keeps a name from being taken for a formula or a comment.
-    shown = ["'" + name if re.match(r"'*[=+\-@#]", name) else name for name in names]
-    flags = np.isin(np.arange(len(graph.edges)), protected).tolist()
-    with replacing(path) as file:
-        file.write("from,to,protected\n")
-        csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(
-            (shown[i], shown[j], int(flag))
-            for (i, j), flag in zip(graph.edges.tolist(), flags, strict=True)
-        )
 
 
 def _link(start: str, end: str, index: dict[str, int], place: str) -> Link:

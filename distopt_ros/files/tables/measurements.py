@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
-from distopt_ros.files.tables.reader import Table, read_table
-from distopt_ros.files.tables.timeline import MAX_INSTANTS, TIME_NAMES, read_timeline
+from distopt_ros.core import Floats, InputError
+from distopt_ros.files.tables.reader import MAX_INSTANTS, Table, read_table
+from distopt_ros.files.tables.timeline import TIME_NAMES, read_timeline
 from distopt_ros.grid.series import resample
 
 _KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3}

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import Floats, InputError
 
 _MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "$": None})

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import Bools, InputError
 from distopt_ros.files.tables.reader import Table, key, read_table
 from distopt_ros.grid.market.revenue import Prices
 

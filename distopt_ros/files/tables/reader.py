@@ -11,8 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import Bools, Floats, InputError
 from distopt_ros.files.tables import text as table_text
 from distopt_ros.files.tables.numbers import decimal_mark, is_missing, is_number, parse_numbers
 from distopt_ros.files.tables.sheets import sheet_rows
@@ -21,6 +20,7 @@ from distopt_ros.files.tables.times import is_stamp
 
 MAX_ROWS = 5_000_000
 MAX_CELLS = 30_000_000
+MAX_INSTANTS = 10_000_000  # of a series, once it is resampled
 _HEAD_ROWS = 50
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _UNIT_WORD = re.compile(r"[(\[].*[)\]]|[kM]?W|m?s|sec|min|h|p\.?u\.?|-|\$.*|")

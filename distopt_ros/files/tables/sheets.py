@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core import InputError, unknown
 from distopt_ros.files.tables.text import Row
 
 MAX_UNPACKED_BYTES = 512 * 2**20
@@ -17,11 +17,7 @@ _DAY_ZERO = dt.datetime(1899, 12, 31)  # noqa: DTZ001
 
 
 def sheet_rows(
-    path: Path,
-    data: bytes,
-    sheet: str | None,
-    option: str | None,
-    rank: Callable[[list[Row]], int],
+    path: Path, data: bytes, sheet: str | None, option: str | None, rank: Callable[[list[Row]], int]
 ) -> Iterator[Row]:
     """The rows of the named sheet, or of the one whose first rows `rank` puts highest."""
     import openpyxl

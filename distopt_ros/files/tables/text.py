@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import InputError
 
 log = logging.getLogger(__name__)
 

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats, Ints
-from distopt_ros.core.errors import InputError
+from distopt_ros.core import Bools, Floats, InputError, Ints
 from distopt_ros.files.tables.numbers import is_number
 from distopt_ros.files.tables.reader import Table, key
 from distopt_ros.files.tables.times import is_stamp, parse_stamps
 
-MAX_INSTANTS = 10_000_000
 TIME_NAMES = ("time", "t", "timestamp", "datetime", "seconds", "sec", "elapsed", "date")
 _UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNITS |= {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hour": 3600.0, "hours": 3600.0}

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core import Floats, InputError, unknown
 
 DAY = 86_400.0
 DATE_ORDERS = ("mdy", "dmy")

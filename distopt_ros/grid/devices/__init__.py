@@ -1,1 +1,6 @@
 """An agent's devices: their types, their simulated models and their bridge."""
+
+from distopt_ros.grid.devices.bridge import Bridge, Measured
+from distopt_ros.grid.devices.device import LONGEST, SIMULATED, Cadence, Device, Driver, Reading
+from distopt_ros.grid.devices.simulated import Rotation, SimulatedDevice, attainable
+from distopt_ros.grid.devices.types import DEVICE_TYPES, IDEAL, MIXED, traits_of

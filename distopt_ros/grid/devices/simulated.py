@@ -4,7 +4,7 @@ import math
 import random
 from collections import deque
 
-from distopt_ros.core.problems import LARGEST
+from distopt_ros.core import LARGEST
 from distopt_ros.grid.devices.device import Device, Driver, Reading
 
 

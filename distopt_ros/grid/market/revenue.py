@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 from distopt_ros.grid.market.scores import pjm_score
 
 LOWEST_PAID_SCORE = 0.25

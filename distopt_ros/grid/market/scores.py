@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 from distopt_ros.grid.series import resample
 
 QUALIFYING_SCORE = 0.75

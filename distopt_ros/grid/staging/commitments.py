@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats
-from distopt_ros.grid.devices.device import Device
-from distopt_ros.grid.devices.simulated import attainable
+from distopt_ros.core import Bools, Floats
+from distopt_ros.grid.devices import Device, attainable
 
 
 class Commitments:

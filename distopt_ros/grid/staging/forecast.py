@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 
 _BLOCK_ENDS = (1, 3, 7, 16, 40, 100, 250)  # s into the past
 _SMOOTHNESS, _DECAY, _CYCLE, _NOISE = 15.0, 200.0, 900.0, 2e-4  # s, s, s, a share of variance

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats
-from distopt_ros.core.costs.convex import clip
-from distopt_ros.grid.devices.device import Cadence, Device
+from distopt_ros.core import Bools, Floats, clip
+from distopt_ros.grid.devices import Cadence, Device
 from distopt_ros.grid.staging.commitments import Commitments
 from distopt_ros.grid.staging.forecast import Forecaster
+
+RESERVE = 0.7  # the part of faster devices' range that slower ones may not count on
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class StagingConstants:
     cadences: tuple[Cadence, ...]
     middle: float  # kW
     capacity: float  # plus-or-minus kW
-    reserve: float = 0.7  # the part of faster devices' range that slower ones may not count on
+    reserve: float = RESERVE
 
     @property
     def speeds(self) -> list[tuple[int, int]]:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from distopt_ros.core import Bools, InputError
 from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.algorithms.registry import merge_options
-from distopt_ros.core.arrays import Bools
 from distopt_ros.core.costs.on_off import DEFAULT_PENALTY, OnOffProblem, check_penalty
-from distopt_ros.core.errors import InputError
 from distopt_ros.solving.on_off.networks import settle
 from distopt_ros.solving.on_off.relaxations import round_relaxed, semidefinite_relaxation
 from distopt_ros.solving.on_off.search import exhaustive, greedy
@@ -16,9 +15,7 @@ MOST_UNITS = {"exhaustive": 28, "sdp": 300, "nnn-central": 500, "hopfield": 10**
 _NETWORKS = {"nnn-central": neurons.DEFAULTS, "hopfield": {**neurons.DEFAULTS, "anneal": False}}
 
 
-def run_baseline(
-    name: str, problem: OnOffProblem, given: Options, seed: int
-) -> tuple[Bools, float]:
+def run_central(name: str, problem: OnOffProblem, given: Options, seed: int) -> tuple[Bools, float]:
     """The answer, and any lower bound that comes with it."""
     options = merge_options(name, _NETWORKS.get(name, {"penalty": DEFAULT_PENALTY}), given)
     check_penalty(problem.penalty)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distopt_ros.core import Bools, Floats
 from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.algorithms.on_off.neurons import Neurons, logistic, moved
-from distopt_ros.core.arrays import Bools, Floats
 from distopt_ros.core.costs.on_off import OnOffProblem
 from distopt_ros.solving.on_off.relaxations import round_relaxed
 

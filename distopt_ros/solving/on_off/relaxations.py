@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats
+from distopt_ros.core import Bools, Floats
 from distopt_ros.core.costs.on_off import OnOffProblem
 
 _MOST_STEPS = 100

@@ -4,9 +4,8 @@ from bisect import bisect_left
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats
+from distopt_ros.core import Bools, Floats, SolverError
 from distopt_ros.core.costs.on_off import OnOffProblem
-from distopt_ros.core.errors import SolverError
 
 _BLOCK = 16  # units whose states are tried in one array
 _MOST_NODES = 5_000_000

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from distopt_ros.core import LARGEST, InputError, Ints
 from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.algorithms.on_off.switching import Switching
-from distopt_ros.core.arrays import Ints
 from distopt_ros.core.costs.on_off import DEFAULT_PENALTY, OnOff, OnOffProblem
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import LARGEST
 from distopt_ros.solving.kinds import ON_OFF, distributed_algorithm, is_baseline
-from distopt_ros.solving.on_off.baselines import run_baseline
+from distopt_ros.solving.on_off.baselines import run_central
 from distopt_ros.solving.on_off.relaxations import price_bound
 from distopt_ros.solving.solver import MAX_ROUNDS, Solver, Watcher
 
@@ -61,12 +59,10 @@ def solve_on_off(
     problem = OnOffProblem(units.power, units.cost, float(demand), given["penalty"])
     rounds, converged = 0, True
     if is_baseline(algorithm, ON_OFF, ON_OFF.name):
-        on, bound = run_baseline(algorithm, problem, given, seed)
+        on, bound = run_central(algorithm, problem, given, seed)
     elif (solves := distributed_algorithm(algorithm).problem) != ON_OFF.name:
-        remedy = f"use {ON_OFF.default_algorithm}"
-        raise InputError(
-            f"{algorithm} solves {solves} problems, but the costs are on-off; {remedy}"
-        )
+        cause = f"{algorithm} solves {solves} problems, but the costs are on-off"
+        raise InputError(f"{cause}; use {ON_OFF.default_algorithm}")
     else:
         solver = Solver(units.fleet(), graph, algorithm, given, seed)
         limit = MAX_ROUNDS + 600 * solver.graph.depth() if max_rounds is None else max_rounds
@@ -78,9 +74,8 @@ def solve_on_off(
     bound = min(max(bound, price_bound(problem)), value)
     if value - bound <= 1e-12 * abs(value):
         bound = value
-    return OnOffSolution(
-        on.astype(np.int64), value, float(units.power @ on), bound, rounds, converged
-    )
+    delivered = float(units.power @ on)
+    return OnOffSolution(on.astype(np.int64), value, delivered, bound, rounds, converged)
 
 
 def _units(power: ArrayLike, cost: ArrayLike) -> OnOff:

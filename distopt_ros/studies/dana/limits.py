@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.graphs import random_connected
-from distopt_ros.core.problems import curvature_bounds
+from distopt_ros.core import Floats, curvature_bounds, random_connected
 from distopt_ros.design.weights.design import design_weights
 from distopt_ros.solving.central import central_optimum
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels

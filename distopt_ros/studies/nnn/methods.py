@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from distopt_ros.core import family
 from distopt_ros.core.costs.on_off import OnOffProblem
-from distopt_ros.core.graphs import family
 from distopt_ros.solving.on_off.solve import OnOffSolution, solve_on_off
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
+from distopt_ros.core import Floats
 from distopt_ros.solving.on_off.instances import hard_instance, thesis_instance
 from distopt_ros.solving.on_off.search import branch_and_bound
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels

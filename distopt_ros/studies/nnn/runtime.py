@@ -14,6 +14,7 @@ def run(settings: Settings) -> Findings:
     sizes = [5, 10, 16, 22, 28, 50, 100, 200, 500] if settings.full else [5, 20, 50]
     dispatch(thesis_instance(3, 0), "nnn", 0, steps=1)  # Imports are not part of the time.
     rows: list[list[Cell]] = []
+    costs: dict[int, dict[str, float]] = {n: {} for n in sizes}
     for n in settings.each(sizes):
         problem = thesis_instance(n, int(settings.rng(n).integers(2**31)))
         rows.append([n])
@@ -22,7 +23,7 @@ def run(settings: Settings) -> Findings:
                 rows[-1].append(None)
                 continue
             start = time.process_time()
-            dispatch(problem, method, settings.seed)
+            costs[n][method] = dispatch(problem, method, settings.seed).cost
             rows[-1].append(time.process_time() - start)
     table = StudyTable("Seconds of processor time, for one instance", ["units", *_METHODS], rows)
     figure, (axes,) = panels()
@@ -31,4 +32,4 @@ def run(settings: Settings) -> Findings:
         axes.loglog(sizes[: len(seconds)], seconds, ".-", label=method)
     axes.set(xlabel="units", ylabel="seconds", title="Run time in one process")
     figure.legend(fontsize=8, loc="outside right center")
-    return Findings(f"{sizes[0]} to {sizes[-1]} units", [table], figure)
+    return Findings(f"{sizes[0]} to {sizes[-1]} units", [table], figure, {"costs": costs})

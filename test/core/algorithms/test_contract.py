@@ -1,5 +1,8 @@
 """What every registered algorithm must do. The cases come from the registry, so none is missed."""
 
+import inspect
+import re
+
 from support.convex_cases import (
     THREE,
     Together,
@@ -14,7 +17,10 @@ import numpy as np
 import pytest
 
 from distopt_ros import NestedSquare, PiecewiseLinear, Quadratic, combine
-from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm
+from distopt_ros.core.algorithms.convex.dana import Dana
+from distopt_ros.core.algorithms.convex.gradient import Gradient
+from distopt_ros.core.algorithms.convex.iterative import Iterative
+from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm, resolve_options
 from distopt_ros.core.costs.on_off import OnOff, OnOffProblem
 from distopt_ros.core.graphs import FAMILIES, family
 from distopt_ros.core.problems import Fleet
@@ -210,3 +216,16 @@ def test_nested_costs_reach_the_optimum_of_the_ev_example(name):
     for _ in range(12):
         agents.instant(0.0)
     assert agents.solver.x == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize(("name", "options"), forms())
+def test_each_form_is_a_class_with_its_equations_options_example_and_reference(name, options):
+    form = find_algorithm(name, resolve_options(name, options))
+    if convex(form) and "accelerate" in form.defaults:
+        assert form.__name__.startswith("Accelerated") == (not options)
+    text = inspect.cleandoc(vars(form)["__doc__"])
+    assert re.search(r"\n\n    \S", text), "the equations, as an indented block"
+    assert all(part in text for part in ("\nOptions:", "\n>>> ", "\nReference: "))
+    for other in (Gradient, Dana, Iterative):  # "Options: those of `Dana`"
+        text += other.__doc__ if f"of `{other.__name__}`" in text else ""
+    assert [key for key in form.defaults if not re.search(rf"\b{key}[:,. ]", text)] == []

@@ -1,13 +1,13 @@
 """The links to add for the greatest algebraic connectivity."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from distopt_ros.cli.commands.design import shared
-from distopt_ros.core.arrays import Ints
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core import InputError, Ints, unknown
 from distopt_ros.design.links.design import METHODS, design_edges
 from distopt_ros.design.links.rules import LinkRules
 from distopt_ros.files.tables.graphs import read_graph, write_graph
@@ -19,32 +19,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--add", type=shared.whole, required=True, metavar="K", help="how many")
     parser.add_argument("--method", default="auto", choices=METHODS)
     rules = parser.add_argument_group("constraints")
-    rules.add_argument(
-        "--max-degree",
-        action="append",
-        default=[],
-        metavar="[NAME=]N",
-        help="most links of every agent, or of one; repeatable",
-    )
-    rules.add_argument("--budget", type=float, help="most that the new links may cost")
-    rules.add_argument(
-        "--costs", type=Path, metavar="FILE", help="from,to,cost; a link not listed costs 1"
-    )
-    rules.add_argument(
-        "--forbid",
-        action="append",
-        default=[],
-        metavar="LINKS",
-        help="a link as FROM:TO, or a from,to file; repeatable",
-    )
-    rules.add_argument(
-        "--exclusive",
-        action="append",
-        default=[],
-        nargs=2,
-        metavar="FROM:TO",
-        help="two links that exclude each other; repeatable",
-    )
+    add, repeated = rules.add_argument, partial(rules.add_argument, action="append", default=[])
+    repeated("--max-degree", metavar="[NAME=]N", help="most links of all, or of one; repeatable")
+    add("--budget", type=float, help="most that the new links may cost")
+    add("--costs", type=Path, metavar="FILE", help="from,to,cost; a link not listed costs 1")
+    repeated("--forbid", metavar="LINKS", help="a link as FROM:TO, or a from,to file; repeatable")
+    repeated("--exclusive", nargs=2, metavar="FROM:TO", help="at most one of two links; repeatable")
 
 
 def execute(args: argparse.Namespace) -> None:

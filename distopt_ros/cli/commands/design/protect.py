@@ -6,19 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros.cli.commands.design import shared
-from distopt_ros.core.arrays import Floats, Ints
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import Graph
+from distopt_ros.core import Floats, Graph, InputError, Ints
 from distopt_ros.design.links import design as edges
 from distopt_ros.design.protection import design as protection
 from distopt_ros.design.protection.attacks import Threat
 from distopt_ros.design.protection.design import Protection
-from distopt_ros.files.tables.links import (
-    link_positions,
-    parse_link,
-    read_link_table,
-    write_protected_graph,
-)
+from distopt_ros.files.tables.graphs import write_graph
+from distopt_ros.files.tables.links import link_positions, parse_link, read_link_table
 
 _NOTHING = np.zeros(0, dtype=np.int64)
 
@@ -27,20 +21,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     shared.add_graph(parser)
     task = parser.add_mutually_exclusive_group(required=True)
     task.add_argument("--protect", type=shared.whole, metavar="K", help="choose this many links")
-    task.add_argument(
-        "--against",
-        action="append",
-        metavar="LINKS",
-        help="find the worst case for these protected links: FROM:TO or a file; repeatable",
-    )
-    parser.add_argument(
-        "--odds", metavar="P", help="known failure odds: a number, or a from,to,odds file"
-    )
-    parser.add_argument(
-        "--method",
-        default="auto",
-        help=f"{', '.join(protection.METHODS)}; with --odds: {', '.join(edges.METHODS)}",
-    )
+    against = "find the worst case for these protected links: FROM:TO or a file; repeatable"
+    task.add_argument("--against", action="append", metavar="LINKS", help=against)
+    parser.add_argument("--odds", metavar="P", help="known odds: a number, or a from,to,odds file")
+    methods = f"{', '.join(protection.METHODS)}; with --odds: {', '.join(edges.METHODS)}"
+    parser.add_argument("--method", default="auto", help=methods)
     parser.add_argument("--rounds", type=shared.whole, default=30, help="of a heuristic")
     threat = parser.add_argument_group("the adversary, when the odds are not known")
     threat.add_argument("--low", metavar="P", help="least odds (0), or a from,to,low file")
@@ -52,7 +37,7 @@ def execute(args: argparse.Namespace) -> None:
     graph, names = shared.graph_and_names(args, connected=True)
     result, bare = _design(args, graph, names)
     if args.out:
-        write_protected_graph(args.out, graph, names, result.protected)
+        write_graph(args.out, graph, names, result.protected)
     if args.picture:
         from distopt_ros.report.graph_picture import Panel, draw_before_and_after
 

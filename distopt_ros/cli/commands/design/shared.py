@@ -5,8 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import FAMILIES, Graph
+from distopt_ros.core import FAMILIES, Graph, InputError
 from distopt_ros.design.links.design import MAX_AGENTS, require_size
 from distopt_ros.files.tables.fleets import read_fleet_table
 from distopt_ros.files.tables.graphs import load_graph, read_graph

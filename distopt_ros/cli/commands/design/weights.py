@@ -7,10 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros.cli.commands.design import shared
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import curvature_bounds
+from distopt_ros.core import Floats, Graph, InputError, curvature_bounds
 from distopt_ros.design.weights.design import METHODS, design_weights, global_bounds
 from distopt_ros.files.tables.fleets import FleetTable, fleet_from_table, read_fleet_table
 from distopt_ros.files.tables.graphs import write_graph
@@ -22,12 +19,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fleet", type=Path, metavar="FLEET", help="a name,p_min,p_max,a,b file")
     shared.add_graph(parser, has_fleet=True)
     parser.add_argument("--method", default="direct", choices=METHODS)
-    parser.add_argument(
-        "--curvature",
-        default="local",
-        choices=("local", "global"),
-        help="use each agent's own, or only the fleet's least and greatest",
-    )
+    curvature = "use each agent's own, or only the fleet's least and greatest"
+    parser.add_argument("--curvature", default="local", choices=("local", "global"), help=curvature)
     parser.add_argument("--bounds", action="store_true", help="report the bounds on epsilon")
 
 

@@ -4,14 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Graph, Steps, curvature_bounds
 from distopt_ros.core.algorithms.base import Options, Tuning
-from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
+from distopt_ros.core.algorithms.convex.iterative import Iterative
 from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, NeumannSeries
 from distopt_ros.core.algorithms.convex.saddle import Saddle, softened_metric
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet, curvature_bounds
-from distopt_ros.core.requests import Steps
 
 
 class Dana(Iterative):
@@ -52,16 +49,12 @@ class Dana(Iterative):
 
     def reset(self) -> None:
         super().reset()
-        self.allocation = np.zeros_like(self.metric)
         self.multipliers = np.zeros((2, len(self.metric)))  # of the lower and the upper limit
 
-    def carried(self) -> tuple[Floats, ...]:
-        return (self.allocation,)
-
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        self.series = NeumannSeries(self.setup, opening.network)
-        self.allocation = self.allocation + opening.imbalance
-        self.euler_step = self.setup.options["step"] or 0.5 / opening.stiffening
+    def begin(self, fleet: Fleet, demand: Floats) -> None:
+        super().begin(fleet, demand)
+        self.series = NeumannSeries(self.setup, self.opening.network)
+        self.euler_step = self.setup.options["step"] or 0.5 / self.opening.stiffening
 
     def step(self, fleet: Fleet) -> Steps[None]:
         lower, upper = self.multipliers
@@ -107,9 +100,9 @@ class AcceleratedDana(Saddle):
     def hessian_bounds(cls, fleet: Fleet, options: Options) -> tuple[Floats, Floats]:
         return (softened_metric(fleet),) * 2
 
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        super().begin(fleet, demand, opening)
-        self.series = ChebyshevSeries(self.setup, opening.network)
+    def begin(self, fleet: Fleet, demand: Floats) -> None:
+        super().begin(fleet, demand)
+        self.series = ChebyshevSeries(self.setup, self.opening.network)
 
     def operator(self, values: Floats) -> Steps[Floats]:
         direction = yield from self.series.direction(values, self.metric)

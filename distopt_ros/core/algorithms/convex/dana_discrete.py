@@ -4,14 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Graph, Steps, curvature_bounds
 from distopt_ros.core.algorithms.base import Options, Tuning
 from distopt_ros.core.algorithms.convex.descent import Descent, gradient_step, heavy_ball_step
-from distopt_ros.core.algorithms.convex.iterative import Opening
 from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, NeumannSeries
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet, curvature_bounds
-from distopt_ros.core.requests import Steps
 
 
 class DiscreteDana(Descent):
@@ -45,9 +41,9 @@ class DiscreteDana(Descent):
         constants |= {"step": options["step"] or step, "inertia": inertia}
         return Tuning(weights, constants, {"metric": upper})
 
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        super().begin(fleet, demand, opening)
-        self.series = self.series_type(self.setup, opening.network)
+    def begin(self, fleet: Fleet, demand: Floats) -> None:
+        super().begin(fleet, demand)
+        self.series = self.series_type(self.setup, self.opening.network)
 
     def direction(self, fleet: Fleet) -> Steps[Floats]:
         # The series diverges past the planned curvature.

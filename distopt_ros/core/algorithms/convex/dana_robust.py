@@ -6,16 +6,26 @@ error in any variable dies away.
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Steps, clip
 from distopt_ros.core.algorithms.convex.dana import AcceleratedDana, Dana
-from distopt_ros.core.algorithms.convex.iterative import Opening
+from distopt_ros.core.algorithms.convex.iterative import Iterative
 from distopt_ros.core.algorithms.convex.saddle import RELAXATION
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.convex import clip
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import Steps
 
 
-class RobustDana(Dana):
+class _Potential(Iterative):
+    def reset(self) -> None:
+        super().reset()
+        self.z = np.zeros_like(self.metric)
+
+    def carried(self) -> tuple[Floats, ...]:
+        return (self.z,)  # Only so that an overflow is noticed; its sum is free.
+
+    @property
+    def share(self) -> float:
+        return self.opening.demand / self.opening.network.agents
+
+
+class RobustDana(_Potential, Dana):
     """Euler steps h on the augmented Lagrangian f(p) − priceᵀr + rᵀH r / 2, Newton-like in z.
 
         p ← clip(p − h (f′(p) − price + H r) / H)
@@ -35,21 +45,9 @@ class RobustDana(Dana):
     these are ours.
     """
 
-    def reset(self) -> None:
-        super().reset()
-        self.z = np.zeros_like(self.metric)
-
-    def carried(self) -> tuple[Floats, ...]:
-        return (self.z,)  # Only so that an overflow is noticed; its sum is free.
-
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        super().begin(fleet, demand, opening)
-        self._share = opening.demand / opening.network.agents
-        self.euler_step *= 1 if self.setup.options["step"] else 0.8
-
     def step(self, fleet: Fleet) -> Steps[None]:
-        step, series = self.euler_step, self.series
-        penalty = self.metric * (self.power + (yield from series.laplacian(self.z)) - self._share)
+        step, series = self.euler_step * (1 if self.setup.options["step"] else 0.8), self.series
+        penalty = self.metric * (self.power + (yield from series.laplacian(self.z)) - self.share)
         pull = penalty - self.price
         self.z = self.z - step * (yield from series.direction(pull, self.metric))
         slope = (fleet.cost.gradient(self.power) + pull) / self.metric
@@ -58,7 +56,7 @@ class RobustDana(Dana):
         self.power, self.price = moved, self.price - step * penalty
 
 
-class AcceleratedRobustDana(AcceleratedDana):
+class AcceleratedRobustDana(_Potential, AcceleratedDana):
     """The step of `Saddle` on the allocation d − L z, which is evaluated afresh each time.
 
         Δ = A_q L μ / s,    p and μ respond to d − L (z + 2Δ),    z ← z + ω Δ
@@ -75,18 +73,7 @@ class AcceleratedRobustDana(AcceleratedDana):
     Applications to Imaging" (2011), for the step.
     """
 
-    def reset(self) -> None:
-        super().reset()
-        self.z = np.zeros_like(self.metric)
-
-    def carried(self) -> tuple[Floats, ...]:
-        return (self.z,)
-
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        super().begin(fleet, demand, opening)
-        self._share = opening.demand / opening.network.agents
-
     def step(self, fleet: Fleet) -> Steps[None]:
         move = self.gain * (yield from self.series.direction(self.dual, self.metric))
-        self.respond(fleet, self._share - (yield from self.series.laplacian(self.z + 2 * move)))
+        self.respond(fleet, self.share - (yield from self.series.laplacian(self.z + 2 * move)))
         self.z = self.z + RELAXATION * move

@@ -4,10 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening, momentum
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import Steps
+from distopt_ros.core import Fleet, Floats, Steps
+from distopt_ros.core.algorithms.convex.iterative import Iterative, momentum
 
 
 class Descent(Iterative):
@@ -18,10 +16,10 @@ class Descent(Iterative):
     def carried(self) -> tuple[Floats, ...]:
         return (self.power,)
 
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        self.power = self.power + opening.imbalance
+    def begin(self, fleet: Fleet, demand: Floats) -> None:
+        lacking = self.opening.demand - self.opening.carried[0]
+        self.power = self.power + lacking / self.opening.network.agents
         self._velocity = np.zeros_like(self.power)
-        self.stiffening = opening.stiffening
 
     @abstractmethod
     def direction(self, fleet: Fleet) -> Steps[Floats]: ...
@@ -30,7 +28,7 @@ class Descent(Iterative):
         self.price = fleet.cost.gradient(self.power)
         direction = yield from self.direction(fleet)
         constants = self.setup.constants
-        step = constants["step"] / self.stiffening
+        step = constants["step"] / self.opening.stiffening
         self._velocity = constants["inertia"] * self._velocity - step * direction
         self.power = self.power + self._velocity
 

@@ -4,11 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distopt_ros.core import FAR, Fleet, Floats, Reduce, Steps, Totals, clip, columns
 from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.convex import clip
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import FAR, Reduce, Steps, Totals, columns
 
 _SPREAD = np.array([-32, -8, -2, -0.7, 0, 0.7, 2, 8, 32])  # in recent moves of the price
 _TRIALS = len(_SPREAD) + 2

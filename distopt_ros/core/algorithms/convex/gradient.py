@@ -4,12 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Graph, Laplacian, Steps, curvature_bounds
 from distopt_ros.core.algorithms.base import Options, Tuning
 from distopt_ros.core.algorithms.convex.descent import Descent, gradient_step, heavy_ball_step
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet, curvature_bounds
-from distopt_ros.core.requests import Laplacian, Steps
 from distopt_ros.core.spectra import flow_spectrum
 
 

@@ -5,11 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, InputError, Network, Reduce, Steps, columns
 from distopt_ros.core.algorithms.base import Algorithm, Options, Outcome, Setup
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import Network, Reduce, Steps, columns
 
 MOST_TERMS = 1000  # of a DANA's series
 
@@ -18,16 +15,9 @@ class Opening(NamedTuple):
     """What the first sum of an instant tells every agent."""
 
     demand: float
-    p_min: float
-    p_max: float
     carried: Floats  # the sums of `Iterative.carried`
     stiffening: float  # how far live changes raised a curvature above the planned one
     network: Network
-
-    @property
-    def imbalance(self) -> float:
-        """What each agent must add for the first carried array to meet the demand."""
-        return (self.demand - self.carried[0]) / self.network.agents
 
 
 class Iterative(Algorithm):
@@ -56,17 +46,18 @@ class Iterative(Algorithm):
 
     def reset(self) -> None:
         """Forget the warm start."""
-        self.power = np.zeros_like(self.metric)
-        self.price = np.zeros_like(self.metric)
+        self.power, self.price = np.zeros((2, len(self.metric)))
+        self.allocation = np.zeros_like(self.metric)  # x, whose sum is kept at the demand
         self.residual = np.zeros_like(self.metric)  # kW by which local conditions fail
 
     def carried(self) -> tuple[Floats, ...]:
         """State whose sum matters. An abandoned instant or a lost agent can change it."""
-        return ()
+        return (self.allocation,)
 
-    @abstractmethod
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        """Adapt the warm start to a new instant."""
+    def begin(self, fleet: Fleet, demand: Floats) -> None:
+        """Adapt the warm start to a new instant, of which `opening` tells."""
+        lacking = self.opening.demand - self.opening.carried[0]
+        self.allocation = self.allocation + lacking / self.opening.network.agents
 
     @abstractmethod
     def step(self, fleet: Fleet) -> Steps[None]:
@@ -95,7 +86,8 @@ class Iterative(Algorithm):
             self.power = fleet.p_min if target <= least else fleet.p_max
             return Outcome(shortfall=target - min(max(target, least), most))
         stiffening = max(1.0, float(totals.max[0]))
-        self.begin(fleet, demand, Opening(target, least, most, totals.sum[5:], stiffening, network))
+        self.opening = Opening(target, totals.sum[5:], stiffening, network)
+        self.begin(fleet, demand)
         steps_per_test = max(2, max(16, 10 * network.depth) // self.rounds_per_step())
         while True:
             self.adapt(free / whole_response)

@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from distopt_ros.core import Floats, Graph, Laplacian, Network, Steps
 from distopt_ros.core.algorithms.base import Options, Setup
 from distopt_ros.core.algorithms.convex.iterative import Iterative
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.requests import Laplacian, Network, Steps
 from distopt_ros.core.spectra import newton_spectrum
 
 OPTIONS: Options = {**Iterative.defaults, "q": 2, "weights": "direct"}

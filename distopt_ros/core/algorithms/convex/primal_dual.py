@@ -5,14 +5,10 @@ Any d that sums to the demand serves.
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Graph, Laplacian, Steps, clip, curvature_bounds
 from distopt_ros.core.algorithms.base import Options, Tuning
-from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
+from distopt_ros.core.algorithms.convex.iterative import Iterative
 from distopt_ros.core.algorithms.convex.saddle import Saddle, softened_metric
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.costs.convex import clip
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet, curvature_bounds
-from distopt_ros.core.requests import Laplacian, Steps
 from distopt_ros.core.spectra import flow_spectrum, spectrum
 
 
@@ -22,6 +18,8 @@ class PrimalDual(Iterative):
         p ← clip(p − h (f′(p) − price + ρ r) / max(ρ, f″))
         y ← y − h L (r − price / ρ)
         price ← price − h ρ r
+
+    The code keeps the allocation d − L y in place of y.
 
     Options: those of `Iterative`, with a default step of 0.5.
 
@@ -43,23 +41,12 @@ class PrimalDual(Iterative):
         weights = np.full(len(graph.edges), 1 / spectrum(graph.laplacian())[1])
         return Tuning(weights, {"rho": float(np.exp(np.log(metric).mean()))}, {"metric": metric})
 
-    def reset(self) -> None:
-        super().reset()
-        self.allocation = np.zeros_like(self.metric)  # d - L y
-
-    def carried(self) -> tuple[Floats, ...]:
-        return (self.allocation,)
-
     def rounds_per_step(self) -> int:
         return 2
 
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        self.allocation = self.allocation + opening.imbalance
-        self._stiffening = opening.stiffening
-
     def step(self, fleet: Fleet) -> Steps[None]:
         step, rho = self.setup.options["step"] or 0.5, self.setup.constants["rho"]
-        scale = np.maximum(rho, self.metric * self._stiffening)
+        scale = np.maximum(rho, self.metric * self.opening.stiffening)
         excess = self.power - self.allocation
         pull = excess - self.price / rho
         slope = (fleet.cost.gradient(self.power) + rho * pull) / scale

@@ -4,12 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Graph, Laplacian, Steps, columns
 from distopt_ros.core.algorithms.base import Options, Tuning
-from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening, momentum
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import Laplacian, Steps, columns
+from distopt_ros.core.algorithms.convex.iterative import Iterative, momentum
 from distopt_ros.core.spectra import flow_spectrum
 
 
@@ -54,11 +51,16 @@ class RatioConsensus(Iterative):
     def carried(self) -> tuple[Floats, ...]:
         return tuple((self._mass - self._contributed).T)
 
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
+    def begin(self, fleet: Fleet, demand: Floats) -> None:
         # Each agent adds the change in its own data, and its part of any mass that was lost.
         self._span = fleet.p_max - fleet.p_min
         own = columns(demand - fleet.p_min, self._span)
-        self._mass = self._mass + own - self._contributed - opening.carried / opening.network.agents
+        self._mass = (
+            self._mass
+            + own
+            - self._contributed
+            - self.opening.carried / self.opening.network.agents
+        )
         self._contributed = own
         self._velocity = np.zeros_like(self._mass)
 

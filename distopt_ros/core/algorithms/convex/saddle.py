@@ -5,12 +5,9 @@ from abc import abstractmethod
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, InputError, Steps, curvature_bounds
 from distopt_ros.core.algorithms.base import Options
-from distopt_ros.core.algorithms.convex.iterative import Iterative, Opening
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet, curvature_bounds
-from distopt_ros.core.requests import Steps
+from distopt_ros.core.algorithms.convex.iterative import Iterative
 
 RELAXATION = 1.7
 
@@ -37,13 +34,7 @@ class Saddle(Iterative):
 
     def reset(self) -> None:
         super().reset()
-        self.allocation, self.dual = np.zeros((2, len(self.metric)))
-
-    def carried(self) -> tuple[Floats, ...]:
-        return (self.allocation,)
-
-    def begin(self, fleet: Fleet, demand: Floats, opening: Opening) -> None:
-        self.allocation = self.allocation + opening.imbalance
+        self.dual = np.zeros_like(self.metric)
 
     @abstractmethod
     def operator(self, values: Floats) -> Steps[Floats]:

@@ -11,7 +11,7 @@ from distopt_ros.core.algorithms.nested.outer_model import Model, decentralised_
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs.convex import Cost
 from distopt_ros.core.costs.nested import NestedCost, evaluate, parts
-from distopt_ros.core.errors import InputError, unknown
+from distopt_ros.core.errors import InputError, require_known
 from distopt_ros.core.graphs import Graph
 from distopt_ros.core.problems import LARGEST, Fleet
 from distopt_ros.core.requests import Network, Reduce, Steps, Totals, columns
@@ -79,8 +79,7 @@ class Discrn(Algorithm):
     @classmethod
     def check_options(cls, options: Options) -> None:
         for option, choices in _CHOICES.items():
-            if options[option] not in choices:
-                raise InputError(unknown(option, options[option], choices))
+            require_known(option, options[option], choices)
         for option in ("accuracy", "rho", "eta_newton", "eta_gradient", "subsolver_rounds"):
             if options[option] <= 0:
                 raise InputError(f"the option {option} must be positive, not {options[option]}")

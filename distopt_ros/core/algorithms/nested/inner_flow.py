@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.requests import Laplacian, Network, Reduce, Steps, columns
+from distopt_ros.core import Floats, Laplacian, Network, Reduce, Steps, columns
 
 
 class Conditioning(NamedTuple):

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Floats
-from distopt_ros.core.requests import Laplacian, Reduce, Steps, columns
+from distopt_ros.core import Floats, Laplacian, Reduce, Steps, columns
 
 _HALVINGS = 100
 _DECAY = 10  # rounds after which the decentralised step has halved

@@ -4,14 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from distopt_ros.core import FAR, Bools, Fleet, Floats, InputError, Reduce, Steps, columns
 from distopt_ros.core.algorithms.base import Options, Outcome
 from distopt_ros.core.algorithms.on_off.price_cut import Assignment, Cut, Market, find_cut
 from distopt_ros.core.algorithms.on_off.switching import Switching, beyond_reach
-from distopt_ros.core.arrays import Bools, Floats
 from distopt_ros.core.costs.on_off import DEFAULT_PENALTY, UnitStates, per_kilowatt
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import FAR, Reduce, Steps, columns
 
 _SEATS = 13  # offers in a pass, beside that of the best single flip
 _MOST_PASSES = 200
@@ -109,9 +106,8 @@ class BinaryPrice(Switching):
             value = plan.value(self.penalty)
             noise = _ROUNDING * max(abs(value), abs(plan.spent))
             wide = value - bound > _WIDE_GAP * abs(value)
-            if value - bound <= noise or idle >= self.setup.options["patience"] * (
-                4 if wide else 1
-            ):
+            patience = self.setup.options["patience"] * (4 if wide else 1)
+            if value - bound <= noise or idle >= patience:
                 return True
             direction = np.where(plan.risen, -1.0, 1.0)
             power, cost = direction * units.rise, direction * units.rise_cost

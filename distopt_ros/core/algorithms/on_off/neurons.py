@@ -14,10 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distopt_ros.core import Floats, InputError
 from distopt_ros.core.algorithms.base import Options
-from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs.on_off import DEFAULT_PENALTY
-from distopt_ros.core.errors import InputError
 
 DEFAULTS: Options = {
     "penalty": DEFAULT_PENALTY,

@@ -4,16 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from distopt_ros.core import Fleet, Floats, Graph, InputError, Laplacian, Reduce, Steps, columns
 from distopt_ros.core.algorithms.base import Options, Outcome, Setup, Tuning
 from distopt_ros.core.algorithms.on_off import neurons
 from distopt_ros.core.algorithms.on_off.neurons import Neurons, logistic, moved
 from distopt_ros.core.algorithms.on_off.switching import Switching, beyond_reach
-from distopt_ros.core.arrays import Floats
 from distopt_ros.core.costs.on_off import UnitStates
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.graphs import Graph
-from distopt_ros.core.problems import Fleet
-from distopt_ros.core.requests import Laplacian, Reduce, Steps, columns
 from distopt_ros.core.spectra import spectrum
 
 MOST_UNITS = 2000

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core.arrays import Bools, Floats, Ints
+from distopt_ros.core import FAR, Bools, Floats, Ints, Reduce, Steps
 from distopt_ros.core.costs.on_off import per_kilowatt
-from distopt_ros.core.requests import FAR, Reduce, Steps
 
 _BINS = 12
 

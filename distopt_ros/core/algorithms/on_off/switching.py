@@ -4,11 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from distopt_ros.core import Bools, Fleet, Floats, InputError
 from distopt_ros.core.algorithms.base import Algorithm, Options, Setup
-from distopt_ros.core.arrays import Bools, Floats
 from distopt_ros.core.costs.on_off import UnitStates, check_penalty
-from distopt_ros.core.errors import InputError
-from distopt_ros.core.problems import Fleet
 
 
 class Switching(Algorithm):

@@ -1,0 +1,80 @@
+"""Two fleets of nine processes follow one signal in real time, side by side: errors and memory.
+
+The first is ring9. The second has ring9's costs and limits with ideal devices, and runs the
+thesis's three algorithms for a third of the time each. Flags such as --signal go to both.
+"""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from distopt_ros import load_scenario, read_results
+
+SETTLED = 60.0  # s after the start, from which growth in memory is counted
+
+
+def resident(run: subprocess.Popen[bytes]) -> dict[str, float]:
+    """The MB of each of a run's processes, by its executable and its id."""
+    found = {}
+    with suppress(OSError, TypeError):  # The run is ending.
+        for pid in Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split():
+            node = re.search(r"nodes\.(\w+)", Path(f"/proc/{pid}/cmdline").read_text())[1]
+            kilobytes = re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]
+            found[f"{node} {pid}"] = int(kilobytes) / 1000
+    return found
+
+
+def ideal_scenario() -> str:
+    document = load_scenario("ring9").document()
+    document["agents"] = [agent | {"devices": []} for agent in document["agents"]]
+    return json.dumps(document | {"algorithm": "ratio-consensus,primal-dual,dana"})
+
+
+def main(flags: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        (ideal := Path(folder, "ideal.yaml")).write_text(ideal_scenario())
+        runs, command = {}, [sys.executable, "-m", "distopt_ros", "run"]
+        for name, scenario in (("ring9", "ring9"), ("ideal", ideal)):
+            words = [scenario, *flags, "--namespace", name, "--out", f"{folder}/{name}", "--json"]
+            runs[name] = subprocess.Popen([*command, *words], stdout=subprocess.DEVNULL)
+        began, memory = time.monotonic(), defaultdict(list)
+        while all(run.poll() is None for run in runs.values()):
+            time.sleep(10)
+            for run in runs.values() if time.monotonic() - began > SETTLED else ():
+                for process, megabytes in resident(run).items():
+                    memory[process].append(megabytes)
+        if any([run.wait() for run in runs.values()]):  # noqa: C419  (wait for both)
+            sys.exit("a run failed")
+        print("| Algorithm | Instants | NMSE | Rounds | Median latency | Missed | Not converged |")
+        print("|---|--:|--:|--:|--:|--:|--:|")
+        for results in (read_results(f"{folder}/{name}") for name in runs):
+            for name, each in results.summary["algorithms"].items():
+                own = np.array(results.algorithms) == name
+                print(
+                    f"| `{name}` | {each['instants']:,} | {each['nmse']:.0e} "
+                    f"| {each['rounds_mean']:.1f} | {1e3 * np.nanmedian(results.latency[own]):.0f} ms "
+                    f"| {results.missed[own].sum()} | {each['unconverged_instants']} |"
+                )
+        print(f"\nring9's PJM score: {read_results(f'{folder}/ring9').summary['pjm_score']}")
+    for node in ("agent", "monitor", "recorder"):
+        # The last sample may be of a monitor that is writing its report.
+        traces = [
+            mb[:-1] for process, mb in memory.items() if process.split()[0] == node and mb[1:]
+        ]
+        if traces:
+            least, most = min(map(min, traces)), max(map(max, traces))
+            print(
+                f"{node}: {least:.0f} to {most:.0f} MB, growing by up to {max(map(np.ptp, traces)):.1f} MB"
+            )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
