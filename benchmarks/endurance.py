@@ -58,11 +58,10 @@ def main(flags: list[str]) -> None:
         for results in (read_results(f"{folder}/{name}") for name in runs):
             for name, each in results.summary["algorithms"].items():
                 own = np.array(results.algorithms) == name
-                print(
-                    f"| `{name}` | {each['instants']:,} | {each['nmse']:.0e} "
-                    f"| {each['rounds_mean']:.1f} | {1e3 * np.nanmedian(results.latency[own]):.0f} ms "
-                    f"| {results.missed[own].sum()} | {each['unconverged_instants']} |"
-                )
+                latency = 1e3 * np.nanmedian(results.latency[own])
+                solver = f"{each['instants']:,} | {each['nmse']:.0e} | {each['rounds_mean']:.1f}"
+                late = f"{results.missed[own].sum()} | {each['unconverged_instants']}"
+                print(f"| `{name}` | {solver} | {latency:.0f} ms | {late} |")
         print(f"\nring9's PJM score: {read_results(f'{folder}/ring9').summary['pjm_score']}")
     for node in ("agent", "monitor", "recorder"):
         # The last sample may be of a monitor that is writing its report.
@@ -70,10 +69,8 @@ def main(flags: list[str]) -> None:
             mb[:-1] for process, mb in memory.items() if process.split()[0] == node and mb[1:]
         ]
         if traces:
-            least, most = min(map(min, traces)), max(map(max, traces))
-            print(
-                f"{node}: {least:.0f} to {most:.0f} MB, growing by up to {max(map(np.ptp, traces)):.1f} MB"
-            )
+            size = f"{min(map(min, traces)):.0f} to {max(map(max, traces)):.0f} MB"
+            print(f"{node}: {size}, varying by up to {max(map(np.ptp, traces)):.1f} MB")
 
 
 if __name__ == "__main__":

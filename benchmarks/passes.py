@@ -31,9 +31,9 @@ class Cornered(Cost):
 
 
 COSTS = {
-    "Quadratic": lambda a, b: Quadratic(a, b),
+    "Quadratic": Quadratic,
     "Quadratic plus a sine": lambda a, b: QuadraticSine(a, b, 0.4 * a, b),
-    "A user's own, with a corner": lambda a, b: Cornered(a, b),
+    "A user's own, with a corner": Cornered,
 }
 
 
@@ -50,7 +50,7 @@ def cases(paths: list[str]) -> Iterator[tuple[Fleet, float]]:
             generators = read_matpower(path)
             yield fleet_from_generators(generators, path), generators.demand
         except InputError as error:
-            print(f"left out: {error}", file=sys.stderr)
+            sys.exit(str(error))
 
 
 def row(label: str, problems: Iterator[tuple[Fleet, float]]) -> str:

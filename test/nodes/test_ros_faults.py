@@ -68,7 +68,7 @@ def test_limits_and_costs_change_live_and_bad_ones_are_refused(fleet):
         ({"p_min": 4.0}, "p_min"),
         ({"a": -1.0}, "convex"),
         ({"b": math.nan}, "finite"),
-        ({"a": "one"}, "must be a float"),
+        ({"a": "one"}, "the parameter a must be a number, not 'one'"),
         ({"rank": 7}, "read-only"),
     ]:
         result = change(**bad)
