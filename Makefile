@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 OBSTACLE = $(shell $(BIN)/python scripts/ros_obstacle.py 2>/dev/null)
 
-.PHONY: setup run test lint bench
+.PHONY: setup run test lint docs bench
 
 setup: $(INSTALLED)
 	@sed -n 's/..*/WARNING: the ROS nodes are not installed: &./p' $(INSTALLED) >&2
@@ -28,6 +28,9 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: setup
+	$(BIN)/python scripts/update_docs.py
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ONLY)

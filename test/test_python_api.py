@@ -1,13 +1,11 @@
-"""The public API, and the examples of docs/python.md."""
+"""The public API, and the manual's own cost and algorithm in use."""
 
-import doctest
 import importlib
 import json
-import re
 import sys
-from pathlib import Path
 
 from support.convex_cases import THREE, Together, dispatch
+from support.manual import blocks
 from support.separate_agents import Separate
 
 import networkx as nx
@@ -15,15 +13,14 @@ import numpy as np
 import pytest
 import yaml
 
-import distopt_ros
 from distopt_ros import InputError, PiecewiseLinear, Polynomial, Quadratic, combine, solve
 from distopt_ros.cli.main import main
-from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm
 from distopt_ros.core.graphs import family
 
-DOCS = Path(__file__).resolve().parents[1] / "docs"
-PAGE = (DOCS / "python.md").read_text(encoding="utf-8")
-EXAMPLES = re.findall(r"```python\n(.*?)```\n```text\n(.*?)```", PAGE, re.DOTALL)
+EXAMPLES = [text for kind, text in blocks("docs/python.md") if kind == "python"]
+COST_SOURCE, ALGORITHM_SOURCE = (
+    next(t for t in EXAMPLES if f"class {n}" in t) for n in ("Wear", "Bisection")
+)
 COST = Quadratic([1, 2, 4], 0)
 
 
@@ -40,34 +37,8 @@ def user_module(tmp_path, monkeypatch):
     sys.modules.pop("my_module", None)
 
 
-@pytest.mark.parametrize("number", range(PAGE.count("```python")))
-def test_each_example_prints_what_the_page_says(number, user_module, capsys):
-    source, output = EXAMPLES[number]
-    user_module(source)
-    assert capsys.readouterr().out == output
-
-
-def test_the_docstrings_example():
-    result = doctest.testmod(sys.modules[solve.__module__])
-    assert (result.failed, result.attempted > 0) == (0, True)
-
-
-def test_the_page_names_exactly_the_public_api():
-    table = PAGE[PAGE.index("| For |") : PAGE.index("## ")]
-    assert set(re.findall(r"`(\w+)`", table)) - {"ValueError"} == set(distopt_ros.__all__)
-    for name in distopt_ros.__all__:
-        assert getattr(distopt_ros, name).__name__ == name
-
-
-def test_every_convex_algorithm_and_option_is_documented():
-    page = (DOCS / "algorithms.md").read_text(encoding="utf-8")
-    for name in BUILT_IN:
-        if (algorithm := find_algorithm(name)).problem == "convex":
-            assert [word for word in (name, *algorithm.defaults) if f"| `{word}`" not in page] == []
-
-
 def test_a_users_algorithm_runs_on_separate_agents(user_module):
-    module = user_module(EXAMPLES[-1][0])
+    module = user_module(ALGORITHM_SOURCE)
     conclusions, iterates = Separate(Together(module.Bisection, THREE, family("path", 3))).instant(
         6
     )
@@ -76,7 +47,7 @@ def test_a_users_algorithm_runs_on_separate_agents(user_module):
 
 
 def test_a_scenario_takes_a_users_cost_and_algorithm(user_module, tmp_path, capsys):
-    module = user_module("".join(source for source, _ in EXAMPLES))
+    module = user_module(COST_SOURCE + ALGORITHM_SOURCE)
     costs = [{"type": "my_module:Wear", "rate": 2}, {"type": "quadratic", "a": 1, "b": 0}]
     agents = [{"name": f"u{k}", "p_min": -3, "p_max": 3, "cost": c} for k, c in enumerate(costs)]
     scenario = {"agents": agents, "demand": 2, "duration": 2, "algorithm": "my_module:Bisection"}

@@ -133,7 +133,7 @@ class ScenarioKeys(Keys):
     )
     options: Values = key("The algorithm's options.", {}, stored=False)
     staging: _Scheme = _run("SCHEME", f"One of {', '.join(SCHEMES)}.", "delay-aware")
-    reserve: float = _run("SHARE", "Of fast devices' range, kept free.", RESERVE, ge=0, le=1)
+    reserve: float = _run("PART", "The part of fast devices' range kept free.", RESERVE, ge=0, le=1)
     period: float = _run("SECONDS", "The length of an instant in seconds.", 1.0, ge=0.05, le=3600)
     duration: float | None = _build("SECONDS", "Seconds of signal; all of it by default.")
     seed: Whole = _run("N", "The seed of everything random.", 0, ge=0, le=_INT32)

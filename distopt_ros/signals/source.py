@@ -10,7 +10,9 @@ from distopt_ros.core import Floats, InputError
 from distopt_ros.core.plugins import import_class, load_entry_point
 
 ENTRY_POINTS = "distopt_ros.signals"
-BUILT_IN = {"external": "distopt_ros.signals.source:External"}
+BUILT_IN = {
+    "external": "distopt_ros.signals.source:External",
+}
 
 
 class SignalContext(NamedTuple):
