@@ -1,7 +1,6 @@
 """The errors that a user can act on."""
 
 from collections.abc import Collection, Iterable
-from difflib import get_close_matches
 
 
 class InputError(ValueError):
@@ -14,6 +13,8 @@ class SolverError(RuntimeError):
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Word the refusal of a mistyped name, with the nearest valid one."""
+    from difflib import get_close_matches  # An agent that is given no bad input never loads it.
+
     choices = sorted(known)
     close = get_close_matches(str(name), choices, n=1)
     if close:

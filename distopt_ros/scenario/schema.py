@@ -163,8 +163,8 @@ class ScenarioKeys(Keys):
     agents_per_process: Whole | None = _ros("N", "Agents that share a process.", ge=1)
     respawn: bool = _ros("", "Restart an agent or a bridge that dies.", False, stored=False)
     emulate: bool = key("Start emulators for the devices' drivers.", False, stored=False)
-    protocol: ProtocolKeys = key("The protocol's patience.", ProtocolKeys.model_construct())
-    faults: FaultKeys = key("For the simulator.", FaultKeys.model_construct(), stored=False)
+    protocol: ProtocolKeys = key("The protocol's patience.", {}, validate_default=True)
+    faults: FaultKeys = key("For the simulator.", {}, validate_default=True, stored=False)
     hosts: dict[str, HostKeys | None] = key("Machines, by name.", {}, stored=False)
 
 
