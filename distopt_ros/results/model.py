@@ -19,7 +19,7 @@ class Event:
     text: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Overview:
     """What anyone may know about a run: no costs, and no agent's limits."""
 
