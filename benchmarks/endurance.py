@@ -32,6 +32,11 @@ def resident(run: subprocess.Popen[bytes]) -> dict[str, float]:
     return found
 
 
+def processor_ticks() -> np.ndarray:
+    """Ticks since boot, by use. The last are those that a virtual machine's host withheld."""
+    return np.array(Path("/proc/stat").read_text().split()[1:9], dtype=float)
+
+
 def ideal_scenario() -> str:
     document = load_scenario("ring9").document()
     document["agents"] = [agent | {"devices": []} for agent in document["agents"]]
@@ -45,7 +50,7 @@ def main(flags: list[str]) -> None:
         for name, scenario in (("ring9", "ring9"), ("ideal", ideal)):
             words = [scenario, *flags, "--namespace", name, "--out", f"{folder}/{name}", "--json"]
             runs[name] = subprocess.Popen([*command, *words], stdout=subprocess.DEVNULL)
-        began, memory = time.monotonic(), defaultdict(list)
+        began, ticks, memory = time.monotonic(), processor_ticks(), defaultdict(list)
         while all(run.poll() is None for run in runs.values()):
             time.sleep(10)
             for run in runs.values() if time.monotonic() - began > SETTLED else ():
@@ -53,6 +58,8 @@ def main(flags: list[str]) -> None:
                     memory[process].append(megabytes)
         if any([run.wait() for run in runs.values()]):  # noqa: C419  (wait for both)
             sys.exit("a run failed")
+        ticks = processor_ticks() - ticks
+        print(f"The host withheld {ticks[-1] / ticks.sum():.1%} of the processors' time.\n")
         print("| Algorithm | Instants | NMSE | Rounds | Median latency | Missed | Not converged |")
         print("|---|--:|--:|--:|--:|--:|--:|")
         for results in (read_results(f"{folder}/{name}") for name in runs):
