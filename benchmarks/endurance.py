@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.processes import children
 from distopt_ros import load_scenario, read_results
 
 SETTLED = 60.0  # s after the start, from which growth in memory is counted
@@ -25,8 +26,8 @@ def resident(run: subprocess.Popen[bytes]) -> dict[str, float]:
     """The MB of each of a run's processes, by its executable and its id."""
     found = {}
     with suppress(OSError, TypeError):  # The run is ending.
-        for pid in Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split():
-            node = re.search(r"nodes\.(\w+)", Path(f"/proc/{pid}/cmdline").read_text())[1]
+        for pid, command in children(run.pid).items():
+            node = re.search(r"nodes\.(\w+)", command)[1]
             kilobytes = re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]
             found[f"{node} {pid}"] = int(kilobytes) / 1000
     return found

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.processes import children
 from distopt_ros.results.folder import read_output
 from distopt_ros.scenario.roster import random_roster
 from distopt_ros.solving.central import central_optimum
@@ -18,9 +19,8 @@ AGENTS, DEAD, TURN = 9, 5, 13.11  # s; the odd turn moves the kill through the i
 
 
 def _pid_of(supervisor: int, node: str) -> int:
-    children = Path(f"/proc/{supervisor}/task/{supervisor}/children").read_text().split()
     named = f"__node:={node}\0"
-    return next(int(pid) for pid in children if named in Path(f"/proc/{pid}/cmdline").read_text())
+    return next(pid for pid, command in children(supervisor).items() if named in command)
 
 
 def _run(out: str) -> None:
