@@ -1,5 +1,6 @@
 # ring9, with every device behind a real protocol. The devices are still simulated: `emulate`
-# starts `distopt emulate`, which serves them on loopback. See docs/devices.md.
+# starts `distopt emulate`, which serves them on loopback, each with a quirk or more. See
+# docs/devices.md.
 format_version: 1
 graph: ring
 listeners: 2
@@ -19,7 +20,9 @@ agents:
         port: 28471
         points: "binary-output:{n}"
         meter: analog-input:1
+        meter_baseline: 17  # half of them, as in ring9
         heartbeat: analog-value:1
+        quirks: late_writes
   - name: ahu2
     p_min: -17
     p_max: 17
@@ -40,7 +43,10 @@ agents:
       type: v1g
       count: 17
       driver: ocpp  # odd chargers are emulated in 1.6J, even ones in 2.0.1
-      settings: {port: 28473, chargers: "charger{n}"}
+      settings:
+        port: 28473
+        chargers: "charger{n}"
+        quirks: [one_period, no_trigger, slow_boot, odd_fields, chatty, running_session]
   - name: v2g1
     p_min: -5
     p_max: 5
@@ -50,25 +56,34 @@ agents:
       type: v2g
       count: 2
       driver: sunspec
-      settings: {host: 127.0.0.1, port: 28474, unit: [1, 2]}
+      settings: {host: 127.0.0.1, port: 28474, unit: [1, 2], quirks: one_connection}
   - name: v2g2
     p_min: -2.5
     p_max: 2.5
     a: 0.70
     b: -0.15
-    device: {type: v2g, driver: sunspec, settings: {host: 127.0.0.1, port: 28474, unit: 3}}
+    device:
+      type: v2g
+      driver: sunspec
+      settings: {host: 127.0.0.1, port: 28474, unit: 3, quirks: [late_writes, owner_settings]}
   - name: v2g3
     p_min: -2.5
     p_max: 2.5
     a: 0.90
     b: 0.05
-    device: {type: v2g, driver: sunspec, settings: {host: 127.0.0.1, port: 28474, unit: 4}}
+    device:
+      type: v2g
+      driver: sunspec
+      settings: {host: 127.0.0.1, port: 28474, unit: 4, quirks: [percent_only, no_end_marker]}
   - name: v2g4
     p_min: -2.5
     p_max: 2.5
     a: 1.10
     b: -0.10
-    device: {type: v2g, driver: sunspec, settings: {host: 127.0.0.1, port: 28474, unit: 5}}
+    device:
+      type: v2g
+      driver: sunspec
+      settings: {host: 127.0.0.1, port: 28474, unit: 5, quirks: [zero_rating, blank_power]}
   - name: v2g5
     p_min: -2.5
     p_max: 2.5
@@ -84,9 +99,13 @@ agents:
         setpoint: {address: 100, type: int32, scale: 0.001}
         enable: {address: 102}
         watchdog: {address: 103}
+        quirks: function_16_only
   - name: battery
     p_min: -1.5
     p_max: 1.5
     a: 1.00
     b: 0.00
-    device: {type: battery, driver: sunspec, settings: {host: 127.0.0.1, port: 28476, model: 124}}
+    device:
+      type: battery
+      driver: sunspec
+      settings: {host: 127.0.0.1, port: 28476, model: 124, quirks: [hybrid, late_writes]}

@@ -22,7 +22,7 @@ COMMANDS = {
     "split": "write one file for each host of a scenario",
     "policy": "write a least-privilege SROS 2 policy",
     "emulate": "serve simulated devices over SunSpec, OCPP and BACnet",
-    "probe": "show a scenario's devices without commanding them",
+    "probe": "show whether a scenario's devices can follow",
 }
 
 

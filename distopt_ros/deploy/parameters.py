@@ -49,6 +49,7 @@ AGENT = {
     "staging": Declared("single", "single, two-stage or delay-aware."),
     "rhythm": Declared("", "JSON of the fleet-wide constants of staging."),
     "devices": _DEVICES,
+    "unmetered": Declared([], "Positions, from 0, of those of its devices that have no meter."),
 }
 BRIDGE = {
     "agent": Declared("agent", "Name of the agent whose devices these are."),
@@ -139,6 +140,7 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
         "staging": config.staging,
         "rhythm": json.dumps(asdict(config.constants)),
         "devices": devices_parameter(devices),
+        "unmetered": list(config.unmetered),
     }
 
 
@@ -163,6 +165,7 @@ def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
         weights=[dict.fromkeys(neighbours, 1.0) | entry.get("weights", {}) for entry in schedule],
         staging=values["staging"],
         constants=StagingConstants(**rhythm),
+        unmetered=values["unmetered"],
     )
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,6 +12,7 @@ from pydantic import Field
 from distopt_ros.core import InputError
 from distopt_ros.deploy.parameters import config_parameters, devices_parameter
 from distopt_ros.deploy.topics import bridge_name
+from distopt_ros.drivers.registry import check_device
 from distopt_ros.files.validation import Keys, Text, Values, matching
 from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.devices import SIMULATED
@@ -118,10 +120,10 @@ def _share(
 
     here, size = [c for c in configs if c.topology.name in nodes], keys.agents_per_process or 1
     for first in range(0, len(here), size):
-        start("agent", {c.topology.name: config_parameters(c) for c in here[first:][:size]})
+        start("agent", {c.topology.name: _agent(c) for c in here[first:][:size]})
     real = [c for c in here if any(device.driver != SIMULATED for device in c.devices)]
     simulated = [c for c in here if all(device.driver == SIMULATED for device in c.devices)]
-    for group in filter(None, [simulated, *([config] for config in real)]):
+    for group in filter(None, [simulated, *_by_connection(real)]):
         start("bridge", dict(_bridge(config, keys.seed) for config in group))
     if "monitor" in nodes:
         monitor = {"price": keys.price or "", "shared_clock": not peers}
@@ -151,6 +153,25 @@ def _share(
     plan = {"name": keys.name, "duration": duration, "respawn": keys.respawn, "peers": peers}
     emulated = scenario.document() if keys.emulate and not peers else None
     return Plan.read(plan | {"processes": processes, "emulated": emulated})
+
+
+def _agent(config: AgentConfig) -> dict[str, Any]:
+    settings = map(check_device, config.devices)
+    unmetered = [k for k, own in enumerate(settings) if own and not own.metered]
+    return config_parameters(replace(config, unmetered=unmetered))
+
+
+def _by_connection(configs: Sequence[AgentConfig]) -> list[list[AgentConfig]]:
+    """Bridges that share a connection must share a process. Each other one gets its own."""
+    groups: list[tuple[set[str], list[AgentConfig]]] = []
+    for config in configs:
+        settings = filter(None, map(check_device, config.devices))
+        shared, members = set().union(*(own.connections() for own in settings)), [config]
+        for group in [group for group in groups if group[0] & shared]:
+            groups = [other for other in groups if other is not group]
+            shared, members = shared | group[0], group[1] + members
+        groups.append((shared, members))
+    return [members for _, members in groups]
 
 
 def _bridge(config: AgentConfig, seed: int) -> tuple[str, dict[str, Any]]:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from time import monotonic
 
 from distopt_ros.drivers.background import Background, pause
-from distopt_ros.drivers.link import Keeper, Link
+from distopt_ros.drivers.keeper import Keeper
+from distopt_ros.drivers.link import Link
 from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.drivers.shares import Window, by_headroom
 from distopt_ros.grid.devices import Device, Driver, Reading, attainable
 
-CLOSING = 8.0  # s to release the devices
+CLOSING = 20.0  # s to release the devices; only one that lags or hangs needs so long
 SHORTEST_WATCH = 5.0  # s; a bridge reads at least once a second
 
 
@@ -22,7 +23,7 @@ class Group(Driver):
         self, device: Device, links: Sequence[Link], settings: NetworkSettings, writes: bool
     ) -> None:
         self._device, self._pace = device, settings
-        self._keepers = [Keeper(link, settings, self._share, writes) for link in links]
+        self.keepers = [Keeper(link, settings, self._share, writes) for link in links]
         self._power: float | None = None
         self._used_at = monotonic()
         self._closing = asyncio.Event()
@@ -30,15 +31,7 @@ class Group(Driver):
 
     @property
     def ready(self) -> bool:
-        return all(self.heard)
-
-    @property
-    def heard(self) -> list[bool]:
-        return [keeper.answered for keeper in self._keepers]
-
-    @property
-    def reverting(self) -> list[bool]:
-        return [keeper.link.reverts for keeper in self._keepers]
+        return all(keeper.answered and not keeper.state.pending for keeper in self.keepers)
 
     def command(self, power: float, now: float) -> None:
         self._used_at = monotonic()
@@ -49,30 +42,18 @@ class Group(Driver):
 
     def read(self, now: float) -> Reading:
         self._used_at = monotonic()
-        units = self.units()
+        units = [(keeper.link.name, keeper.reading) for keeper in self.keepers]
         faults = [f"{name} {reading.fault}" for name, reading in units if reading.fault]
         more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
         power, low, high = map(math.fsum, zip(*(unit[:3] for _, unit in units), strict=True))
         return Reading(power, low, high, "; ".join(faults[:3]) + more)
-
-    def units(self) -> list[tuple[str, Reading]]:
-        """Each link's name and reading, inside its share of the configured limits."""
-        count = len(self._keepers)
-        least, most = self._device.p_min / count, self._device.p_max / count
-        units = []
-        for keeper in self._keepers:
-            power, low, high, fault = keeper.reading
-            if low < high:
-                low, high = (min(max(limit, low), high) for limit in (least, most))
-            units.append((keeper.link.name, Reading(power, low, high, fault)))
-        return units
 
     def close(self) -> None:
         self._background.call(self._closing.set)
         self._background.join(CLOSING)
 
     def split(self, power: float, windows: Sequence[Window]) -> list[float]:
-        return by_headroom(power, windows)
+        return by_headroom(attainable(self._device, power), windows)
 
     def _take(self, power: float | None) -> None:
         self._power = power
@@ -82,20 +63,18 @@ class Group(Driver):
         # Refreshing for a bridge that has hung would defeat the device's own timeout.
         abandoned = monotonic() - self._used_at > max(self._pace.timeout, SHORTEST_WATCH)
         if self._power is None or abandoned:
-            for keeper in self._keepers:
+            for keeper in self.keepers:
                 keeper.want(None)
             return
-        device, count = self._device, len(self._keepers)
-        windows = [(reading.p_min, reading.p_max) for _, reading in self.units()]
-        shares = self.split(attainable(device, self._power), windows)
-        for keeper, share in zip(self._keepers, shares, strict=True):
-            keeper.want(min(max(share, device.p_min / count), device.p_max / count))
+        shares = self.split(self._power, [keeper.reading[1:3] for keeper in self.keepers])
+        for keeper, share in zip(self.keepers, shares, strict=True):
+            keeper.want(share if keeper.state.window else None)
 
     async def _run(self) -> None:
-        running = [asyncio.create_task(keeper.run()) for keeper in self._keepers]
+        running = [asyncio.create_task(keeper.run()) for keeper in self.keepers]
         while not self._closing.is_set():
             self._share()
             await pause(self._closing, 1.0)
-        for keeper in self._keepers:
+        for keeper in self.keepers:
             keeper.close()
         await asyncio.wait(running, timeout=CLOSING - 2)

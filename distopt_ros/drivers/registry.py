@@ -21,7 +21,7 @@ class Builtin(NamedTuple):
 
 _SUNSPEC = "sunspec", ("sunspec2",)
 BUILTIN = {
-    "sunspec": Builtin("modbus.settings:SunSpecSettings", "modbus.sunspec", *_SUNSPEC),
+    "sunspec": Builtin("modbus.settings:SunSpecSettings", "modbus.sunspec.driver", *_SUNSPEC),
     "modbus": Builtin("modbus.settings:MapSettings", "modbus.register_map", *_SUNSPEC),
     "ocpp": Builtin("ocpp.settings:OcppSettings", "ocpp.driver", "ocpp", ("ocpp", "websockets")),
     "bacnet": Builtin("bacnet.settings:BacnetSettings", "bacnet.driver", "bacnet", ("bacpypes3",)),

@@ -63,6 +63,15 @@ class DriverSettings(Keys):
     def check_secrets(self) -> None:
         """Refuse a secret that cannot be read. Only a real run needs them."""
 
+    @property
+    def metered(self) -> bool:
+        """Whether the driver measures the power."""
+        return True
+
+    def connections(self) -> set[str]:
+        """Those that it must share with any other device that names them."""
+        return set()
+
     def hosts(self) -> list[str]:
         """Every address that the driver uses."""
         return []
@@ -82,6 +91,25 @@ class NetworkSettings(DriverSettings):
     poll: float = Field(0.2, ge=0.02, le=60)  # s between readings
     patience: float = Field(2.0, ge=0.05, le=60)  # s to wait for an answer
     timeout: Whole = Field(15, ge=2, le=28800)  # s after the last command until the device reverts
+    grace: float = Field(6.0, ge=0.05, le=120)  # s that a device may take to show a write
+    min_interval: float = Field(0.0, ge=0)  # s between commands
+    dead_band: float = Field(0.0, ge=0)  # kW by which a unit's command must change
+
+    @property
+    def unit_limits(self) -> tuple[float, float]:
+        """Of each link."""
+        device = self._device
+        return device.p_min / device.count, device.p_max / device.count
+
+    @property
+    def settling(self) -> float:
+        """Seconds after which even a slow unit's meter must show a command."""
+        return self.grace + 2 * self._device.delay
+
+    def check(self, device: Device) -> None:
+        if self.min_interval > self.timeout / 3:
+            cause = "min_interval must be at most a third of timeout, or the device would revert"
+            raise KeyedError(cause, "min_interval")
 
 
 def _numbered(item: Any, n: int) -> Any:

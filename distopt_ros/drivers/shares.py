@@ -14,10 +14,12 @@ def by_headroom(power: float, windows: Sequence[Window]) -> list[float]:
     return [rest + part * room for rest, room in zip(rests, rooms, strict=True)]
 
 
-def around_gap(power: float, windows: Sequence[Window], slowest: float, off: float) -> list[float]:
-    """For units that can take nothing between `slowest` and `off`, as few as possible stop."""
+def around_gap(
+    power: float, windows: Sequence[Window], slowest: float, off: float, order: Sequence[int]
+) -> list[float]:
+    """The units can take nothing between `slowest` and `off`. The fewest stop, in that order."""
     running = [(low, high if low == high else min(high, slowest)) for low, high in windows]
-    for k in reversed(range(len(windows))):
+    for k in order:
         low, high = windows[k]
         excess = power - sum(most for _, most in running)
         if low < high and high >= off - 1e-9 and excess > (off - slowest) / 2:

@@ -17,6 +17,7 @@ from distopt_ros.core.protocol.peer import Conclusion, Peer, State
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.staging.schemes import StagingConstants
+from distopt_ros.grid.staging.unmetered import Unmetered
 
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
 
@@ -33,6 +34,7 @@ class AgentConfig:
     weights: Sequence[Mapping[str, float]]  # for each method, by neighbour
     staging: str
     constants: StagingConstants
+    unmetered: Sequence[int] = ()  # positions among the devices
 
 
 class StageReport(NamedTuple):  # as in msg/Stage.msg
@@ -81,6 +83,9 @@ class Agent:
             config.fleet, [config.devices], config.methods, config.staging, config.constants
         )
         self.peer = Peer(config.topology, config.timing, self, send)
+        self._unmetered = None
+        if config.unmetered:
+            self._unmetered = Unmetered(config.devices, config.unmetered, config.timing.period)
         self._next_fleet = config.fleet
         self._checksum = problem_checksum(config.fleet)
         self._last = Conclusion(0, 0.0, State.IDLE, False, 0, 0)
@@ -107,7 +112,8 @@ class Agent:
         """Take a measurement from the agent's own bridge."""
         if math.isfinite(power + low + high) and low <= high:
             self._metered_at = now
-            self._dispatcher.measured = np.array([power])
+            assumed = self._unmetered.power if self._unmetered else 0.0
+            self._dispatcher.measured = np.array([power + assumed])
             self._dispatcher.available = np.array([low]), np.array([high])
 
     def tick(self, now: float) -> None:
@@ -140,6 +146,8 @@ class Agent:
         released = not (conclusion.usable or self.peer.dispatching)
         dispatcher = self._dispatcher
         setpoint = dispatcher.release() if released else dispatcher.settle(conclusion.usable)
+        if self._unmetered:
+            self._unmetered.follow(conclusion.instant, float(setpoint[0]), released)
         self._deliver(conclusion.instant, float(setpoint[0]), released)
         self._send_report()
 

@@ -3,14 +3,13 @@
 import gc
 import socket
 import time
-from contextlib import contextmanager
 
+from support.devices.bacnet import VALUE, fans, running, serving
 from support.devices.driving import (
     DEADLINE,
     LOOPBACK,
     driving,
     emulating,
-    event_loop,
     fault,
     free_port,
     power,
@@ -22,80 +21,13 @@ import pytest
 
 from distopt_ros import Device, InputError
 
-rusty = pytest.importorskip("rusty_bacnet")
 pytestmark = pytest.mark.devices
-KINDS, PROPERTIES, VALUE = rusty.ObjectType, rusty.PropertyIdentifier, rusty.PropertyValue
-
-
-class Controller:
-    """Four outputs, a meter and a heartbeat. A test sets what the meter shows."""
-
-    def __init__(self, run, port):
-        self._run, self.port = run, port
-        # Without the last option it would listen on every address.
-        self._server = rusty.BACnetServer(
-            7, "test", LOOPBACK, port, "127.255.255.255", share_port_by_address=True
-        )
-        for number in range(1, 5):
-            self._server.add_binary_output(number, f"fan {number}")
-        self._server.add_analog_input(1, "meter", present_value=4.0)
-        self._server.add_analog_value(1, "heartbeat")
-        self.do("start")
-
-    def do(self, method, *arguments, **options):
-        async def call():
-            return await getattr(self._server, method)(*arguments, **options)
-
-        return self._run(call())
-
-    def slots(self, priority=12):
-        """What each output holds at that priority; None is Null."""
-        outputs = (rusty.ObjectIdentifier(KINDS.BINARY_OUTPUT, n) for n in range(1, 5))
-        array = PROPERTIES.PRIORITY_ARRAY
-        return [self.do("read_property", output, array, priority).value for output in outputs]
-
-    def override(self, number, value):
-        output = rusty.ObjectIdentifier(KINDS.BINARY_OUTPUT, number)
-        written = (output, PROPERTIES.PRESENT_VALUE, value, 8)
-        self.do("write_property_local", *written, source_object=None)
-
-    def show(self, drawn):
-        meter = rusty.ObjectIdentifier(KINDS.ANALOG_INPUT, 1)
-        self.do("set_present_value_local", meter, VALUE.real(drawn))
-
-    def beat(self):
-        point = rusty.ObjectIdentifier(KINDS.ANALOG_VALUE, 1)
-        return self.do("read_property", point, PROPERTIES.PRESENT_VALUE).value
-
-
-@contextmanager
-def serving(port=None):
-    with event_loop() as run:
-        started = Controller(run, port or free_port(udp=True))
-        try:
-            yield started
-        finally:
-            started.do("stop")
 
 
 @pytest.fixture
 def controller():
     with serving() as started:
         yield started
-
-
-def fans(port, **settings):
-    """Four fans of 2 kW, which draw 4 kW together at their baseline."""
-    own = {"host": LOOPBACK, "port": port, "points": "binary-output:{n}", "meter": "analog-input:1"}
-    own |= {"poll": 0.05, "patience": 20}
-    return Device("ahu", -4, 4, 4, driver="bacnet", settings=own | settings)
-
-
-def running(controller, count, priority=12):
-    """Wait until the bridge holds every output, with so many on."""
-    return until(
-        lambda: controller.slots(priority), lambda seen: None not in seen and sum(seen) == count
-    )
 
 
 def test_outputs_are_written_below_the_operator_and_released_with_null(controller):
@@ -126,7 +58,6 @@ def test_the_units_take_turns(controller):
 def test_the_operator_wins_and_the_other_units_cover(controller):
     controller.override(1, VALUE.enumerated(0))
     with driving(fans(controller.port, timeout=2)) as driver:
-        reading(driver)
         driver.command(-2, 0)
         assert fault(driver, "switch binary-output,1")[1:3] == (-2, 4)
         until(lambda: controller.slots()[1:] == [1, 1, 1])
@@ -159,7 +90,7 @@ def test_an_error_that_the_library_returns_as_text_is_a_refusal(controller, monk
 
     monkeypatch.setattr("bacpypes3.ipv4.app.NormalApplication.write_property", write_property)
     with driving(fans(controller.port)) as driver:
-        assert "-no property type-" in fault(driver, "refused a command").fault
+        assert fault(driver, "-no property type-")[1:3] == (0, 0)
 
 
 def test_a_controller_that_hangs_is_lost_and_is_commanded_when_it_returns():

@@ -133,16 +133,15 @@ def test_probe_writes_nothing(tmp_path):
     with emulating(*devices_of(scenario)) as site:
         charger, controller, bank = site.parts
         # A release would undo each of these.
-        charger.profile_id = 7301
-        charger.schedule = schedule = {
-            "start_schedule": "2020-01-01T00:00:00Z",
-            "charging_schedule_period": [],
-        }
+        schedule = {"start_schedule": "2020-01-01T00:00:00Z", "charging_schedule_period": []}
+        schedule["charging_rate_unit"] = "A"
+        charger.cars[1].profiles[7301] = 1, schedule
         slots = controller.switches[0].priorityArray
         slots[11] = type(slots[11])(enumerated=1)
         bank.put(704, "WSetEna", 1)
+        bank.put(704, "WSetRvrtTms", 15)
         assert main(["probe", scenario, "--wait", str(DEADLINE)]) == 0
-        assert charger.schedule is schedule
+        assert charger.cars[1].profiles[7301][1] is schedule
         assert (slots[11].enumerated, bank.get(704, "WSetEna")) == (1, 1)
 
 
@@ -229,6 +228,7 @@ def test_after_kill_9_devices_revert_the_fleet_covers_and_no_secret_was_kept(tmp
     cars = {"port": free_port(), "chargers": "cp{n}", "password_env": "CAR_PASSWORD", "timeout": 3}
     fans = {"host": LOOPBACK, "port": free_port(udp=True), "points": "binary-output:{n}"}
     fans |= {"meter": "analog-input:1", "heartbeat": "analog-value:1", "timeout": 3}
+    fans |= {"meter_baseline": 2}
     stores = [
         entry("battery", "sunspec", unit=unit, model=model, **modbus) | {"p_min": -3, "p_max": 3}
         for unit, model in ((1, 704), (2, 124))
@@ -262,7 +262,7 @@ def test_after_kill_9_devices_revert_the_fleet_covers_and_no_secret_was_kept(tmp
             os.kill(number, signal.SIGKILL)
         until(delivered, near([0, 0, 0, 0]))
         # Nobody cleared the chargers' profiles: their last period is what holds the baseline.
-        assert all(part.schedule for part in site.parts[2:4])
+        assert all(part.cars[1].profiles for part in site.parts[2:4])
         printed = tmp_path / "printed"
         until(lambda: re.search(r"(?s)fell silent.*delivered +8\.0 kW", printed.read_text()))
 

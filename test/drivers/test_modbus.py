@@ -5,21 +5,16 @@ import socket
 import time
 
 from support.devices.driving import LOOPBACK, NOT_LOOPBACK, driving, fault, power, reading, until
-from support.devices.modbus import Registers, sunspec
+from support.devices.modbus import Registers, battery, sunspec
 
 import pytest
 
-from distopt_ros import Device, InputError
+from distopt_ros import InputError
 from distopt_ros.drivers import group
 
 pytestmark = pytest.mark.devices
 MODERN = (701, 702, 704, 713)
 COMMAND = ["WSetRvrt", "WSetEnaRvrt", "WSetRvrtTms", "WSetMod", "WSet", "WSetEna"]
-
-
-def battery(registers, driver="sunspec", limit=10, **settings):
-    own = {"host": LOOPBACK, "port": registers.port, "poll": 0.05, "patience": 20}
-    return Device("battery", -limit, limit, driver=driver, settings=own | settings)
 
 
 @pytest.fixture
@@ -82,7 +77,7 @@ def test_ratings_and_timers_that_are_not_implemented_are_left_out(inverter):
         inverter[point] = None
     with driving(battery(inverter, limit=90)) as driver:
         assert reading(driver)[1:3] == (-90, 90)
-        assert driver.reverting == [False]
+        assert not driver.keepers[0].link.reverts
         driver.command(1, 0)
         assert first_command(inverter) == [{"WSetMod": 1}, {"WSet": 100}, {"WSetEna": 1}]
 
@@ -94,7 +89,7 @@ def test_commands_stay_inside_the_reported_and_the_configured_limits(inverter, l
         for command, counts in ((50, high), (-50, low)):
             driver.command(command, 0)
             until(lambda: inverter["WSet"], counts.__eq__)
-    assert {write["WSet"] for write in inverter.writes if "WSet" in write} == {high, low}
+        assert set(inverter.written("WSet")) == {high, low}
 
 
 def test_an_empty_battery_is_not_discharged(inverter):
@@ -126,7 +121,8 @@ def test_124_sets_a_window_whose_ends_never_cross():
                     lambda: tuple(registers[p] for p in ("OutWRte", "InWRte", "StorCtl_Mod")),
                     window.__eq__,
                 )
-        assert (registers["StorCtl_Mod"], registers["InOutWRte_RvrtTms"]) == (0, 20)
+            assert registers["InOutWRte_RvrtTms"] == 20
+        assert registers["StorCtl_Mod"] == 0
     state = {"OutWRte": 10000, "InWRte": 10000}
     for write in registers.writes:
         state |= write

@@ -4,17 +4,25 @@ import logging
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
 from datetime import datetime
 
-from support.devices.charger import ACCEPTED, NOW, V16, V201, Charger, node_relay
+from support.devices.charger import (
+    ACCEPTED,
+    V16,
+    V201,
+    Charger,
+    chargers,
+    charging,
+    session,
+    stamp,
+    url,
+)
 from support.devices.driving import (
     LOOPBACK,
     NOT_LOOPBACK,
     driving,
     emulating,
     fault,
-    free_port,
     power,
     reading,
     until,
@@ -22,44 +30,12 @@ from support.devices.driving import (
 
 import pytest
 
-from distopt_ros import Device, InputError
-from distopt_ros.drivers.ocpp.meter import drawn_power
+from distopt_ros import InputError
+from distopt_ros.drivers.ocpp.meter import POWER, total
 
 pytestmark = pytest.mark.devices
 both_versions = pytest.mark.parametrize("version", [V16, V201])
 SECRET = "correct-horse-battery-staple"
-
-
-@pytest.fixture(scope="module")
-def relay():
-    with node_relay() as started:
-        yield started
-
-
-def chargers(count=1, **settings):
-    """At 250 V, each draws 16 A or 4 kW at its baseline, and can be switched off."""
-    own = {"port": free_port(), "chargers": "cp{n}", "voltage": 250, "poll": 0.05, "patience": 30}
-    own |= {"meter_interval": 60}
-    return Device("v1g", -4 * count, 4 * count, count, driver="ocpp", settings=own | settings)
-
-
-def url(device, scheme="ws"):
-    return f"{scheme}://{LOOPBACK}:{device.settings['port']}"
-
-
-def charging(relay, device, *arguments, **options):
-    charger = Charger(relay, url(device), *arguments, **options)
-    charger.meter((4000, "W"))
-    return charger
-
-
-@contextmanager
-def session(relay, version=V16, settings=(), **options):
-    device = chargers(**dict(settings))
-    with driving(device) as driver:
-        charger = charging(relay, device, version, **options)
-        reading(driver)
-        yield driver, charger
 
 
 @both_versions
@@ -95,8 +71,9 @@ def test_power_comes_in_watts_or_kilowatts_and_perhaps_by_phase(relay, version):
 
 def test_other_samples_are_no_power():
     active = {"measurand": "Power.Active.Import"}
-    assert drawn_power([{"value": "5"}, active | {"value": "nan"}, active | {"value": "x"}]) is None
-    assert drawn_power([active | {"value": 2, "unit_of_measure": {"multiplier": 3}}]) == 2
+    others = [{"value": "5"}, active | {"value": "nan"}, active | {"value": "x"}]
+    assert total(others, POWER) is None
+    assert total([active | {"value": 2, "unitOfMeasure": {"multiplier": 3}}], POWER) == 2
 
 
 def test_a_charger_is_off_or_takes_from_6_amps_to_its_maximum(relay):
@@ -140,19 +117,11 @@ def test_a_transaction_profile_names_its_transaction(relay, version):
     with driving(device) as driver:
         charger = charging(relay, device, version)
         if version == V16:
-            start = {"connectorId": 1, "idTag": "tag", "meterStart": 0, "timestamp": NOW}
+            start = {"connectorId": 1, "idTag": "tag", "meterStart": 0, "timestamp": stamp()}
             number = charger.call("StartTransaction", **start)["transactionId"]
         else:
             number = "t-17"
-            charger.call(
-                "TransactionEvent",
-                eventType="Started",
-                timestamp=NOW,
-                triggerReason="CablePluggedIn",
-                seqNo=0,
-                evse={"id": 1},
-                transactionInfo={"transactionId": number, "chargingState": "Charging"},
-            )
+            charger.event("Started", number, "Charging", evse={"id": 1})
         reading(driver)
         driver.command(1, 0)
         profile = charger.limited_to(12)
@@ -165,15 +134,9 @@ def test_a_charger_without_a_car_offers_nothing_and_keeps_no_ceiling_of_zero(rel
         charger.limited_to(0)
         charger.meter((0, "W"))
         power(driver, 4)
-        charger.call("StatusNotification", connectorId=1, errorCode="NoError", status="Available")
-        assert fault(driver, "is not charging (Available)")[:3] == (4, 4, 4)
+        charger.status("Available")
+        assert fault(driver, "is not charging (Available)")[:3] == (0, 0, 0)
         charger.limited_to(16)
-
-
-def test_the_last_power_of_a_car_that_has_left_is_forgotten(relay):
-    with session(relay) as (driver, charger):
-        charger.call("StatusNotification", connectorId=1, errorCode="NoError", status="Available")
-        assert fault(driver, "is not charging")[:3] == (4, 4, 4)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from support.sample_fleets import scenario
 
 import pytest
 
-from distopt_ros.grid.devices import Bridge, Device, SimulatedDevice
+from distopt_ros.grid.devices import Bridge, Device, Reading, SimulatedDevice
 from distopt_ros.grid.devices.simulated import Rotation
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.vector_run import simulated_bridges
@@ -99,3 +99,28 @@ def test_a_bridge_releases_its_devices_once_the_setpoint_is_stale():
     assert (power, event.partition(";")[0]) == (0.0, "the setpoint went stale")
     bridge.expire(4, now=200.0)
     assert bridge.measure(4).events == []
+
+
+@pytest.mark.parametrize("update_period", [0, 5])
+def test_a_device_is_not_told_its_own_power_while_or_just_after_it_is_out(update_period):
+    told = []
+
+    class Stuck(SimulatedDevice):
+        out = True
+
+        def command(self, power, now):
+            told.append(power)
+
+        def read(self, now):
+            return Reading(2.0, 2.0, 2.0, "is lost") if self.out else Reading(2.0, -5.0, 5.0)
+
+    device = Device("battery", -5, 5, update_period=update_period)
+    bridge, setpoint = Bridge([device], [driver := Stuck(device)], period=1.0), 0.0
+    for instant in range(12):
+        seen = bridge.measure(instant)
+        driver.out = instant < 3  # It returns while its agent is deciding.
+        if device.cadence(1.0).due(instant):
+            setpoint = 1.0
+        setpoint = min(max(setpoint, seen.available_min), seen.available_max)
+        bridge.apply(instant, setpoint)
+    assert set(told) == {1.0}

@@ -7,11 +7,13 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from distopt_ros.core import InputError
+from distopt_ros.drivers.quirks import quirks_of
 from distopt_ros.drivers.settings import Factor, HostName, NetworkSettings, Port, is_loopback
 from distopt_ros.files.validation import Several, Whole
 from distopt_ros.grid.devices import Device
 
 OPERATOR = 8  # the priority of a manual override
+_Quirks: Any = quirks_of("bacnet")
 
 
 def _one_machine(host: str) -> str:
@@ -44,19 +46,28 @@ class BacnetSettings(NetworkSettings):
     priority: Whole = Field(12, ge=OPERATOR + 1, le=16)
     meter: Several[Annotated[str, _point("analog-(input|value)")]] = Field(min_length=1)
     meter_scale: Factor = 1.0  # kW drawn for each count
-    meter_baseline: Factor  # kW that the meters show together at a setpoint of zero
+    meter_baseline: Factor | None = None  # kW that the meters show together at a setpoint of zero
     heartbeat: Annotated[str, _point("analog-value")] = ""
+    min_on: float = Field(0.0, ge=0, le=86400)  # s that a unit runs before it may be stopped
+    min_off: float = Field(0.0, ge=0, le=86400)
+    quirks: _Quirks = []
 
     @classmethod
     def defaults(cls, device: Device) -> dict[str, Any]:
         host = str(device.settings.get("host"))
         local = "127.0.0.1" if host == "localhost" or is_loopback(host) else None
-        return {"timeout": 30, "meter_baseline": device.baseline_draw, "local_host": local}
+        return {"timeout": 30, "local_host": local}
+
+    @property
+    def unit_limits(self) -> tuple[float, float]:
+        """One link serves all the units."""
+        return self._device.p_min, self._device.p_max
 
     def hosts(self) -> list[str]:
         return [self.host, self.local_host]
 
     def check(self, device: Device) -> None:
+        super().check(device)
         if not (device.traits.switched and device.resolution):
             raise InputError("bacnet switches on/off loads: use type ahu, with p_min below p_max")
         self.require_distinct("object in points", self.points)

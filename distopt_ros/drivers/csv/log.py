@@ -20,6 +20,10 @@ class LogSettings(DriverSettings):
     meter: FilePath | None = None
     timeout: float = Field(15.0, ge=0.1, le=28800)
 
+    @property
+    def metered(self) -> bool:
+        return self.meter is not None
+
 
 def open_device(device: Device, settings: LogSettings, writes: bool) -> Driver:
     return SetpointLog(device, settings, writes)
@@ -47,6 +51,8 @@ class SetpointLog(Driver):
 
     def release(self, now: float) -> None:
         self._held_at = None
+        if self._meter_fault:  # Its last measurement was of a command that has ended.
+            self._power = 0.0
         self._log(now, self._device.clamp(0.0), released=True)
 
     def read(self, now: float) -> Reading:

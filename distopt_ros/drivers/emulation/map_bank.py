@@ -6,20 +6,26 @@ from time import monotonic
 from distopt_ros.drivers.emulation.modbus_server import Bank
 from distopt_ros.drivers.emulation.plant import Plant
 from distopt_ros.drivers.modbus.settings import MapSettings, Register
+from distopt_ros.drivers.quirks import OWNERS_TIMER
 
 
 class MapBank(Bank):
     def __init__(self, plant: Plant, settings: MapSettings) -> None:
-        super().__init__()
-        self.plant, self._map = plant, settings
+        super().__init__(plant, settings.quirks)
+        self._map = settings
         self._expiry = math.inf
         for register in filter(None, (settings.setpoint, settings.enable, settings.watchdog)):
             self._put(register, 0)
             self.writable.update(range(register.address, register.address + register.size))
+        self.setpoints.add(settings.setpoint.address)
         self._revert()
+        if "owner_settings" in self.quirks and settings.watchdog:
+            self._put(settings.watchdog, OWNERS_TIMER)
+        if "owner_settings" in self.quirks and (enable := settings.enable):
+            self._put(enable, min({0, 1, 2} - {enable.on, enable.off}))
         self.tick()
 
-    def tick(self) -> None:
+    def update(self) -> None:
         if monotonic() >= self._expiry:
             self._revert()
         registers, device = self._map, self.plant.device
@@ -31,6 +37,12 @@ class MapBank(Bank):
         ):
             if register:
                 self._put(register, value + registers.baseline)
+        if registers.charge:
+            self._put(registers.charge, self.plant.model.charge)
+        if self.blank:
+            meter = registers.power
+            data = meter.encode((*meter.markers, math.nan)[0] * meter.scale)
+            self.store(meter.address, data, meter.table == "input")
 
     def written(self, addresses: range) -> None:
         registers = self._map
@@ -39,7 +51,7 @@ class MapBank(Bank):
         if registers.watchdog and registers.watchdog.address in addresses:
             self._expiry = monotonic() + (self._get(registers.watchdog) or math.inf)
         enabled = not registers.enable or self._get(registers.enable) == registers.enable.on
-        self.plant.follow(setpoint - registers.baseline if enabled else None)
+        self.follow(setpoint - registers.baseline if enabled else None)
 
     def _revert(self) -> None:
         self._expiry = math.inf

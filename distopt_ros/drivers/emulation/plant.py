@@ -25,6 +25,18 @@ class Plant:
         self.device = _Unit(**asdict(group) | own | meter)
         self.model = SimulatedDevice(self.device, seed)
         self.target: float | None = None
+        self._began = monotonic()
+
+    @property
+    def lapsing(self) -> bool:
+        """For quirks that come and go."""
+        return (monotonic() - self._began) % 5 > 4
+
+    def begin_at(self, power: float | None) -> None:
+        """As if it had long been so."""
+        if power is not None:
+            self.target = power
+            self.model.command(power, monotonic() - self.device.delay)
 
     def follow(self, power: float | None) -> None:
         """None is the baseline."""

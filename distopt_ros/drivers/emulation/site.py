@@ -69,10 +69,13 @@ class Site:
         return self.parts[-1]
 
     def _add_chargers(self, plants: list[Plant], settings: Any, stack: AsyncExitStack) -> None:
+        from distopt_ros.drivers.emulation.car import EmulatedCar
         from distopt_ros.drivers.emulation.charger import EmulatedCharger
 
-        for k, (plant, entry) in enumerate(zip(plants, settings.units, strict=True)):
-            charger = EmulatedCharger(plant, entry, settings, ("ocpp1.6", "ocpp2.0.1")[k % 2])
+        sockets = list(zip(settings.units, plants, strict=True))
+        for k, (name, entry) in enumerate({unit.name: unit for unit in settings.units}.items()):
+            cars = {u.connector: EmulatedCar(p, settings) for u, p in sockets if u.name == name}
+            charger = EmulatedCharger(cars, entry, settings, ("ocpp1.6", "ocpp2.0.1")[k % 2])
             self.parts.append(charger)
             stack.callback(asyncio.create_task(charger.run()).cancel)
 

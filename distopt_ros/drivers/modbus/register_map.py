@@ -1,14 +1,16 @@
 """Any Modbus TCP device with a power register and a setpoint register."""
 
-import math
+from collections.abc import Collection
+from contextlib import suppress
 
-from sunspec2.modbus.modbus import FUNC_READ_HOLDING, FUNC_READ_INPUT
+from sunspec2.modbus.modbus import FUNC_READ_HOLDING, FUNC_READ_INPUT, FUNC_WRITE_SINGLE
 
 from distopt_ros.drivers.group import Group
-from distopt_ros.drivers.link import RefusedError
-from distopt_ros.drivers.modbus.blocking import ModbusLink
+from distopt_ros.drivers.link import UnitState
+from distopt_ros.drivers.modbus.gateway import ModbusUnit, RejectedError
+from distopt_ros.drivers.modbus.link import Controls, ModbusLink, PointValues, counts_toward
 from distopt_ros.drivers.modbus.settings import Address, MapSettings, Register
-from distopt_ros.grid.devices import Device, Driver, Reading
+from distopt_ros.grid.devices import Device, Driver
 
 
 def open_device(device: Device, settings: MapSettings, writes: bool) -> Driver:
@@ -18,40 +20,70 @@ def open_device(device: Device, settings: MapSettings, writes: bool) -> Driver:
 
 class MapLink(ModbusLink):
     def __init__(self, address: Address, settings: MapSettings) -> None:
-        super().__init__(address, settings)
+        super().__init__(address, settings, FUNC_WRITE_SINGLE)
         self._map = settings
-        self.reverts = settings.watchdog is not None
 
-    def measure(self) -> Reading:
+    def discover(self) -> Controls:
+        controls = MapControls(self.unit, self._map)
+        controls.read(controls.names)  # A wrong address must show in a probe too.
+        return controls
+
+    def measure(self) -> UnitState:
+        registers, seen = self._map, {}
+        for name in ("power", "lowest", "highest", "charge"):
+            if register := getattr(registers, name):
+                seen[name] = register.measured(_read(self.unit, register))
+        charge = seen.pop("charge", None)
+        for name in (name for name, value in seen.items() if value is None):
+            return UnitState(None, None, f"has no value in its register {name}", charge=charge)
+        power, (low, high) = seen["power"] - registers.baseline, registers.setpoint.span
+        low, high = max(seen.get("lowest", low), low), min(seen.get("highest", high), high)
+        if low > high:
+            return UnitState(power, None, "gives limits that make no range; check their scales")
+        window = low - registers.baseline, high - registers.baseline
+        return UnitState(power, window, charge=charge)
+
+
+class MapControls(Controls):
+    def __init__(self, unit: ModbusUnit, settings: MapSettings) -> None:
+        self._unit, self._map = unit, settings
+        self.names = [
+            name for name in ("setpoint", "watchdog", "enable") if getattr(settings, name)
+        ]
+        self.timers = {"watchdog": settings.timeout} if settings.watchdog else {}
+        enable = settings.enable
+        self.off = {"enable": enable.off} if enable else {"setpoint": settings.baseline}
+
+    def command(self, power: float) -> PointValues:
         registers = self._map
-        low, high = registers.setpoint.span
-        if registers.lowest:
-            low = max(self._value(registers.lowest), low)
-        if registers.highest:
-            high = min(self._value(registers.highest), high)
-        if not (math.isfinite(low + high) and low <= high):
-            raise ValueError("its limits make no range; check lowest and highest")
-        power, baseline = self._value(registers.power), registers.baseline
-        return Reading(power - baseline, low - baseline, high - baseline)
+        value, scale = registers.baseline + power, registers.setpoint.scale
+        if registers.setpoint.type != "float32":
+            value = scale * counts_toward(registers.baseline, value, scale)
+        return {"setpoint": value} | ({"enable": registers.enable.on} if registers.enable else {})
 
-    def control(self, power: float | None) -> None:
-        registers = self._map
-        if registers.watchdog and power is not None:  # It may count down, so it is not read back.
-            timeout = registers.watchdog.encode(registers.timeout)
-            self.client.write(registers.watchdog.address, timeout)
-        if power is not None or not registers.enable:
-            self._write(registers.setpoint, registers.baseline + (power or 0.0))
-        if enable := registers.enable:
-            self._write(enable, enable.off if power is None else enable.on)
+    def owners(self, found: PointValues) -> PointValues:
+        enable = self._map.enable
+        return found if enable and found["enable"] != enable.on else found | self.off
 
-    def _value(self, register: Register) -> float:
-        return register.decode(self._read(register))
+    def read(self, names: Collection[str]) -> PointValues:
+        seen = {}
+        for name in names:
+            register = getattr(self._map, name)
+            with suppress(*[RejectedError] * (name == "watchdog")):  # It may be write-only.
+                seen[name] = register.decode(_read(self._unit, register))
+        return seen
 
-    def _read(self, register: Register) -> bytes:
-        function = FUNC_READ_INPUT if register.table == "input" else FUNC_READ_HOLDING
-        return self.client.read(register.address, register.size, function)
+    def write(self, name: str, value: float) -> float:
+        register = getattr(self._map, name)
+        self._unit.write(register.address, data := register.encode(value))
+        return register.decode(data)
 
-    def _write(self, register: Register, value: float) -> None:
-        self.client.write(register.address, data := register.encode(value))
-        if self._read(register) != data:
-            raise RefusedError(f"register {register.address} did not keep its value")
+    def shows(self, name: str, seen: float | None, written: float) -> bool:
+        slack = self._map.slack if name == "setpoint" else 0.0
+        # A watchdog may count down, or always read 0. NaN, which was found, passes too.
+        return name == "watchdog" or (seen is not None and not abs(seen - written) > slack)
+
+
+def _read(unit: ModbusUnit, register: Register) -> bytes:
+    function = FUNC_READ_INPUT if register.table == "input" else FUNC_READ_HOLDING
+    return unit.read(register.address, register.size, function)

@@ -1,15 +1,27 @@
 """The settings of the drivers `sunspec` and `modbus`."""
 
+import math
 import struct
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
+from distopt_ros.drivers.quirks import QUIRKS, quirks_of
 from distopt_ros.drivers.settings import DriverSettings, Factor, HostName, NetworkSettings, Port
 from distopt_ros.files.validation import KeyedError, Whole
 from distopt_ros.grid.devices import Device
 
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
+# What devices put in a register that has no value. In a signed one, all ones are -1.
+_MARKERS = {
+    "int16": (-0x8000, 0x7FFF),
+    "uint16": (0xFFFF,),
+    "int32": (-0x80000000, 0x7FFFFFFF),
+    "uint32": (0xFFFFFFFF, 0x80000000, 0x7FFFFFFF),
+    "float32": (),
+}
+_SunSpecQuirks: Any = quirks_of("sunspec")
+_MapQuirks: Any = quirks_of("modbus")
 # To Python, true is 1. Here it could be meant as "invert", so it is refused.
 _Sign = Annotated[Literal[1, -1], BeforeValidator(lambda v: str(v) if type(v) is bool else v)]
 _Word = Annotated[Whole, Field(ge=0, le=65535)]
@@ -50,7 +62,18 @@ class Register(DriverSettings):
         return self._ordered(struct.pack(_FORMATS[self.type], raw))
 
     def decode(self, data: bytes) -> float:
-        return struct.unpack(_FORMATS[self.type], self._ordered(data))[0] * self.scale
+        return self._counts(data) * self.scale
+
+    def measured(self, data: bytes) -> float | None:
+        counts = self._counts(data)
+        return self.decode(data) if math.isfinite(counts) and counts not in self.markers else None
+
+    @property
+    def markers(self) -> tuple[int, ...]:
+        return _MARKERS[self.type]
+
+    def _counts(self, data: bytes) -> float:
+        return struct.unpack(_FORMATS[self.type], self._ordered(data))[0]
 
     def _ordered(self, data: bytes) -> bytes:
         return data[2:] + data[:2] if self.low_word_first else data
@@ -77,6 +100,7 @@ class ModbusSettings(NetworkSettings):
     port: list[Port] = [502]
     unit: list[Annotated[Whole, Field(ge=0, le=255)]] = [1]
     baseline: Factor  # kW that each unit injects at a setpoint of zero
+    own_connection: bool = False
 
     @classmethod
     def defaults(cls, device: Device) -> dict[str, Any]:
@@ -86,10 +110,22 @@ class ModbusSettings(NetworkSettings):
     def addresses(self) -> list[Address]:
         return list(map(Address, self.host, self.port, self.unit))
 
+    @property
+    def slack(self) -> float:
+        """The kW by which a device may round a setpoint that it keeps."""
+        return max(map(abs, self.unit_limits)) / 100
+
+    def connection(self, address: Address) -> str:
+        return str(address) if self.own_connection else f"{address.host}:{address.port}"
+
+    def connections(self) -> set[str]:
+        return set(map(self.connection, self.addresses))
+
     def hosts(self) -> list[str]:
         return self.host
 
     def check(self, device: Device) -> None:
+        super().check(device)
         self.require_distinct("host, port or unit", self.addresses)
 
 
@@ -99,11 +135,26 @@ class SunSpecSettings(ModbusSettings):
     meter_sign: _Sign = 1
     min_charge: float = Field(0.0, ge=0, le=1)
     max_charge: float = Field(1.0, ge=0, le=1)
+    meter: Literal["ac", "dc"] | None = None
+    battery_modules: list[Annotated[Whole, Field(ge=1, le=100)]] | None = None
+    quirks: _SunSpecQuirks = []
+
+    @property
+    def emulated_models(self) -> set[int]:
+        return set(filter(None, [self.model, *(QUIRKS[name].model for name in self.quirks)]))
 
     def check(self, device: Device) -> None:
         super().check(device)
         if self.max_charge < self.min_charge:
             raise KeyedError("max_charge must be at least min_charge", "max_charge")
+        if (modules := self.battery_modules) is not None:
+            if not len(modules) == len(set(modules)) == 2:
+                cause = "battery_modules must be two: the one that charges, then the other"
+                raise KeyedError(cause, "battery_modules")
+            if self.meter == "ac":
+                raise KeyedError("give either battery_modules or meter: ac, not both", "meter")
+        if len(self.emulated_models) > 1:
+            raise KeyedError("model and quirks need both model 704 and model 124", "quirks")
 
 
 class MapSettings(ModbusSettings):
@@ -113,6 +164,8 @@ class MapSettings(ModbusSettings):
     highest: Register | None = None
     watchdog: Watchdog | None = None
     enable: Enable | None = None
+    charge: Register | None = None
+    quirks: _MapQuirks = []
 
     def check(self, device: Device) -> None:
         super().check(device)

@@ -2,33 +2,36 @@
 
 import base64
 import hmac
+import re
 import ssl
-from contextlib import suppress
+from collections.abc import Sequence
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from websockets.asyncio.server import Server, ServerConnection, serve
-from websockets.exceptions import ConnectionClosed
+from websockets.exceptions import NegotiationError
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
 from distopt_ros.core import InputError
-from distopt_ros.drivers.ocpp.session import SILENT, Session
+from distopt_ros.drivers.ocpp.rpc import SILENT
 from distopt_ros.drivers.ocpp.settings import OcppSettings
-from distopt_ros.drivers.ocpp.v16 import Session16
-from distopt_ros.drivers.ocpp.v201 import Session201
+from distopt_ros.drivers.ocpp.station import Station
 from distopt_ros.drivers.ports import claim
 
-_VERSIONS: dict[str, Any] = {"ocpp2.0.1": Session201, "ocpp1.6": Session16}
+_VERSIONS = (r"ocpp2\.0(\.1)?", r"ocpp1\.6j?")  # the best first
 
 
 class CentralSystem:
     def __init__(self, settings: OcppSettings) -> None:
-        self.sessions: dict[str, Session] = {}
+        self.stations = {
+            name: Station(
+                settings, [unit.connector for unit in settings.units if unit.name == name]
+            )
+            for name in settings.chargers
+        }
         self.turned_away: set[str] = set()  # known chargers whose last password was wrong
-        self._settings = settings
-        self._chargers = {charger.name: charger for charger in settings.units}
         self._passwords = {charger.name: charger.password() for charger in settings.units}
         self._tls = _tls(settings)
         self._socket = claim(settings.host, settings.port, "OCPP chargers")
@@ -38,9 +41,10 @@ class CentralSystem:
             self._attend,
             sock=self._socket,
             ssl=self._tls,
-            subprotocols=[Subprotocol(version) for version in _VERSIONS],
+            select_subprotocol=_version,
             process_request=self._admit,
             compression=None,
+            ping_interval=None,  # Some chargers send no pong. A command shows whether one is there.
             close_timeout=1,
             logger=SILENT,
         )
@@ -50,7 +54,7 @@ class CentralSystem:
         # A web page can reach loopback too. Browsers always send an Origin.
         if "Origin" in request.headers and not self._passwords.get(name):
             return connection.respond(HTTPStatus.FORBIDDEN, "An Origin needs a password\n")
-        if name not in self._chargers:
+        if name not in self.stations:
             return connection.respond(HTTPStatus.NOT_FOUND, "Unknown charger\n")
         if (password := self._passwords[name]) is not None:
             expected = base64.b64encode(f"{name}:{password}".encode())
@@ -66,19 +70,17 @@ class CentralSystem:
 
     async def _attend(self, connection: ServerConnection) -> None:
         assert connection.request is not None
-        name = _name(connection.request)
-        version = _VERSIONS[str(connection.subprotocol)]
-        session = version(self._chargers[name], self._settings, connection)
-        if old := self.sessions.get(name):  # A rebooted charger leaves its old socket open.
-            old.connection.transport.abort()
-        self.sessions[name] = session
-        try:
-            with suppress(ConnectionClosed):
-                await session.start()
-        finally:
-            session.ended.set()
-            if self.sessions.get(name) is session:
-                del self.sessions[name]
+        await self.stations[_name(connection.request)].attend(connection)
+
+
+def _version(_: ServerConnection, offered: Sequence[Subprotocol]) -> Subprotocol | None:
+    """A charger that names none shows its version when it boots."""
+    for pattern in _VERSIONS:
+        for name in (name for name in offered if re.fullmatch(pattern, name, re.IGNORECASE)):
+            return name
+    if offered:
+        raise NegotiationError("only ocpp1.6 and ocpp2.0.1 are spoken here")
+    return None
 
 
 def _name(request: Request) -> str:

@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field
 
 from distopt_ros.core import InputError
+from distopt_ros.drivers.quirks import quirks_of
 from distopt_ros.drivers.settings import FilePath, HostName, NetworkSettings, Port
 from distopt_ros.files.validation import Whole, matching
 from distopt_ros.grid.devices import Device
 
 LEAST_CURRENT = 6.0  # A; below it a car stops charging
 _Name = Annotated[str, matching(r"[\w*=+|@.-]{1,48}", "be up to 48 letters, digits and *=+|@._-")]
+_Quirks: Any = quirks_of("ocpp")
 _Variable = Annotated[str, matching(r"[A-Za-z_]\w*", "be the name of an environment variable")]
 
 
@@ -59,6 +61,7 @@ class OcppSettings(NetworkSettings):
     stack_level: Whole = Field(1, ge=0, le=1000)
     profile_id: Whole = Field(7301, ge=1, le=2**31 - 1)
     meter_interval: float = Field(2.0, ge=0.1, le=3600)
+    quirks: _Quirks = []
 
     @classmethod
     def defaults(cls, device: Device) -> dict[str, Any]:
@@ -81,9 +84,15 @@ class OcppSettings(NetworkSettings):
         return [self.host]
 
     def check(self, device: Device) -> None:
+        super().check(device)
         if not device.traits.throttled:
             raise InputError("OCPP 1.6 and 2.0.1 can only limit charging, so the type must be v1g")
-        self.require_distinct("name in chargers", self.chargers)
+        self.require_distinct("name in chargers, or connector", [unit[:2] for unit in self.units])
+        stations = set(self.chargers)
+        if len({(unit.name, *unit[2:]) for unit in self.units}) > len(stations):
+            raise InputError("the connectors of one charger must name the same password")
+        if self.purpose == "station" and len(stations) < device.count:
+            raise InputError("purpose station cannot limit a charger's connectors one by one")
         for name, _, variable, file in self.units:
             if variable and file:
                 raise InputError("give password_env or password_file, not both")

@@ -1,68 +1,67 @@
 """The central system's side of OCPP 1.6J."""
 
 from time import time
-from typing import Any
 
-from ocpp.routing import on
-from ocpp.v16 import ChargePoint, call, call_result
-
-from distopt_ros.drivers.ocpp.session import ACCEPTED, PURPOSES, Periods, Session
-
-_PURPOSES = {**PURPOSES, "station": "ChargePointMaxProfile"}
+from distopt_ros.drivers.ocpp.dialect import ACCEPTED, Dialect, Profile
+from distopt_ros.drivers.ocpp.rpc import Payload, Request, parts, whole
 
 
-class Session16(Session, ChargePoint):
-    results = call_result
+class Dialect16(Dialect):
+    keys = {  # noqa: RUF012
+        "units": "ChargingScheduleAllowedChargingRateUnit",
+        "periods": "ChargingScheduleMaxPeriods",
+        "stack": "ChargeProfileMaxStackLevel",
+        "smart": "SupportedFeatureProfiles",
+        "measurands": "MeterValuesSampledData",
+        "interval": "MeterValueSampleInterval",
+        "sockets": "NumberOfConnectors",
+    }
 
-    async def rate_units(self) -> str:
-        answer = await self.ask(call.GetConfiguration(["ChargingScheduleAllowedChargingRateUnit"]))
-        return ",".join(item.get("value", "") for item in answer.configuration_key or [])
+    def answer(self, action: str, payload: Payload) -> Payload | None:
+        number, transaction = whole(payload.get("connectorId")), whole(payload.get("transactionId"))
+        connector = self.connector(number)
+        if action == "Authorize":
+            return {"idTagInfo": ACCEPTED}
+        if action == "StartTransaction":
+            connector.transaction = (int(time()) * 16 + (number or 0)) % 2**31
+            return {"transactionId": connector.transaction, "idTagInfo": ACCEPTED}
+        if action == "StopTransaction":
+            for each in self.connectors.values():
+                if transaction is not None and each.transaction == transaction:
+                    each.transaction = None
+                    each.meter.stop()
+        elif action == "StatusNotification":
+            connector.note_state(payload.get("status"))
+            if connector.state == "Available":
+                connector.transaction = None
+        elif action == "MeterValues":
+            connector.transaction = transaction or connector.transaction
+            connector.meter.note(payload.get("meterValue"))
+        else:
+            return super().answer(action, payload)
+        return {}
 
-    async def trigger(self, message: str) -> None:
-        await self.ask(call.TriggerMessage(message, self.connector))
+    def inquiry(self, name: str | None) -> Request:
+        return "GetConfiguration", {"key": [self.keys[name]]} if name else {}
 
-    async def set_profile(self, start: str, unit: str, periods: Periods) -> None:
-        settings = self.settings
-        profile = {
-            "charging_profile_id": settings.profile_id,
-            "stack_level": settings.stack_level,
-            "charging_profile_purpose": _PURPOSES[settings.purpose],
-            "charging_profile_kind": "Absolute",
-            "transaction_id": self.profile_transaction(),
-            "charging_schedule": {
-                "start_schedule": start,
-                "charging_rate_unit": unit,
-                "charging_schedule_period": periods,
-            },
-        }
-        connector = 0 if settings.purpose == "station" else self.connector
-        await self.ask(call.SetChargingProfile(connector, profile), "Accepted")
+    def configuration(self, answer: Payload) -> dict[str, object]:
+        items = parts(answer.get("configurationKey"))
+        return {str(item.get("key")): item.get("value") for item in items}
 
-    async def clear_profile(self) -> None:
-        await self.ask(call.ClearChargingProfile(id=self.settings.profile_id))
+    def change(self, name: str, value: str) -> Request:
+        return "ChangeConfiguration", {"key": self.keys[name], "value": value}
 
-    @on("StatusNotification")
-    def on_status(self, connector_id: int, status: str, **_: Any) -> Any:
-        if connector_id == self.connector:
-            self.note_state(status, "Charging", "SuspendedEVSE")
-        return call_result.StatusNotification()
+    def status_of_change(self, answer: Payload) -> object:
+        return answer.get("status")
 
-    @on("StartTransaction")
-    def on_start(self, connector_id: int, **_: Any) -> Any:
-        number = (int(time()) * 16 + connector_id) % 2**31
-        if connector_id == self.connector:
-            self.transaction = number
-        return call_result.StartTransaction(number, ACCEPTED)
+    def trigger(self, message: str, connector: int) -> Request:
+        return "TriggerMessage", {"requestedMessage": message, "connectorId": connector}
 
-    @on("StopTransaction")
-    def on_stop(self, transaction_id: int, **_: Any) -> Any:
-        if transaction_id == self.transaction:
-            self.transaction = None
-        return call_result.StopTransaction()
+    def set_profile(self, profile: Profile, connector: int) -> Request:
+        fields = self._profile_fields(profile, connector, "ChargePointMaxProfile")
+        fields |= {"chargingProfileId": profile.number, "chargingSchedule": profile.schedule}
+        request = {"connectorId": self._target(connector), "csChargingProfiles": fields}
+        return "SetChargingProfile", request
 
-    @on("MeterValues")
-    def on_meter(self, connector_id: int, meter_value: list[Any], **rest: Any) -> Any:
-        if connector_id == self.connector:
-            self.transaction = rest.get("transaction_id", self.transaction)
-        self.note_meter(connector_id, meter_value)
-        return call_result.MeterValues()
+    def clear_profile(self, number: int) -> Request:
+        return "ClearChargingProfile", {"id": number}

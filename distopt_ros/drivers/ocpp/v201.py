@@ -1,72 +1,136 @@
 """The charging station management system's side of OCPP 2.0.1."""
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
 
-from ocpp.routing import on
-from ocpp.v201 import ChargePoint, call, call_result
+from distopt_ros.drivers.ocpp.dialect import ACCEPTED, Dialect, Profile
+from distopt_ros.drivers.ocpp.rpc import Payload, Request, part, parts, whole
+from distopt_ros.drivers.ocpp.settings import OcppSettings
 
-from distopt_ros.drivers.ocpp.session import ACCEPTED, PURPOSES, Periods, Session
+_CHARGING_STATES = ("Charging", "EVConnected", "SuspendedEV", "SuspendedEVSE", "Idle")
+_EMPTY = ("Available", "Reserved", "Faulted", "Ended")
 
-_PURPOSES = {**PURPOSES, "station": "ChargingStationMaxProfile"}
 
+class Dialect201(Dialect):
+    keys = {  # noqa: RUF012
+        "units": "SmartChargingCtrlr.RateUnit",
+        "periods": "SmartChargingCtrlr.PeriodsPerSchedule",
+        "stack": "SmartChargingCtrlr.ProfileStackLevel",
+        "smart": "SmartChargingCtrlr.Enabled",
+        "measurands": "SampledDataCtrlr.TxUpdatedMeasurands",
+        "interval": "SampledDataCtrlr.TxUpdatedInterval",
+    }
 
-class Session201(Session, ChargePoint):
-    results = call_result
+    def __init__(self, settings: OcppSettings, configured: Sequence[int]) -> None:
+        super().__init__(settings, configured)
+        self._occupied: dict[int, set[int | None]] = defaultdict(set)  # each EVSE's plugs
+        self._placed: dict[int, str] = {}  # the transaction that has named each EVSE
+        self._unplaced: set[str] = set()
 
-    async def rate_units(self) -> str:
-        wanted = {"component": {"name": "SmartChargingCtrlr"}, "variable": {"name": "RateUnit"}}
-        answer = await self.ask(call.GetVariables([wanted]))
-        return answer.get_variable_result[0].get("attribute_value", "")
+    def answer(self, action: str, payload: Payload) -> Payload | None:
+        evse = whole(payload.get("evseId"))
+        if action == "StatusNotification":
+            status = payload.get("connectorStatus")
+            self._note_plug(evse, whole(payload.get("connectorId")), status)
+        elif action == "MeterValues":
+            self._note_meter(evse, payload)
+        elif action == "TransactionEvent":
+            self._note_transaction(payload)
+        elif action != "Authorize":
+            if action == "BootNotification":
+                self._forget_sessions()
+            return super().answer(action, payload)
+        return {"idTokenInfo": ACCEPTED} if action == "Authorize" or "idToken" in payload else {}
 
-    async def trigger(self, message: str) -> None:
-        evse = {"id": self.connector, "connector_id": None if message == "MeterValues" else 1}
-        await self.ask(call.TriggerMessage(message, evse=evse))
+    def _forget_sessions(self) -> None:
+        for known in (self._occupied, self._placed, self._unplaced):
+            known.clear()
+        for connector in self.connectors.values():
+            connector.transaction = None
 
-    async def set_profile(self, start: str, unit: str, periods: Periods) -> None:
-        settings = self.settings
-        schedule = {
-            "id": settings.profile_id,
-            "start_schedule": start,
-            "charging_rate_unit": unit,
-            "charging_schedule_period": periods,
+    def _note_plug(self, evse: int | None, plug: int | None, status: object) -> None:
+        """An EVSE serves one plug at a time, and may call the others unavailable."""
+        connector, occupied = self.connector(evse), self._occupied[evse or 0]
+        if status == "Occupied":
+            occupied.add(plug)
+            if connector.state not in _CHARGING_STATES:
+                connector.note_state("")  # Whether the car wants power, only the meter can tell.
+            return
+        in_use = plug in occupied
+        occupied.discard(plug)
+        busy = connector.transaction or (status == "Unavailable" and connector.meter.drawn)
+        if not occupied and (in_use or not busy):
+            connector.note_state(status)
+
+    def _note_meter(self, evse: int | None, payload: Payload) -> None:
+        connector = self.connector(evse)
+        connector.meter.note(payload.get("meterValue"))
+        if connector.state == "Unavailable" and connector.meter.drawn:
+            connector.note_state("")  # That was said of another plug.
+
+    def _note_transaction(self, event: Payload) -> None:
+        info, named = part(event.get("transactionInfo")), part(event.get("evse"))
+        transaction, ended = str(info.get("transactionId")), event.get("eventType") == "Ended"
+        evse = whole(named.get("id"))
+        if evse is None:
+            evse = self._locate(transaction)
+        else:
+            self._placed[evse] = transaction
+            self._unplaced.discard(transaction)
+            if "connectorId" in named and not ended:
+                self._occupied[evse].add(whole(named["connectorId"]))
+        connector = self.connector(evse)
+        connector.transaction = None if ended else transaction
+        if state := "Ended" if ended else info.get("chargingState"):
+            connector.note_state(state)
+        if ended:
+            self._unplaced.discard(transaction)
+            self._placed.pop(evse or 0, None)
+        else:
+            self._note_meter(evse, event)
+
+    def _locate(self, transaction: str) -> int | None:
+        """Only its first event must name the EVSE, and that may have gone to another server."""
+        for evse in (evse for evse, placed in self._placed.items() if placed == transaction):
+            return evse
+        self._unplaced.add(transaction)
+        others = {*self.configured, *self.connectors} - {0, *self._placed}
+        possible = [evse for evse in others if self.connectors[evse].state not in _EMPTY]
+        return possible[0] if len(possible) == len(self._unplaced) == 1 else None
+
+    def inquiry(self, name: str | None) -> Request:
+        wanted = [self._variable(each) for each in ([name] if name else self.keys)]
+        return "GetVariables", {"getVariableData": wanted}
+
+    def configuration(self, answer: Payload) -> dict[str, object]:
+        return {
+            ".".join(str(part(item.get(key)).get("name")) for key in ("component", "variable")): (
+                item.get("attributeValue")
+            )
+            for item in parts(answer.get("getVariableResult"))
+            if item.get("attributeStatus", "Accepted") == "Accepted"
         }
-        profile = {
-            "id": settings.profile_id,
-            "stack_level": settings.stack_level,
-            "charging_profile_purpose": _PURPOSES[settings.purpose],
-            "charging_profile_kind": "Absolute",
-            "transaction_id": self.profile_transaction(),
-            "charging_schedule": [schedule],
-        }
-        evse = 0 if settings.purpose == "station" else self.connector
-        await self.ask(call.SetChargingProfile(evse, profile), "Accepted")
 
-    async def clear_profile(self) -> None:
-        await self.ask(call.ClearChargingProfile(charging_profile_id=self.settings.profile_id))
+    def change(self, name: str, value: str) -> Request:
+        data = self._variable(name) | {"attributeValue": value}
+        return "SetVariables", {"setVariableData": [data]}
 
-    @on("NotifyEvent")
-    def on_event(self, **_: Any) -> Any:
-        return call_result.NotifyEvent()
+    def status_of_change(self, answer: Payload) -> object:
+        return next((r.get("attributeStatus") for r in parts(answer.get("setVariableResult"))), "")
 
-    @on("StatusNotification")
-    def on_status(self, evse_id: int, connector_status: str, **_: Any) -> Any:
-        if evse_id == self.connector:
-            self.note_state(connector_status, "Occupied")
-        return call_result.StatusNotification()
+    def trigger(self, message: str, connector: int) -> Request:
+        evse = {"id": connector} | ({"connectorId": 1} if message == "StatusNotification" else {})
+        return "TriggerMessage", {"requestedMessage": message, "evse": evse}
 
-    @on("TransactionEvent")
-    def on_transaction(self, event_type: str, transaction_info: dict[str, Any], **rest: Any) -> Any:
-        # Only a transaction's first event has to name its EVSE.
-        number, evse = transaction_info["transaction_id"], rest.get("evse", {}).get("id")
-        if evse == self.connector or (evse is None and number == self.transaction):
-            self.transaction = None if event_type == "Ended" else number
-            state = "Ended" if event_type == "Ended" else transaction_info.get("charging_state")
-            if state:
-                self.note_state(state, "Charging", "SuspendedEVSE")
-            self.note_meter(self.connector, rest.get("meter_value", []))
-        return call_result.TransactionEvent(id_token_info=ACCEPTED if "id_token" in rest else None)
+    def set_profile(self, profile: Profile, connector: int) -> Request:
+        fields = self._profile_fields(profile, connector, "ChargingStationMaxProfile")
+        schedule = {"id": profile.number, **profile.schedule}
+        fields |= {"id": profile.number, "chargingSchedule": [schedule]}
+        return "SetChargingProfile", {"evseId": self._target(connector), "chargingProfile": fields}
 
-    @on("MeterValues")
-    def on_meter(self, evse_id: int, meter_value: list[Any], **_: Any) -> Any:
-        self.note_meter(evse_id, meter_value)
-        return call_result.MeterValues()
+    def clear_profile(self, number: int) -> Request:
+        return "ClearChargingProfile", {"chargingProfileId": number}
+
+    def _variable(self, name: str) -> Payload:
+        component, variable = self.keys[name].split(".")
+        return {"component": {"name": component}, "variable": {"name": variable}}

@@ -23,6 +23,9 @@ class Bridge:
         self._devices, self._period = devices, period
         self._cadences = [device.cadence(period) for device in devices]
         self._commanded: list[int | None] = [None] * len(devices)  # the instant of each's last
+        # A device that is out offers only its own power, so that is what its agent asks of it.
+        self._out = [False] * len(devices)
+        self._echo_ends = [-math.inf] * len(devices)  # the last time at which that may be so
         self._faults = [""] * len(devices)
         self._events: list[str] = []
         self._now, self._heard_at = 0.0, -math.inf
@@ -52,7 +55,10 @@ class Bridge:
         for k in due:
             _, p_min, p_max, _ = readings[k]
             share = power if len(readings) == 1 else p_min + level * (p_max - p_min)
-            self.drivers[k].command(min(max(share, p_min), p_max), now)
+            if now <= self._echo_ends[k]:
+                self.drivers[k].release(now)
+            else:
+                self.drivers[k].command(min(max(share, p_min), p_max), now)
             self._commanded[k] = instant
 
     def release(self, instant: int, reason: str = "") -> None:
@@ -86,6 +92,9 @@ class Bridge:
                 self._events.append(f"{label}: {reading.fault or 'is available'}")
                 self._faults[k] = reading.fault
                 self._commanded[k] = None
+            out = bool(reading.fault) and reading.p_min == reading.p_max != 0
+            if out or self._out[k]:
+                self._out[k], self._echo_ends[k] = out, now + 1.5 * self._period
             if not device.traits.unlimited or device.driver != SIMULATED or len(self.drivers) > 1:
                 low, high = map(device.clamp, reading[1:3])
                 reading = Reading(reading.power, low, high, reading.fault)

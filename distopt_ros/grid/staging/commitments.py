@@ -41,9 +41,9 @@ class Commitments:
     def due(self) -> Bools:
         return self._per_agent(self._wait == 0) > 0
 
-    def expected(self) -> Floats:
-        """What each agent's meter should show at this instant."""
-        return self._per_agent(self._future[:, 0])
+    def expected(self, counted: Bools | bool = True) -> Floats:
+        """What each agent's devices, or some of them, should deliver at this instant."""
+        return self._per_agent(self._future[:, 0] * counted)
 
     def outlook(self, start: int, length: int) -> tuple[Floats, Floats]:
         """Over a window, each agent's mean power is `committed + flexible * setpoint`."""

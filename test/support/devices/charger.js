@@ -7,7 +7,7 @@ const tell = (event) => console.log(JSON.stringify(event));
 
 const orders = {
   async connect({ key, options, answers }) {
-    const client = new RPCClient({ ...options, strictMode: true, reconnect: false });
+    const client = new RPCClient({ strictMode: true, ...options, reconnect: false });
     chargers.set(key, { client, answers });
     client.on("strictValidationFailure", ({ error }) => tell({ key, invalid: error.message }));
     client.handle(({ method, params }) => {

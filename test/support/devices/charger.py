@@ -6,16 +6,22 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from support.devices.driving import DEADLINE, until
+from support.devices.driving import DEADLINE, LOOPBACK, driving, free_port, reading, until
 
 import pytest
 
+from distopt_ros import Device
+
 V16, V201 = "ocpp1.6", "ocpp2.0.1"
-NOW = "2026-01-01T00:00:00Z"
 ACCEPTED = {"status": "Accepted"}
+
+
+def stamp(age=0):
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() - age))
 
 
 class Relay:
@@ -59,22 +65,31 @@ def node_relay():
 class Charger:
     """It connects and boots at once, and afterwards sends only what a test tells it to."""
 
-    def __init__(self, relay, url, version=V16, *, units="Current,Power", answers=(), **options):
+    def __init__(
+        self, relay, url, version=V16, *, units="Current,Power", facts=(), answers=(), **options
+    ):
+        """`facts` is its configuration. In 2.0.1 a key is COMPONENT.VARIABLE."""
         self.version, self._relay, self._key = version, relay, next(relay.numbers)
-        variable = {"component": {"name": "SmartChargingCtrlr"}, "variable": {"name": "RateUnit"}}
-        key = {"key": "ChargingScheduleAllowedChargingRateUnit", "readonly": True, "value": units}
+        old = {"ChargingScheduleAllowedChargingRateUnit": units, **dict(facts)}
+        keys = [{"key": key, "readonly": False, "value": value} for key, value in old.items()]
+        variables = [
+            {"component": {"name": key.partition(".")[0]}, "attributeValue": value}
+            | {"variable": {"name": key.partition(".")[2]}, "attributeStatus": "Accepted"}
+            for key, value in {"SmartChargingCtrlr.RateUnit": units, **dict(facts)}.items()
+        ]
+        boots = options.pop("boots", True)
         usual = {
-            "GetConfiguration": {"configurationKey": [key]},
-            "GetVariables": {
-                "getVariableResult": [
-                    {**variable, "attributeStatus": "Accepted", "attributeValue": units}
-                ]
-            },
+            "GetConfiguration": {"configurationKey": keys},
+            "GetVariables": {"getVariableResult": variables},
             **dict.fromkeys(("SetChargingProfile", "ClearChargingProfile"), ACCEPTED),
         }
         options = {"endpoint": url, "identity": "cp1", "protocols": [version], **options}
         self._order("connect", options=options, answers=usual | dict(answers))
-        if version == V16:
+        if boots:
+            self.boot()
+
+    def boot(self):
+        if self.version == V16:
             boot = {"chargePointVendor": "test", "chargePointModel": "scripted"}
         else:
             boot = {"reason": "PowerUp", "chargingStation": {"model": "m", "vendorName": "test"}}
@@ -90,17 +105,32 @@ class Charger:
     def close(self):
         self._order("close")
 
-    def meter(self, *samples):
+    def values(self, *samples, measurand="Power.Active.Import", age=0):
         """Each sample is a value, its unit and perhaps its phase."""
         old = self.version == V16
         sampled = [
-            {"measurand": "Power.Active.Import", "value": str(value) if old else value}
+            {"measurand": measurand, "value": str(value) if old else value}
             | ({"unit": unit} if old else {"unitOfMeasure": {"unit": unit}})
             | ({"phase": phase[0]} if phase else {})
             for value, unit, *phase in samples
         ]
-        values = [{"timestamp": NOW, "sampledValue": sampled}]
-        self.call("MeterValues", meterValue=values, **{"connectorId" if old else "evseId": 1})
+        return [{"timestamp": stamp(age), "sampledValue": sampled}]
+
+    def meter(self, *samples, socket=1, **details):
+        place = {"connectorId" if self.version == V16 else "evseId": socket}
+        self.call("MeterValues", meterValue=self.values(*samples, **details), **place)
+
+    def status(self, status, plug=1):
+        if self.version == V16:
+            fields = {"connectorId": 1, "errorCode": "NoError", "status": status}
+        else:
+            fields = {"evseId": 1, "connectorId": plug, "connectorStatus": status}
+        self.call("StatusNotification", timestamp=stamp(), **fields)
+
+    def event(self, kind, transaction, state=None, **more):
+        info = {"transactionId": transaction} | ({"chargingState": state} if state else {})
+        usual = {"timestamp": stamp(), "triggerReason": "ChargingStateChanged", "seqNo": 0}
+        self.call("TransactionEvent", eventType=kind, transactionInfo=info, **usual, **more)
 
     def received(self, method):
         own = [event for event in self._relay.events if event.get("key") == self._key]
@@ -125,3 +155,29 @@ class Charger:
 
     def _order(self, verb, **details):
         return self._relay.order(verb, key=self._key, **details)
+
+
+def chargers(count=1, **settings):
+    """At 250 V, each draws 16 A or 4 kW at its baseline, and can be switched off."""
+    own = {"port": free_port(), "chargers": "cp{n}", "voltage": 250, "poll": 0.05, "patience": 30}
+    own |= {"meter_interval": 60, "grace": 0.3}
+    return Device("v1g", -4 * count, 4 * count, count, driver="ocpp", settings=own | settings)
+
+
+def url(device, scheme="ws"):
+    return f"{scheme}://{LOOPBACK}:{device.settings['port']}"
+
+
+def charging(relay, device, *arguments, **options):
+    charger = Charger(relay, url(device), *arguments, **options)
+    charger.meter((4000, "W"))
+    return charger
+
+
+@contextmanager
+def session(relay, version=V16, settings=(), **options):
+    device = chargers(**dict(settings))
+    with driving(device) as driver:
+        charger = charging(relay, device, version, **options)
+        reading(driver)
+        yield driver, charger

@@ -1,6 +1,7 @@
 """What the tests of the drivers share: ports, waiting, and event loops beside the test."""
 
 import asyncio
+import itertools
 import socket
 import threading
 import time
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 
 from distopt_ros.drivers.emulation.site import Site
 from distopt_ros.drivers.registry import open_driver
+from distopt_ros.drivers.survey import survey
+from distopt_ros.grid.devices import Bridge
 
 LOOPBACK = "127.0.0.1"
 # The drivers take this for a remote name, but it reaches loopback if a guard ever fails.
@@ -40,6 +43,35 @@ def power(driver, expected):
 
 def fault(driver, words):
     return reading(driver, lambda seen: words in seen.fault)
+
+
+def probed(device, holds=lambda unit: True):
+    """The first unit as a probe sees it."""
+    with driving(device, writes=False) as driver:
+        return until(lambda: survey(device, driver)[0], lambda unit: driver.ready and holds(unit))
+
+
+def regulate(device, driver, target, enough):
+    """Be its agent: ask for the target, within the range last measured. Returns the events."""
+    bridge, events, instants = Bridge([device], [driver], 1.0), [], itertools.count()
+    measured = bridge.measure(0)
+
+    def step():
+        nonlocal measured
+        instant = next(instants)
+        bridge.apply(instant, min(max(target, measured.available_min), measured.available_max))
+        time.sleep(0.03)
+        events.extend((measured := bridge.measure(instant)).events)
+        return enough(events)
+
+    until(step)
+    return events
+
+
+def after(seconds):
+    """For `regulate`, where a test must give something the time to go wrong."""
+    end = time.monotonic() + seconds
+    return lambda *_: time.monotonic() > end
 
 
 @contextmanager

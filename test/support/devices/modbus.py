@@ -2,6 +2,7 @@
 
 import asyncio
 import struct
+import time
 from contextlib import contextmanager
 
 from support.devices.driving import LOOPBACK, event_loop, free_port
@@ -10,33 +11,71 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from distopt_ros import Device
+
 MISSING = {"H": 0xFFFF, "h": -0x8000, "I": 0xFFFFFFFF, "i": -0x80000000}
+MODULES = (b"MPPT 1", b"MPPT 2", b"StCha 3", b"StDisCha 4")
 # Each model's length, and its points' offsets, formats and first values. None is not implemented.
 MODELS = {
     1: (66, {}),
-    103: (50, {"W": (14, "h", 0), "W_SF": (15, "h", 0)}),
+    103: (50, {"W": (14, "h", 0), "W_SF": (15, "h", 0), "St103": (38, "H", 4)}),
+    120: (
+        26,
+        {
+            "DERTyp": (2, "H", 4),
+            "WRtg": (3, "H", 45),
+            "WRtg_SF": (4, "h", 2),
+            "MaxChaRte": (23, "H", 2000),
+            "MaxChaRte_SF": (24, "h", 0),
+        },
+    ),
+    121: (30, {"WMax": (2, "H", 350), "WMax_SF": (22, "h", 1)}),
     124: (
         24,
         {
             "WChaMax": (2, "H", 500),
             "StorCtl_Mod": (5, "H", 0),
+            "MinRsvPct": (7, "H", 5),
             "ChaState": (8, "H", 50),
             "OutWRte": (12, "h", 10000),
             "InWRte": (13, "h", 10000),
             "InOutWRte_RvrtTms": (15, "H", 0),
+            "ChaGriSet": (17, "H", 1),
             "WChaMax_SF": (18, "h", 1),
+            "MinRsvPct_SF": (21, "h", 0),
             "ChaState_SF": (22, "h", 0),
             "InOutWRte_SF": (25, "h", -2),
         },
     ),
-    701: (153, {"W": (10, "h", 0), "W_SF": (116, "h", 0)}),
+    160: (
+        88,
+        {"DCW_SF": (4, "h", 0), "N": (8, "H", 4)}
+        | {f"IDStr{n}": (20 * n - 9, "16s", label) for n, label in enumerate(MODULES, start=1)}
+        | {f"DCW{n}": (20 * n + 1, "H", 0) for n in range(1, 5)},
+    ),
+    701: (
+        153,
+        {
+            "St": (3, "H", 1),
+            "InvSt": (4, "H", 3),
+            "ConnSt": (5, "H", 1),
+            "W": (10, "h", 0),
+            "W_SF": (116, "h", 0),
+        },
+    ),
     702: (
         50,
-        {"WMaxRtg": (2, "H", 40), "WChaRteMaxRtg": (10, "H", 30), "Rating_SF": (45, "h", 2)},
+        {"WMaxRtg": (2, "H", 40), "WChaRteMaxRtg": (10, "H", 30), "Rating_SF": (45, "h", 2)}
+        | {"WDisChaRteMaxRtg": (11, "H", None)},
     ),
     704: (
         65,
         {
+            "WMaxLimPctEna": (14, "H", 0),
+            "WMaxLimPct": (15, "H", 25),
+            "WMaxLimPct_SF": (54, "h", 0),
+            "WSetPct": (28, "h", 0),
+            "WSetPct_SF": (56, "h", -1),
             "WSetEna": (22, "H", 0),
             "WSetMod": (23, "H", 0),
             "WSet": (24, "i", 0),
@@ -47,7 +86,16 @@ MODELS = {
         },
     ),
     713: (7, {"SoC": (4, "H", 500), "Pct_SF": (8, "h", -1)}),
-    802: (62, {}),
+    714: (
+        68,
+        {"NPrt": (4, "H", 2), "Port_SF": (17, "h", 1), "PrtTyp1": (20, "H", 0)}
+        | {"Port1": (32, "h", 100), "PrtTyp2": (45, "H", 1), "Port2": (57, "h", 0)},
+    ),
+    802: (
+        62,
+        {"SoC802": (11, "H", None), "SoC_SF": (56, "h", 0), "W802": (47, "h", None)}
+        | {"W802_SF": (63, "h", 0)},
+    ),
     64901: (11, {}),  # a vendor's own
 }
 
@@ -63,6 +111,9 @@ class Registers:
         self.hanging = False
         self.refused, self.ignored = set(), set()
         self.before_read = lambda: None
+        self.late, self._pending = 0.0, []  # s until a write shows, and those that have not yet
+        self.functions = {3, 4, 6, 16}
+        self.busy = 0  # how many requests it will be too busy for
 
     def add(self, name, address, code, value):
         self.points[name] = address, code
@@ -104,6 +155,12 @@ class Registers:
         span, names = range(address, address + count), self.names(address, count)
         if not all(at in self.words for at in span):
             return ExcCodes.ILLEGAL_ADDRESS
+        if function not in self.functions:
+            return ExcCodes.ILLEGAL_FUNCTION
+        if self.busy:
+            self.busy -= 1
+            return ExcCodes.DEVICE_BUSY
+        self.catch_up()
         if values is None:
             self.before_read()
             self.reads.append((function, names))
@@ -111,9 +168,19 @@ class Registers:
         elif self.refused.intersection(names):
             return ExcCodes.ILLEGAL_VALUE
         elif not self.ignored.intersection(names):
-            self.words.update(zip(span, values, strict=True))
-            self.writes.append({name: self[name] for name in names})
+            self._pending.append(
+                (time.monotonic() + self.late, dict(zip(span, values, strict=True)))
+            )
+            self.catch_up()
         return None
+
+    def catch_up(self):
+        while self._pending and self._pending[0][0] <= time.monotonic():
+            self.words.update(words := self._pending.pop(0)[1])
+            self.writes.append({name: self[name] for name in self.names(min(words), len(words))})
+
+    def written(self, name):
+        return [write[name] for write in self.writes if name in write]
 
 
 def sunspec(*numbers, base=40000):
@@ -128,3 +195,8 @@ def sunspec(*numbers, base=40000):
         address += length + 2
     device.words.update({address: 0xFFFF, address + 1: 0})
     return device
+
+
+def battery(registers, driver="sunspec", limit=10, **settings):
+    own = {"host": LOOPBACK, "port": registers.port, "poll": 0.05, "patience": 20, "grace": 0.3}
+    return Device("battery", -limit, limit, driver=driver, settings=own | settings)

@@ -1,0 +1,48 @@
+"""Devices lag and meters blip, so nothing is judged by a single moment."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Awaitable, Callable
+from time import monotonic
+
+
+class Told:
+    """The values that a device was given. While it lags, it may act on any recent one."""
+
+    def __init__(self) -> None:
+        self._values: deque[tuple[float, float]] = deque(maxlen=4096)
+
+    def add(self, value: float) -> None:
+        if not self._values or self._values[-1][1] != value:
+            self._values.append((monotonic(), value))
+
+    def since(self, start: float) -> list[float]:
+        """Each value that has been in force since then; none if it had been told nothing yet."""
+        values = []
+        for time, value in reversed(self._values):
+            values.append(value)
+            if time <= start:
+                return values
+        return []
+
+
+class Spell:
+    """How long something has been true without a break."""
+
+    def __init__(self) -> None:
+        self._began = math.inf
+
+    def exceeds(self, seconds: float, holds: bool, now: float) -> bool:
+        self._began = min(self._began, now) if holds else math.inf
+        return now - self._began > seconds
+
+
+async def outstanding(look: Callable[[], Awaitable[list[str]]], grace: float) -> list[str]:
+    """What `look` still lists once the grace has passed. It returns as soon as that is nothing."""
+    deadline = monotonic() + grace
+    while True:
+        last = monotonic() >= deadline
+        if not (left := await look()) or last:
+            return left
+        await asyncio.sleep(min(0.1, grace))

@@ -1,0 +1,171 @@
+"""One socket of a charger, held under a ceiling that falls back to its baseline."""
+
+import asyncio
+import math
+from time import monotonic
+
+from distopt_ros.drivers.link import Link, RefusedError, UnitState
+from distopt_ros.drivers.ocpp.conduct import Conduct, beyond
+from distopt_ros.drivers.ocpp.dialect import OFFERING, Connector
+from distopt_ros.drivers.ocpp.meter import CLOCK_SLACK, POWER, ChargerMeter
+from distopt_ros.drivers.ocpp.profiles import Profiles
+from distopt_ros.drivers.ocpp.server import CentralSystem
+from distopt_ros.drivers.ocpp.settings import Charger, OcppSettings
+
+_BROKEN = ("Faulted", "Unavailable")
+_SLOWEST = 300  # s between a charger's own meter values, for them still to be of use
+
+
+class ChargerLink(Link):
+    def __init__(
+        self, charger: Charger, settings: OcppSettings, server: CentralSystem, writes: bool
+    ) -> None:
+        self._station = station = server.stations[charger.name]
+        self.name = charger.name + f" connector {charger.connector}" * (len(station.sockets) > 1)
+        self._charger, self._settings, self._server = charger, settings, server
+        self._writes = writes
+        self._profiles, self._conduct = (
+            Profiles(station, charger.connector, settings),
+            Conduct(settings),
+        )
+        self._life, self._met_at, self._asked_at = 0, 0.0, -math.inf
+        self._retry_in_amps = False
+
+    @property
+    def _connector(self) -> Connector:
+        return self._station.dialect.connectors[self._charger.connector]
+
+    @property
+    def _meter(self) -> ChargerMeter:
+        """The main meter serves a station's only socket, if that has none of its own."""
+        station, own = self._station, self._connector.meter
+        connectors = station.dialect.connectors
+        alone = len({*station.sockets, *connectors} - {0}) == 1 == (station.number("sockets") or 1)
+        main = connectors[0].meter
+        return main if alone and own.drawn is None and main.drawn is not None else own
+
+    async def connect(self) -> None:
+        station, deadline = self._station, monotonic() + 1
+        while station.conversation is None:
+            if monotonic() > deadline:
+                wrong = self._charger.name in self._server.turned_away
+                raise ConnectionError("it gave a wrong password" if wrong else "not connected")
+            await asyncio.sleep(0.1)
+        self._life = await station.introduce()
+        self._profiles.forget()
+        await station.trigger("StatusNotification", self._charger.connector)
+        self._met_at, self._asked_at = monotonic(), -math.inf
+
+    async def poll(self) -> UnitState:
+        if self._station.conversation is None:
+            raise ConnectionError("not connected")
+        if self._station.life != self._life:
+            raise ConnectionError("it restarted")
+        await self._ask_for_meter_values()
+        state = self._judge()
+        return state._replace(charge=self._meter.charge, doubt=self._doubt())
+
+    async def write(self, power: float) -> None:
+        settings, connector = self._settings, self._connector
+        if settings.purpose == "transaction" and connector.transaction is None:
+            if power:
+                raise RefusedError("no transaction is known")
+            return
+        draw = settings.baseline - power
+        if not self._profiles.ceiling(draw):
+            self._conduct.limit(0.0)  # The car may stop before the answer comes.
+        await self._profiles.set(draw)
+        self._conduct.limit(self._profiles.ceiling(draw))
+
+    async def release(self) -> None:
+        await self.write(0.0)  # The next car must not find a ceiling of 0 A.
+
+    async def leave(self) -> None:
+        try:
+            await self._profiles.clear()
+        finally:
+            await self._station.restore()
+
+    async def disconnect(self) -> None:
+        """The connection is the station's."""
+
+    async def _ask_for_meter_values(self) -> None:
+        station, meter, interval = self._station, self._meter, self._settings.meter_interval
+        now = monotonic()
+        if now - max(meter.sampled_at, self._asked_at) > interval:
+            self._asked_at = now
+            await station.trigger("MeterValues", self._charger.connector)
+        if self._writes and self._connector.state in OFFERING and now - self._met_at > 1:
+            if not meter.direct:
+                await station.request_power()
+            if now - max(meter.sampled_at, self._met_at) > 2 * interval:
+                await station.request_interval()
+
+    def _judge(self) -> UnitState:
+        """A car that takes no part has a baseline of zero, so what it does not draw counts as 0."""
+        settings, state, conduct = self._settings, self._connector.state, self._conduct
+        # Some chargers blame the car for a pause that the bridge asked for.
+        if state not in OFFERING and not (state == "SuspendedEV" and conduct.paused(monotonic())):
+            conduct.start_afresh()
+            return UnitState(0.0, None, f"is not charging ({state})", state not in _BROKEN)
+        drawn, time = self._draw()
+        if drawn is None or self._meter.age < -max(settings.timeout / 2, 5):
+            waiting = monotonic() - self._met_at < settings.patience and not self._clock_fault()
+            return UnitState(None, None, self._clock_fault() or self._no_power(), pending=waiting)
+        if conduct.wants_nothing(drawn, time):
+            return UnitState(0.0, None, "is not charging (its car draws nothing)", passing=True)
+        if conduct.wants_less(drawn, time):
+            return UnitState(0.0, None, "has a car that takes less than the baseline", passing=True)
+        power = settings.baseline - drawn
+        if breach := conduct.breach(drawn, time):
+            if self._profiles.unit == "W" and self._profiles.only_watts and not self._retry_in_amps:
+                self._retry_in_amps = self._profiles.tries_amps = True
+                conduct.start_afresh()
+                breach = "ignores a ceiling in watts, and is now tried in amps"
+            return UnitState(power, None, breach)
+        low = settings.baseline - settings.max_current * settings.kw_per_amp
+        return UnitState(power, (low, settings.baseline))
+
+    def _draw(self) -> tuple[float | None, float]:
+        """In kW, and when it began to be so."""
+        meter, settings = self._meter, self._settings
+        interval = max(
+            settings.meter_interval, min(self._station.number("interval") or 0, _SLOWEST)
+        )
+        fresh = monotonic() - meter.heard_at < 3 * interval + settings.patience
+        if self._connector.state.startswith("Suspended") and not (fresh and meter.drawn):
+            return 0.0, monotonic()
+        return meter.drawn if fresh else None, meter.begins
+
+    def _clock_fault(self) -> str:
+        if (age := self._meter.age) > CLOCK_SLACK:
+            return "sends meter values that are over a minute old; check its clock"
+        ahead = age < -max(self._settings.timeout / 2, 5)
+        return "has a clock that runs ahead, so a ceiling would end too soon; set it" * ahead
+
+    def _no_power(self) -> str:
+        keys = self._station.dialect.keys
+        if self._meter.drawn is not None:
+            return f"has stopped sending meter values; check {keys['interval']} and meter_interval"
+        asking = "" if self._writes else ", as a run would try to"
+        return f"sends no {POWER}; add it to {keys['measurands']}{asking}"
+
+    def _doubt(self) -> str:
+        station, settings, keys = self._station, self._settings, self._station.dialect.keys
+        smart = station.facts.get("smart", "").lower()
+        if smart == "false" or ("core" in smart and "smartcharging" not in smart):
+            return f"offers no smart charging, says {keys['smart']}; enable it"
+        if (
+            highest := station.number("stack")
+        ) is not None and self._profiles.stack_level > highest:
+            return f"has a {keys['stack']} of {highest}; lower stack_level"
+        if beyond(self._meter.drawn or 0.0, settings.max_current * settings.kw_per_amp):
+            return "draws more than max_current would give; check phases and voltage"
+        if self._profiles.only_watts:
+            return (
+                f"offers only watts in {keys['units']}, which some chargers ignore; "
+                "try --step, and then set rate_unit"
+            )
+        if settings.purpose == "transaction" and self._connector.transaction is None:
+            return "has named no transaction; choose another purpose"
+        return ""

@@ -1,0 +1,42 @@
+"""What a driver knows of each of its units, alike for every kind of driver."""
+
+from typing import NamedTuple
+
+from distopt_ros.drivers.group import Group
+from distopt_ros.grid.devices import Device, Driver, Reading, SimulatedDevice
+
+
+class UnitView(NamedTuple):
+    name: str
+    reading: Reading  # its fault includes any doubt that it will follow
+    metered: bool
+    needs_attention: bool  # it will not follow until somebody changes something
+    reverts: bool | None = None
+    charge: float | None = None
+    told: float | None = None  # its share of the command, if the driver says
+
+
+def survey(device: Device, driver: Driver, now: float = 0.0) -> list[UnitView]:
+    reading = driver.read(now)
+    if not isinstance(driver, Group):
+        low, high = map(device.clamp, reading[1:3])
+        stored = isinstance(driver, SimulatedDevice) and device.energy
+        charge = driver.charge if stored else None  # type: ignore[attr-defined]
+        stuck = bool(reading.fault) and low == high and not stored
+        reading = reading._replace(p_min=low, p_max=high)
+        return [UnitView(device.type, reading, driver.ready, stuck, charge=charge)]
+    views = []
+    for keeper in driver.keepers:
+        state, answered = keeper.state, keeper.answered
+        views.append(
+            UnitView(
+                keeper.link.name,
+                keeper.reading._replace(fault=state.fault or state.doubt),
+                answered and state.power is not None,
+                bool(state.fault) and not state.passing,
+                keeper.link.reverts if answered else None,
+                state.charge,
+                keeper.wanted,
+            )
+        )
+    return views
