@@ -20,6 +20,7 @@ from distopt_ros.grid.devices import Reading
 
 FIRST_RETRY, LAST_RECONNECT, LAST_TRIAL = 0.25, 8.0, 60.0  # s
 BLIP = 2.0  # s for which the last good reading stands in for missing ones
+_LAST_CALL = 4.0  # s for which an exit waits for a unit that is lost while it is held
 _CALM = 30.0  # s without a failure, after which retries are quick again
 _ABSURD = 100  # times a unit's size: a wrong scale or a marker, and no measurement
 
@@ -53,9 +54,9 @@ class Keeper:
         self._last_good: UnitState | None = None
         self._sent: float | None = None
         self._resend = True  # whatever was sent before
-        self._held = False
+        self._held = False  # whether anything of the bridge's may be in the unit
         self._sent_at = self._heard_at = -math.inf
-        self._trusted_at = math.inf
+        self._trusted_at = self._gives_up_at = math.inf
 
     @property
     def reading(self) -> Reading:
@@ -69,30 +70,33 @@ class Keeper:
             self._wake.set()
 
     def close(self) -> None:
+        self._gives_up_at = monotonic() + _LAST_CALL
         self._closing.set()
         self._wake.set()
 
     async def run(self) -> None:
         while True:
-            last_try = self._closing.is_set()
             try:
                 await self.link.connect()
                 await self._serve()
                 if self._writes:
+                    self._held = True  # until it is known otherwise
                     await self.link.leave()
                 return
             except Exception as error:  # Whatever a device sends, the bridge must go on.
                 self._lose(error)
-                if last_try and (self._held or isinstance(error, RefusedError)):
+                refused = self._closing.is_set() and isinstance(error, RefusedError)
+                if self._held and (refused or monotonic() > self._gives_up_at):
                     message = "%s was not left as it was found: %s"
                     logging.getLogger("distopt").warning(message, self.link.name, _cause(error))
+                    return
             finally:
                 with suppress(Exception):
                     await self.link.disconnect()
-            if last_try:
-                return
+            if self._closing.is_set():
+                await asyncio.sleep(FIRST_RETRY)
             await pause(self._closing, self._reconnect.begin())
-            if self._closing.is_set() and not (self._writes and self.answered):
+            if self._closing.is_set() and not self._held:
                 return
 
     async def _serve(self) -> None:
@@ -148,7 +152,6 @@ class Keeper:
             if self._sent is not None:
                 with suppress(RefusedError):  # The next trial begins with another release.
                     await self._release()
-            self._resend = self._held
             self._trial.begin()
 
     async def _try_again(self, state: UnitState) -> None:
@@ -175,7 +178,7 @@ class Keeper:
     async def _release(self) -> None:
         self._sent = None
         await self.link.release()
-        self._held = self._resend = False
+        self._held, self._resend = self.link.lingers, False
 
     def _publish(self, state: UnitState) -> None:
         if self._refusal:

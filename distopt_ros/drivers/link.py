@@ -25,6 +25,7 @@ class Link(ABC):
 
     name: str
     reverts = True  # whether the device returns to its baseline when commands stop
+    lingers = False  # whether a release leaves something in it, which `leave` removes
 
     @abstractmethod
     async def connect(self) -> None: ...

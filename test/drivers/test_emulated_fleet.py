@@ -32,6 +32,7 @@ from mcap.reader import make_reader
 
 from distopt_ros import Device
 from distopt_ros.cli.main import main
+from distopt_ros.deploy.plan import make_plan
 from distopt_ros.scenario.reader import load_scenario
 
 pytestmark = pytest.mark.devices
@@ -275,3 +276,19 @@ def test_after_kill_9_devices_revert_the_fleet_covers_and_no_secret_was_kept(tmp
     assert {"report.html", "summary.json"} <= written.keys()
     for data in (*started.values(), *kept.values(), *written.values(), *messages):
         assert SECRET.encode() not in data
+
+
+def test_bridges_share_a_process_only_if_they_share_a_gateway(tmp_path):
+    def store(port, unit, **more):
+        return entry("battery", "sunspec", host=LOOPBACK, port=port, unit=unit, **more)
+
+    own = [store(502, 1), store(503, 1), store(504, 1), [store(502, 2), store(503, 2)]]
+    own.append(store(502, 3, own_connection=True))
+    scenario = write_scenario(
+        tmp_path, {name: (2, 1, d) for name, d in zip("abcde", own, strict=True)}
+    )
+    processes = make_plan(load_scenario(scenario)).processes
+    bridges = [
+        "".join(sorted(n[0] for n in p.nodes)) for p in processes if p.executable == "bridge"
+    ]
+    assert sorted(bridges) == ["abd", "c", "e"]

@@ -219,6 +219,22 @@ def test_the_owners_timers_modes_and_rates_are_put_back(models, owners, late):
         assert (state["WSetEna"], state["WSetMod"], state["WSet"]) != (1, 1, 999)
 
 
+def test_the_owners_values_outlast_a_restoration_that_is_cut_short():
+    registers = scripted(*MODERN, WSetRvrtTms=3600)
+    found = dict(registers.words)
+    with registers.serving():
+        with driving(battery(registers, patience=0.5)) as driver:
+            driver.command(1, 0)
+            until(lambda: registers["WSetEna"] == 1)
+            registers.before_read = lambda: setattr(registers, "hanging", not registers["WSetEna"])
+            driver.release(0)
+            fault(driver, "is lost")
+            time.sleep(0.4)
+            registers.before_read, registers.hanging = lambda: None, False
+            reading(driver)
+        assert registers.words == found
+
+
 def test_a_register_maps_watchdog_and_mode_are_put_back():
     registers, device = mapped(setpoint=40, enable=5, watchdog=3600)
     with registers.serving():

@@ -222,7 +222,7 @@ def test_odd_fields_cost_no_message(relay):
         values = [{"timestamp": "yesterday", "sampledValue": samples}, 7]
         charger.call("MeterValues", connectorId=1, meterValue=values)
         power(driver, 1.5)
-        for nonsense in (None, [], {"a": 1}, "x", True, -1):
+        for nonsense in (None, [], {"a": 1}, "x", 1e9, -1):
             fields = dict.fromkeys(
                 ("connectorId", "status", "meterValue", "transactionId"), nonsense
             )

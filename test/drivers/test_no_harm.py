@@ -46,7 +46,7 @@ def state(part):
 
 def watch(site):
     """Each entry's commanded powers over what it was doing: a unit's, or for BACnet the sum."""
-    seen = [set() for _ in site.plants]
+    seen = [{0.0} for _ in site.plants]
     for device, plants, powers in zip(site.devices, site.plants, seen, strict=True):
         found = sum(plant.target or 0 for plant in plants)
 
@@ -102,9 +102,8 @@ def trial(seed):
             return [(a, b, label) for a, b in pairs if abs((a or 0) - (b or 0)) > 0.02]
 
         until(strays, lambda left: not left)  # At the latest, their own timeouts bring them back.
-        reachable = [k for k, part in enumerate(site.parts) if "flaky_link" not in part.quirks]
-        for k in reachable if kills == [False] else ():
-            until(lambda k=k: (state(site.parts[k]), label), lambda now, k=k: now[0] == found[k])
+        if kills == [False]:
+            until(lambda: (list(map(state, site.parts)), label), lambda now: now[0] == found)
     for device, powers in zip(devices, seen, strict=True):
         low, high = (LOW, HIGH) if device.type == "battery" else (device.p_min, device.p_max)
         assert low - 0.02 <= min(powers) <= max(powers) <= high + 0.02, (device.driver, label)

@@ -101,26 +101,36 @@ class ModbusLink(Link):
             self._refuse(await self.unit.run(self._missing, self._controls, due))
 
     async def release(self) -> None:
+        if controls := await self._end_command():
+            with suppress(RefusedError):  # It is free, and `leave` tries the rest again.
+                await self._restore(controls)
+
+    async def leave(self) -> None:
+        if controls := await self._end_command():
+            await self._restore(controls)
+
+    async def _end_command(self) -> Controls | None:
+        """Returns the controls if there is anything to put back."""
         self._told.clear()
         if (controls := self._controls) is None:
-            return
+            return None
         if await self._survey(controls) == self._owners and self._touched_at < math.inf:
-            return
+            return None
         self._touched_at = math.inf
         try:
             await self._establish(controls, controls.off)
         except RefusedError:
             with suppress(RefusedError):  # If it stays enabled, then at least at its baseline.
                 rest = await self.unit.run(controls.command, 0.0)
-                for name in controls.off:
-                    rest.pop(name, None)
+                rest = {name: value for name, value in rest.items() if name not in controls.off}
                 await self.unit.run(self._write, controls, rest)
             raise
-        try:
-            owners = await self.unit.run(controls.ordered, self._owners)
-            await self._establish(controls, owners, each=True)
-        finally:
-            self._touched_at = monotonic()
+        return controls
+
+    async def _restore(self, controls: Controls) -> None:
+        owners = await self.unit.run(controls.ordered, self._owners)
+        await self._establish(controls, owners, each=True)
+        self._touched_at = monotonic()
 
     async def disconnect(self) -> None:
         await self.unit.run(self.unit.leave)

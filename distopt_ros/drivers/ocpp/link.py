@@ -17,6 +17,8 @@ _SLOWEST = 300  # s between a charger's own meter values, for them still to be o
 
 
 class ChargerLink(Link):
+    lingers = True
+
     def __init__(
         self, charger: Charger, settings: OcppSettings, server: CentralSystem, writes: bool
     ) -> None:
