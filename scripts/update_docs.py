@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from distopt_ros.core.protocol import peer
+from distopt_ros.drivers.quirks import QUIRKS
 from distopt_ros.grid.devices import DEVICE_TYPES
 from distopt_ros.results.rows import COLUMNS
 from distopt_ros.scenario import schema
@@ -40,6 +41,13 @@ def device_types():
     return table(["`type`", "Is", "Defaults", "Traits"], rows)
 
 
+def quirks():
+    rows = []
+    for name, (drivers, meaning, model) in QUIRKS.items():
+        rows.append([f"`{name}`", drivers.replace(" ", ", ") + f" {model}" * bool(model), meaning])
+    return table(["Quirk", "For", "The device"], rows)
+
+
 def columns():
     rows = [[f"`{c.headings(['NAME'])[0]}`", f"`{c.name}`", c.meaning] for c in COLUMNS]
     return table(["Heading", "In `Results`", "Meaning"], rows)
@@ -50,7 +58,7 @@ def states():
 
 
 def generated(name):
-    others = {"device_types": device_types, "columns": columns, "states": states}
+    others = {make.__name__: make for make in (device_types, quirks, columns, states)}
     return others[name]() if name in others else keys(getattr(schema, name))
 
 

@@ -41,6 +41,7 @@ QUIRKS = {
     "ignores_watts": Quirk("ocpp", "Offers only watts, and obeys only amps."),
     "one_period": Quirk("ocpp", "Allows one period in a schedule."),
     "no_trigger": Quirk("ocpp", "Never answers TriggerMessage."),
+    "periodic_meter": Quirk("ocpp", "Reports no change of its draw unasked."),
     "slow_boot": Quirk("ocpp", "Boots 1 s after it connects, and ignores calls until then."),
     "odd_fields": Quirk("ocpp", "Sends a sample in `Hz`, and a field that no schema has."),
     "no_subprotocol": Quirk("ocpp", "Names no WebSocket subprotocol."),

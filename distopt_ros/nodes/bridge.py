@@ -43,6 +43,8 @@ class BridgeNode(BaseNode):
     def _on_setpoint(self, message: Any) -> None:
         if not math.isfinite(message.power):
             return
+        if self._reading_due < math.inf and message.instant != self._instant:
+            self._measure(always=True)  # The last setpoint came late; its instant is now over.
         self._instant, self._began_at = message.instant, monotonic()
         self._bridge.follow(message.instant, message.power, message.release, self._began_at)
         if self._settle:

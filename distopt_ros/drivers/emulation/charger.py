@@ -46,7 +46,7 @@ class EmulatedCharger:
 
     def tick(self) -> None:
         changes = [car.tick() for car in self.cars.values()]
-        if any(changes) and "no_trigger" not in self.quirks:
+        if any(changes) and "periodic_meter" not in self.quirks:
             self._news.set()
         lapsing = any(car.plant.lapsing for car in self.cars.values())
         if "flaky_link" in self.quirks and lapsing and self.connection:

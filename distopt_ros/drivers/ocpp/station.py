@@ -17,7 +17,7 @@ from distopt_ros.drivers.ocpp.v16 import Dialect16
 from distopt_ros.drivers.ocpp.v201 import Dialect201
 
 BRIEFLY = 2.0  # s to wait for what a charger need not send, while commands wait behind it
-_MUTED = 60.0  # s for which a call that got no answer is not made again
+_MUTED = 600.0  # s for which a call that got no answer is not made again
 
 
 class Station:
@@ -91,7 +91,8 @@ class Station:
         for name, value in list(self._owners.items()):
             request = self.dialect.change(name, value)
             answer = await self._connected().call(request, self._settings.patience)
-            if self.dialect.status_of_change(answer) not in ("Accepted", "RebootRequired"):
+            taken = self.dialect.status_of_change(answer) in ("Accepted", "RebootRequired")
+            if not taken and self.facts.get(name) != value:
                 raise RefusedError(f"{self.dialect.keys[name]} could not be set back to {value}")
             self._owners.pop(name, None)
 
