@@ -126,14 +126,14 @@ class Keeper:
         size = max(most - least, 1.0)
         if state.power is not None and not abs(state.power) <= _ABSURD * size:
             state = UnitState(None, None, "gives a power far beyond its size; check its scale")
+        if state.power is not None:
+            self._last_good = state
         if not self._unmetered.exceeds(BLIP, state.power is None, monotonic()):
-            if state.power is not None:
-                self._last_good = state
             state = self._last_good or state
         if state.power is None or state.window is None:
             return state._replace(window=None)
         low, high = max(state.window[0], least), min(state.window[1], most)
-        if low > high + 1e-9:
+        if low > high + 1e-9 or (state.fault and low >= high != 0):
             fault = "can do nothing between p_min and p_max; check those and the baseline"
             return state._replace(window=None, fault=state.fault or fault)
         return state._replace(window=(min(low, high), high))
@@ -187,8 +187,10 @@ class Keeper:
 
     def _lose(self, error: Exception) -> None:
         reverted = self.link.reverts and monotonic() - self._heard_at > self._pace.timeout
-        power, self._last_good = 0.0 if reverted else self.reading.power, None
-        self._set(UnitState(power, None, f"is lost: {_cause(error)}"))
+        self._last_good = None
+        self._set(
+            UnitState(0.0 if reverted else self.reading.power, None, f"is lost: {_cause(error)}")
+        )
 
     def _set(self, state: UnitState) -> None:
         before, self.state = self.reading, state

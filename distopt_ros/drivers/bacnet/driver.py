@@ -111,15 +111,17 @@ class ControllerLink(Link):
     async def release(self) -> None:
         client, switches = self._client, self._switches
         freed, refusals = [], []
-        # Before the first command every point gets a Null, which also shows that it takes one.
-        for switch in (
-            s for s in switches if s.held is not None or s.occupied or not self._cleared
-        ):
+        for switch in switches:
+            # A first Null also shows that the point takes one. Any other point might read it as 0.
+            untried = switch.commandable and not self._cleared
+            if not (untried or switch.occupied or switch.held is not None):
+                continue
             try:
                 await switch.let_go(client)
-                freed += [switch] * (not switch.unreleasable)
             except RefusedError as error:
                 refusals.append(error)
+            if not switch.unreleasable:
+                freed.append(switch)
         if self._beat:
             with suppress(RefusedError):
                 await client.write(self._settings.heartbeat, None)

@@ -19,6 +19,7 @@ class Switch:
         self.on = False  # as last read
         self.held: bool | None = None  # as the bridge commands it
         self.occupied = False  # whether the bridge's priority holds a value
+        self.commandable = False
         self.seen_at = -math.inf
         # It may have been switched just before the bridge came.
         self.changed_at = monotonic()
@@ -53,7 +54,7 @@ class Switch:
         own, before = self._settings.priority, self.running
         self.on = bool(await client.read(self.point))
         priorities, trouble = await client.priorities(self.point), await client.trouble(self.point)
-        self.occupied = own in (priorities or ())
+        self.commandable, self.occupied = priorities is not None, own in (priorities or ())
         stronger = [n for n in priorities or () if n < own and n != _MINIMUM_TIMES]
         self._hindrance = ""
         if priorities is None:

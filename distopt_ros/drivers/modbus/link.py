@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 from time import monotonic
 
 from distopt_ros.drivers.lag import Told, outstanding
@@ -129,7 +130,10 @@ class ModbusLink(Link):
 
     async def _restore(self, controls: Controls) -> None:
         owners = await self.unit.run(controls.ordered, self._owners)
-        await self._establish(controls, owners, each=True)
+        for name, value in owners.items():
+            with suppress(RefusedError):  # The others are still put back.
+                await self.unit.run(controls.write, name, value)
+        await self._await(controls, owners)
         self._touched_at = monotonic()
 
     async def disconnect(self) -> None:
@@ -141,17 +145,13 @@ class ModbusLink(Link):
             self._owners = controls.owners(found)
         return found
 
-    async def _establish(self, controls: Controls, values: PointValues, each: bool = False) -> None:
-        """Write, and wait until it shows. With `each`, one refusal does not stop the others."""
-        due = {}
-        for name, value in values.items():
-            with suppress(*[RefusedError] * each):
-                value = await self.unit.run(controls.write, name, value)
-            due[name] = [value]
-        missing = await outstanding(
-            lambda: self.unit.run(self._missing, controls, due), self._grace
-        )
-        self._refuse(missing)
+    async def _establish(self, controls: Controls, values: PointValues) -> None:
+        await self._await(controls, await self.unit.run(self._write, controls, values))
+
+    async def _await(self, controls: Controls, values: PointValues) -> None:
+        due = {name: [value] for name, value in values.items()}
+        look = partial(self.unit.run, self._missing, controls, due)
+        self._refuse(await outstanding(look, self._grace))
 
     def _note(self, written: PointValues) -> None:
         for name, value in written.items():

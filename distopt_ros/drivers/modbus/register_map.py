@@ -1,7 +1,6 @@
 """Any Modbus TCP device with a power register and a setpoint register."""
 
 from collections.abc import Collection
-from contextlib import suppress
 
 from sunspec2.modbus.modbus import FUNC_READ_HOLDING, FUNC_READ_INPUT, FUNC_WRITE_SINGLE
 
@@ -69,8 +68,11 @@ class MapControls(Controls):
         seen = {}
         for name in names:
             register = getattr(self._map, name)
-            with suppress(*[RejectedError] * (name == "watchdog")):  # It may be write-only.
+            try:
                 seen[name] = register.decode(_read(self._unit, register))
+            except RejectedError:
+                if name != "watchdog":  # That one may be write-only.
+                    raise
         return seen
 
     def write(self, name: str, value: float) -> float:

@@ -68,9 +68,8 @@ def abilities(points: SunSpecPoints, control: int, settings: SunSpecSettings) ->
     percent = next((percent for percent in charges if 0 <= percent <= 100), None)
     watts, bars = {}, _reserves(seen, percent, settings)
     if seen.get((124, "ChaGriSet")) == 0:
-        bars["charge"] = Bar(
-            "cannot charge from the grid: ChaGriSet is 0; allow it in the inverter"
-        )
+        cause = "cannot charge from the grid: ChaGriSet is 0; allow it in the inverter"
+        bars["charge"] = Bar(cause)
     for way in _EITHER:
         watts[way], (model, name) = min(_ratings(seen, way), default=(math.inf, (0, "")))
         if not watts[way]:
@@ -111,17 +110,13 @@ def _ratings(seen: Seen, way: str) -> list[tuple[float, tuple[int, str]]]:
     }
     # Beside a real rating, a nameplate's 0 was never filled in, and neither was its setting's.
     blank = {point for point in _OFTEN_BLANK if rated.get(point) == 0}
-    blank |= {
-        point for point, plate in _NAMEPLATES.items() if plate in blank and not rated.get(point)
-    }
-    ratings = [(value, point) for point, value in rated.items() if point not in blank]
-    if not ratings:
-        return [(value, point) for point, value in rated.items()]
-    full = next((rated[p] for pair in _NAMEPLATES.items() for p in pair if rated.get(p)), None)
+    blank |= {own for own, plate in _NAMEPLATES.items() if plate in blank and not rated.get(own)}
+    rated = {point: value for point, value in rated.items() if point not in blank} or rated
+    full = next((rated[p] for pair in _NAMEPLATES.items() for p in pair if rated.get(p)), 0.0)
     for model, switch in _CURTAILED.items() if full and way == "discharge" else ():
         if seen.get((model, switch)) == 1 and (point := (model, "WMaxLimPct")) in seen:
-            ratings.append((seen[point] * (full or 0.0) / 100, point))
-    return ratings
+            rated[point] = seen[point] * full / 100
+    return [(value, point) for point, value in rated.items()]
 
 
 def _reserves(seen: Seen, percent: float | None, settings: SunSpecSettings) -> dict[str, Bar]:
