@@ -20,16 +20,18 @@ from distopt_ros.drivers.quirks import QUIRKS
 
 pytestmark = pytest.mark.devices
 BRIDGE = Path(entries.__file__).with_name("bridge_process.py")
+STOPPING = {"drops_timer", "faulted", "empty_bay", "full_car", "old_samples", "meter_fault"}
 LOW, HIGH = -2.0, 3.0  # kW, of each entry; the devices themselves could go further
 
 
-def draw_entry(rng, driver):
+def draw_entry(rng, driver, working):
     model = rng.choice([704, 124])
     able = [
         n for n, q in QUIRKS.items() if driver in q.drivers.split() and q.model in (None, model)
     ]
     # A reversed sign is beyond what a driver can know; the step test is there to find it.
-    quirks = rng.sample([name for name in able if name != "reversed_sign"], rng.randint(1, 3))
+    barred = {"reversed_sign"} | (STOPPING if working else set())
+    quirks = rng.sample([name for name in able if name not in barred], rng.randint(1, 3))
     quirks += ["flaky_link"] * (rng.random() < 0.4)
     settings = {"timeout": 3, "patience": 0.8} | ({"model": model} if driver == "sunspec" else {})
     return entries.entry_for(driver, quirks, **settings)
@@ -85,7 +87,7 @@ def live(rng, devices, seconds, killed):
 def trial(seed):
     """Returns the drivers whose devices moved."""
     rng = random.Random(seed)
-    devices = [draw_entry(rng, driver) for driver in EMULATED]
+    devices = [draw_entry(rng, driver, working=seed % 5 > 0) for driver in EMULATED]
     kills = [[False], [True], [False], [True, False]][seed % 4]
     label = f"seed {seed}: {[device.settings['quirks'] for device in devices]}"
     with emulating(*devices) as site:

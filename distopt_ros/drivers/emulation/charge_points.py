@@ -13,7 +13,7 @@ from distopt_ros.drivers.ocpp.v201 import Dialect201
 _MAKER = "distopt_ros"
 
 
-class _Point:
+class _ChargePoint:
     keys: dict[str, str]
 
     def __init__(self, charger: Any, name: str, connection: Any) -> None:
@@ -31,7 +31,7 @@ class _Point:
         return chatter * ("chatty" in self.quirks)
 
 
-class _Point16(_Point, v16.ChargePoint):
+class _ChargePoint16(_ChargePoint, v16.ChargePoint):
     keys, units = Dialect16.keys, ("Current", "Power")
 
     def greetings(self) -> list[Any]:
@@ -76,7 +76,7 @@ class _Point16(_Point, v16.ChargePoint):
         return v16.call_result.ClearChargingProfile(self.charger.clear(request.get("id")))
 
 
-class _Point201(_Point, v201.ChargePoint):
+class _ChargePoint201(_ChargePoint, v201.ChargePoint):
     keys, units = Dialect201.keys, ("A,W", "W")
 
     def greetings(self) -> list[Any]:
@@ -138,4 +138,4 @@ class _Point201(_Point, v201.ChargePoint):
         return self.names.get(f"{item['component']['name']}.{item['variable']['name']}")
 
 
-CHARGE_POINTS: dict[str, Any] = {"ocpp1.6": _Point16, "ocpp2.0.1": _Point201}
+CHARGE_POINTS: dict[str, Any] = {"ocpp1.6": _ChargePoint16, "ocpp2.0.1": _ChargePoint201}

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from contextlib import ExitStack
 
 from distopt_ros.deploy.parameters import read_devices
@@ -12,6 +13,8 @@ with ExitStack() as stack:
     for device in read_devices(sys.argv[1]):
         drivers.append(open_driver(device, "test"))
         stack.callback(drivers[-1].close)
+    for _ in range(100):
+        time.sleep(0.05 * (not all(driver.ready for driver in drivers)))
     print("open", flush=True)
     for line in sys.stdin:
         for driver in drivers:
