@@ -119,7 +119,8 @@ def _response(trace: _Trace, k: int, level: float, step: float) -> Response:
         return Response(step, fault="was not moved; give a larger --step-size")
     move = _level(trace, k) - level
     if (gain := abs(move / step)) < 0.2:
-        return Response(step, gain=gain, fault="did not move; check that it takes remote commands")
+        cause = f"it {last.fault}" if last.fault else "check that it takes remote commands"
+        return Response(step, gain=gain, fault=f"did not move; {cause}")
     delay = next(time for time, units in trace if (units[k].reading.power - level) / move >= 0.5)
     sign, fault = 1 if move / step > 0 else -1, ""
     if sign < 0:

@@ -166,7 +166,7 @@ class ChargerLink(Link):
         if self._profiles.only_watts:
             return (
                 f"offers only watts in {keys['units']}, which some chargers ignore; "
-                "try --step, and then set rate_unit"
+                "set rate_unit to W if --step moves it, or else to A"
             )
         if settings.purpose == "transaction" and self._connector.transaction is None:
             return "has named no transaction; choose another purpose"
