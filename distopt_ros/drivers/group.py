@@ -48,8 +48,11 @@ class Group(Driver):
         power, low, high = map(math.fsum, zip(*(unit[:3] for _, unit in units), strict=True))
         return Reading(power, low, high, "; ".join(faults[:3]) + more)
 
-    def close(self) -> None:
+    def begin_close(self) -> None:
         self._background.call(self._closing.set)
+
+    def close(self) -> None:
+        self.begin_close()
         self._background.join(CLOSING)
 
     def split(self, power: float, windows: Sequence[Window]) -> list[float]:

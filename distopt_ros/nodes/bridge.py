@@ -88,9 +88,13 @@ class BridgeNode(BaseNode):
             )
         )
 
+    def begin_close(self) -> None:
+        self._bridge.release(self._instant or 0)
+        for driver in self._bridge.drivers:
+            driver.begin_close()
+
     def close(self) -> None:
-        with self._drivers:
-            self._bridge.release(self._instant or 0)
+        self._drivers.close()
 
 
 def main() -> int:

@@ -53,6 +53,9 @@ class BaseNode(Node):
     def stamp(self) -> Any:
         return self.get_clock().now().to_msg()
 
+    def begin_close(self) -> None:
+        """Called for every node of a process before any `close`, which may have to wait."""
+
     def close(self) -> None:
         """Called once spinning has stopped, whatever stopped it."""
 
@@ -93,6 +96,7 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
             nodes[0].every(0.05, lambda: stopped.set_result(None) if stops else None)
             for node in nodes:
                 executor.add_node(node)
+                cleanup.callback(node.begin_close)
             cleanup.callback(executor.shutdown)  # first, so that no entity dies while it spins
             # The wheels' EventsExecutor leaks at each call, and fires no timer without a timeout.
             while not stops:

@@ -3,7 +3,7 @@
 import asyncio
 import ssl
 from contextlib import suppress
-from time import time
+from time import monotonic, time
 from typing import Any
 
 from ocpp.exceptions import OCPPError
@@ -48,6 +48,8 @@ class EmulatedCharger:
         changes = [car.tick() for car in self.cars.values()]
         if any(changes) and "periodic_meter" not in self.quirks:
             self._news.set()
+        for car in self.cars.values() if self.connection and not self.connection.close_code else ():
+            car.plant.attended_at = monotonic()
         lapsing = any(car.plant.lapsing for car in self.cars.values())
         if "flaky_link" in self.quirks and lapsing and self.connection:
             self.connection.transport.abort()

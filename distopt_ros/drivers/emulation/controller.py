@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections.abc import Collection, Sequence
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -36,11 +37,11 @@ class _Quirky:
             raise PropertyError("invalidDataType")
         if isinstance(value, Null) and "no_priority_array" in self._quirks:
             return
-        writing = super().write_property(attr, value, *rest)  # type: ignore[misc]
+        write = partial(super().write_property, attr, value, *rest)  # type: ignore[misc]
         if "late_writes" in self._quirks:
-            asyncio.get_running_loop().call_later(LATE, asyncio.ensure_future, writing)
+            asyncio.get_running_loop().call_later(LATE, lambda: asyncio.ensure_future(write()))
         else:
-            await writing
+            await write()
 
 
 class _Output(_Quirky, binary.BinaryOutputObject):
@@ -52,9 +53,10 @@ class _Value(_Quirky, Commandable, binary.BinaryValueObject):
 
 
 class _Application(NormalApplication):
-    deaf = False
+    deaf, asked_at = False, -math.inf
 
     async def indication(self, apdu: Any) -> None:
+        self.asked_at = monotonic()
         if not self.deaf:
             await super().indication(apdu)
 
@@ -97,6 +99,7 @@ class EmulatedController:
     def tick(self) -> None:
         settings = self._settings
         self._application.deaf = "flaky_link" in self.quirks and self.plants[0].lapsing
+        self.plants[0].attended_at = self._application.asked_at
         if self._heartbeat is not None and self._heartbeat.presentValue != self._beat:
             self._beat = self._heartbeat.presentValue
             self._expiry = monotonic() + settings.timeout

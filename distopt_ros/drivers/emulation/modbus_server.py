@@ -118,6 +118,7 @@ def _answer(bank: Bank | None, request: bytes) -> bytes:
     function = request[0]
     if bank is None:
         return _refusal(function, _NO_SUCH_UNIT)
+    bank.plant.attended_at = monotonic()
     writes = (_WRITE_MANY,) if "function_16_only" in bank.quirks else (_WRITE_ONE, _WRITE_MANY)
     if function not in (_READ_HOLDING, _READ_INPUT, *writes):
         return _refusal(function, _BAD_FUNCTION)

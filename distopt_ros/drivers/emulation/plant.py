@@ -25,6 +25,7 @@ class Plant:
         self.device = _Unit(**asdict(group) | own | meter)
         self.model = SimulatedDevice(self.device, seed)
         self.target: float | None = None
+        self.attended_at = -math.inf  # when a bridge was last there
         self._began = monotonic()
 
     @property

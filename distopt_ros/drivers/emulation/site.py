@@ -4,17 +4,17 @@ import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
+from time import monotonic
 from typing import Any
 
 from distopt_ros.core import InputError
-from distopt_ros.drivers.background import pause
 from distopt_ros.drivers.emulation.modbus_server import Bank, serve_modbus
 from distopt_ros.drivers.emulation.plant import Plant
 from distopt_ros.drivers.registry import check_device, check_installed
 from distopt_ros.grid.devices import Device
 
 EMULATED = ("sunspec", "modbus", "ocpp", "bacnet")
-TICK = 0.05  # s
+TICK, LINGERING = 0.05, 4.0  # s
 
 
 class Site:
@@ -55,9 +55,16 @@ class Site:
 
     async def run(self, stop: asyncio.Event) -> None:
         while not stop.is_set():
-            for part in self.parts:
-                part.tick()
-            await pause(stop, TICK)
+            await self._tick()
+        # A launch stops all its processes at once, and the bridges have yet to release.
+        end, plants = monotonic() + LINGERING, [plant for own in self.plants for plant in own]
+        while monotonic() < min(end, 0.5 + max(plant.attended_at for plant in plants)):
+            await self._tick()
+
+    async def _tick(self) -> None:
+        for part in self.parts:
+            part.tick()
+        await asyncio.sleep(TICK)
 
     # Each protocol's library is imported only if a device needs it.
 

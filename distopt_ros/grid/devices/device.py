@@ -102,5 +102,8 @@ class Driver(ABC):
     @abstractmethod
     def read(self, now: float) -> Reading: ...
 
+    def begin_close(self) -> None:  # noqa: B027
+        """`close` will follow, but perhaps only once other drivers have closed."""
+
     def close(self) -> None:  # noqa: B027
         """Release the device and disconnect."""
