@@ -16,6 +16,7 @@ from distopt_ros.drivers.background import pause
 from distopt_ros.drivers.lag import Spell
 from distopt_ros.drivers.link import Link, RefusedError, UnitState
 from distopt_ros.drivers.settings import NetworkSettings
+from distopt_ros.drivers.shares import rest_of
 from distopt_ros.grid.devices import Reading
 
 FIRST_RETRY, LAST_RECONNECT, LAST_TRIAL = 0.25, 8.0, 60.0  # s
@@ -143,7 +144,7 @@ class Keeper:
             if self._sent is not None and not self._resend:
                 await self.link.confirm()
             if not self._refusal:
-                await self._send(self.wanted if state.window else None, state)
+                await self._send(self.wanted, state)
             elif monotonic() >= self._trial.ends:
                 await self._try_again(state)
         except RefusedError as error:
@@ -157,7 +158,7 @@ class Keeper:
     async def _try_again(self, state: UnitState) -> None:
         if self._trusted_at == math.inf:
             await self._release()
-        rest = state.window and min(max(0.0, state.window[0]), state.window[1])
+        rest = state.window and rest_of(state.window)
         await self._send(rest, state)
         if monotonic() >= self._trusted_at or rest is None:
             self._refusal = ""

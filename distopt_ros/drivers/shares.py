@@ -5,9 +5,14 @@ from collections.abc import Sequence
 Window = tuple[float, float]
 
 
+def rest_of(window: Window) -> float:
+    """The power in it that is nearest to the baseline."""
+    return min(max(0.0, window[0]), window[1])
+
+
 def by_headroom(power: float, windows: Sequence[Window]) -> list[float]:
     """Every unit moves from its baseline the same way, by the same part of the room it has."""
-    rests = [min(max(0.0, low), high) for low, high in windows]
+    rests = list(map(rest_of, windows))
     needed = power - sum(rests)
     rooms = [w[needed > 0] - rest for w, rest in zip(windows, rests, strict=True)]
     part = min(needed / sum(rooms), 1.0) if sum(rooms) else 0.0

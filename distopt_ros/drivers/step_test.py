@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from time import monotonic, sleep
 from typing import NamedTuple
 
+from distopt_ros.drivers.shares import rest_of
 from distopt_ros.drivers.survey import UnitView, survey
 from distopt_ros.grid.devices import Device, Driver, attainable
 
@@ -52,15 +53,15 @@ class StepTest:
         return [_response(after, k, levels[k], step) for k, step in enumerate(steps)]
 
     def _commands(self, units: Sequence[UnitView]) -> tuple[float, float]:
-        """The baseline, and a move from it toward the end that has more room."""
+        """The baseline, and a move from it: upward, unless there is more room for it downward."""
         device = self._device
         free = [unit.reading for unit in units if unit.reading.p_min < unit.reading.p_max]
         if not free:
             return 0.0, 0.0
         low = sum(unit.reading.p_min for unit in units)
         high = sum(unit.reading.p_max for unit in units)
-        rests = (min(max(0.0, unit.reading.p_min), unit.reading.p_max) for unit in units)
-        rest, size = sum(rests), self._size or PART * (device.p_max - device.p_min) / device.count
+        rest = sum(rest_of(unit.reading[1:3]) for unit in units)
+        size = self._size or PART * (device.p_max - device.p_min) / device.count
         if device.traits.switched:  # Whole units, and its link knows which make the baseline.
             size = device.resolution * max(round(size / device.resolution), 1)
         else:
@@ -89,12 +90,11 @@ def _steps(before: _Trace, after: _Trace, whole: float) -> list[float]:
     """Each unit's own. It is the first that it was given, since it may refuse that later."""
     if len(units := before[-1][1]) == 1:
         return [whole]
-    shares = [[seen[k].told or 0.0 for _, seen in after] for k in range(len(units))]
-    rests = [unit.told or 0.0 for unit in units]
-    return [
-        next((share - rest for share in own if share != rest), 0.0)
-        for own, rest in zip(shares, rests, strict=True)
-    ]
+    steps = []
+    for k, unit in enumerate(units):
+        moves = ((seen[k].told or 0.0) - (unit.told or 0.0) for _, seen in after)
+        steps.append(next(filter(None, moves), 0.0))
+    return steps
 
 
 def _latest(trace: _Trace, k: int, seconds: float) -> list[float]:

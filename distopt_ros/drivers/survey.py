@@ -17,7 +17,7 @@ class UnitView(NamedTuple):
 
 
 def survey(device: Device, driver: Driver, now: float = 0.0) -> list[UnitView]:
-    reading = driver.read(now)
+    reading = driver.read(now)  # A group that nobody reads releases its units.
     if not isinstance(driver, Group):
         low, high = map(device.clamp, reading[1:3])
         stored = isinstance(driver, SimulatedDevice) and device.energy

@@ -24,12 +24,6 @@ from distopt_ros import Device, InputError
 pytestmark = pytest.mark.devices
 
 
-@pytest.fixture
-def controller():
-    with serving() as started:
-        yield started
-
-
 def test_outputs_are_written_below_the_operator_and_released_with_null(controller):
     with driving(fans(controller.port, priority=14)) as driver:
         assert reading(driver)[:3] == (0, -4, 4)

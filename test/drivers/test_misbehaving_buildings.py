@@ -9,7 +9,6 @@ from support.devices.bacnet import (
     fans,
     mishandling_null,
     running,
-    serving,
 )
 from support.devices.driving import after, driving, fault, power, probed, reading, regulate, until
 
@@ -17,12 +16,6 @@ import pytest
 
 pytestmark = pytest.mark.devices
 ON, OFF = VALUE.enumerated(1), VALUE.enumerated(0)
-
-
-@pytest.fixture
-def controller():
-    with serving() as started:
-        yield started
 
 
 def run_by_themselves(controller, count):

@@ -7,6 +7,7 @@ from support.devices.charger import (
     V16,
     V201,
     Charger,
+    both_versions,
     chargers,
     charging,
     session,
@@ -23,7 +24,6 @@ from distopt_ros.drivers.ocpp.meter import ENERGY, POWER
 from distopt_ros.drivers.survey import survey
 
 pytestmark = pytest.mark.devices
-both_versions = pytest.mark.parametrize("version", [V16, V201])
 LOOSE = {"strictMode": False}
 
 

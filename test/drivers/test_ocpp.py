@@ -11,6 +11,7 @@ from support.devices.charger import (
     V16,
     V201,
     Charger,
+    both_versions,
     chargers,
     charging,
     session,
@@ -34,7 +35,6 @@ from distopt_ros import InputError
 from distopt_ros.drivers.ocpp.meter import POWER, total
 
 pytestmark = pytest.mark.devices
-both_versions = pytest.mark.parametrize("version", [V16, V201])
 SECRET = "correct-horse-battery-staple"
 
 

@@ -13,7 +13,7 @@ from distopt_ros.drivers.lag import outstanding
 from distopt_ros.drivers.link import Link, RefusedError, UnitState
 from distopt_ros.drivers.ports import claim
 from distopt_ros.drivers.shares import Window
-from distopt_ros.grid.devices import Device, Driver
+from distopt_ros.grid.devices import Device, Driver, steps_within_limits
 
 _KILOWATTS = {"watts": 1e-3, "kilowatts": 1.0, "megawatts": 1e3}
 
@@ -84,7 +84,7 @@ class ControllerLink(Link):
         return UnitState(power, window if most > fewest else None, fault, doubt=self._doubt)
 
     async def write(self, power: float) -> None:
-        device, settings = self._device, self._settings
+        settings = self._settings
         if not self._cleared:
             await self.release()
         elif self._held_at < math.inf:
@@ -95,8 +95,7 @@ class ControllerLink(Link):
         if settings.heartbeat:
             self._beat = self._beat % 65535 + 1
             await self._client.write(settings.heartbeat, float(self._beat))
-        fewest = math.ceil(self._resting - device.p_max / self._step - 1e-9)
-        most = math.floor(self._resting - device.p_min / self._step + 1e-9)
+        fewest, most = steps_within_limits(self._device, self._resting * self._step)
         running = min(max(math.ceil(self._resting - power / self._step - 0.5), fewest), most)
         free = [switch for switch in self._switches if not switch.obstacle]
         for switch in (switch for switch in self._switches if switch not in free):

@@ -57,8 +57,8 @@ class SunSpecBank(Bank):
         pv = PV * bool(self.quirks & {"hybrid", "hidden_pv"})
         metered = min(max(self._settings.meter_sign * (power + pv) * counts, -32767), 32767)
         self.put(self.meter, "W", -32768 if self.blank else metered)
-        for module, flow in zip(MODULES, (pv, 0, -power, power), strict=True):
-            if "hybrid" in self.quirks:
+        if "hybrid" in self.quirks:
+            for module, flow in zip(MODULES, (pv, 0, -power, power), strict=True):
                 self.put(160, module, min(max(flow * counts, 0), 65534))
         model, name = (713, "SoC") if self.control == 704 else (124, "ChaState")
         self.put(model, name, 10000 * self.plant.model.charge)

@@ -66,7 +66,7 @@ class Register(DriverSettings):
 
     def measured(self, data: bytes) -> float | None:
         counts = self._counts(data)
-        return self.decode(data) if math.isfinite(counts) and counts not in self.markers else None
+        return counts * self.scale if math.isfinite(counts) and counts not in self.markers else None
 
     @property
     def markers(self) -> tuple[int, ...]:

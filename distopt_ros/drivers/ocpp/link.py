@@ -26,10 +26,8 @@ class ChargerLink(Link):
         self.name = charger.name + f" connector {charger.connector}" * (len(station.sockets) > 1)
         self._charger, self._settings, self._server = charger, settings, server
         self._writes = writes
-        self._profiles, self._conduct = (
-            Profiles(station, charger.connector, settings),
-            Conduct(settings),
-        )
+        self._profiles = Profiles(station, charger.connector, settings)
+        self._conduct = Conduct(settings)
         self._life, self._met_at, self._asked_at = 0, 0.0, -math.inf
         self._retry_in_amps = False
 
@@ -45,6 +43,10 @@ class ChargerLink(Link):
         alone = len({*station.sockets, *connectors} - {0}) == 1 == (station.number("sockets") or 1)
         main = connectors[0].meter
         return main if alone and own.drawn is None and main.drawn is not None else own
+
+    @property
+    def _clock_is_ahead(self) -> bool:
+        return self._meter.age < -max(self._settings.timeout / 2, 5)
 
     async def connect(self) -> None:
         station, deadline = self._station, monotonic() + 1
@@ -74,10 +76,10 @@ class ChargerLink(Link):
                 raise RefusedError("no transaction is known")
             return
         draw = settings.baseline - power
-        if not self._profiles.ceiling(draw):
+        if not (ceiling := self._profiles.ceiling(draw)):
             self._conduct.limit(0.0)  # The car may stop before the answer comes.
         await self._profiles.set(draw)
-        self._conduct.limit(self._profiles.ceiling(draw))
+        self._conduct.limit(ceiling)
 
     async def release(self) -> None:
         await self.write(0.0)  # The next car must not find a ceiling of 0 A.
@@ -111,16 +113,17 @@ class ChargerLink(Link):
             conduct.start_afresh()
             return UnitState(0.0, None, f"is not charging ({state})", state not in _BROKEN)
         drawn, time = self._draw()
-        if drawn is None or self._meter.age < -max(settings.timeout / 2, 5):
-            waiting = monotonic() - self._met_at < settings.patience and not self._clock_fault()
-            return UnitState(None, None, self._clock_fault() or self._no_power(), pending=waiting)
+        if drawn is None or self._clock_is_ahead:
+            clock = self._clock_fault()
+            waiting = monotonic() - self._met_at < settings.patience and not clock
+            return UnitState(None, None, clock or self._no_power(), pending=waiting)
         if conduct.wants_nothing(drawn, time):
             return UnitState(0.0, None, "is not charging (its car draws nothing)", passing=True)
         if conduct.wants_less(drawn, time):
             return UnitState(0.0, None, "has a car that takes less than the baseline", passing=True)
         power = settings.baseline - drawn
         if breach := conduct.breach(drawn, time):
-            if self._profiles.unit == "W" and self._profiles.only_watts and not self._retry_in_amps:
+            if self._profiles.only_watts and not self._retry_in_amps:
                 self._retry_in_amps = self._profiles.tries_amps = True
                 conduct.start_afresh()
                 breach = "ignores a ceiling in watts, and is now tried in amps"
@@ -140,10 +143,11 @@ class ChargerLink(Link):
         return meter.drawn if fresh else None, meter.begins
 
     def _clock_fault(self) -> str:
-        if (age := self._meter.age) > CLOCK_SLACK:
+        if self._meter.age > CLOCK_SLACK:
             return "sends meter values that are over a minute old; check its clock"
-        ahead = age < -max(self._settings.timeout / 2, 5)
-        return "has a clock that runs ahead, so a ceiling would end too soon; set it" * ahead
+        if self._clock_is_ahead:
+            return "has a clock that runs ahead, so a ceiling would end too soon; set it"
+        return ""
 
     def _no_power(self) -> str:
         keys = self._station.dialect.keys
@@ -157,9 +161,8 @@ class ChargerLink(Link):
         smart = station.facts.get("smart", "").lower()
         if smart == "false" or ("core" in smart and "smartcharging" not in smart):
             return f"offers no smart charging, says {keys['smart']}; enable it"
-        if (
-            highest := station.number("stack")
-        ) is not None and self._profiles.stack_level > highest:
+        highest = station.number("stack")
+        if highest is not None and self._profiles.stack_level > highest:
             return f"has a {keys['stack']} of {highest}; lower stack_level"
         if beyond(self._meter.drawn or 0.0, settings.max_current * settings.kw_per_amp):
             return "draws more than max_current would give; check phases and voltage"

@@ -25,12 +25,10 @@ _VERSIONS = (r"ocpp2\.0(\.1)?", r"ocpp1\.6j?")  # the best first
 
 class CentralSystem:
     def __init__(self, settings: OcppSettings) -> None:
-        self.stations = {
-            name: Station(
-                settings, [unit.connector for unit in settings.units if unit.name == name]
-            )
-            for name in settings.chargers
-        }
+        sockets: dict[str, list[int]] = {}
+        for unit in settings.units:
+            sockets.setdefault(unit.name, []).append(unit.connector)
+        self.stations = {name: Station(settings, own) for name, own in sockets.items()}
         self.turned_away: set[str] = set()  # known chargers whose last password was wrong
         self._passwords = {charger.name: charger.password() for charger in settings.units}
         self._tls = _tls(settings)

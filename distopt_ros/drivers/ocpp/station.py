@@ -18,6 +18,7 @@ from distopt_ros.drivers.ocpp.v201 import Dialect201
 
 BRIEFLY = 2.0  # s to wait for what a charger need not send, while commands wait behind it
 _MUTED = 600.0  # s for which a call that got no answer is not made again
+_STORED = ("Accepted", "RebootRequired")  # the answers to a change that the charger has kept
 
 
 class Station:
@@ -91,7 +92,7 @@ class Station:
         for name, value in list(self._owners.items()):
             request = self.dialect.change(name, value)
             answer = await self._connected().call(request, self._settings.patience)
-            taken = self.dialect.status_of_change(answer) in ("Accepted", "RebootRequired")
+            taken = self.dialect.status_of_change(answer) in _STORED
             if not taken and self.facts.get(name) != value:
                 raise RefusedError(f"{self.dialect.keys[name]} could not be set back to {value}")
             self._owners.pop(name, None)
@@ -107,7 +108,7 @@ class Station:
             status = self.dialect.status_of_change(answer or {})
             if status == "Accepted":
                 self.facts[name] = value
-            if status in ("Accepted", "RebootRequired") or request[0] in self._muted:
+            if status in _STORED or request[0] in self._muted:
                 return
             if not known:
                 del self._owners[name]

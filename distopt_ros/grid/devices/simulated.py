@@ -22,14 +22,20 @@ class Rotation:
             self.off.append(self.on.popleft())
 
 
+def steps_within_limits(device: Device, baseline: float) -> tuple[int, int]:
+    """The fewest and the most steps that the group may draw, if its baseline is that many kW."""
+    step = device.resolution
+    fewest = math.ceil((baseline - device.p_max) / step - 1e-9)
+    return fewest, math.floor((baseline - device.p_min) / step + 1e-9)
+
+
 def attainable(device: Device, power: float) -> float:
     """The nearest power that the group can deliver, given its limits and its steps."""
     power = device.clamp(power)
     step, baseline = device.resolution, device.baseline_draw
     if not step:
         return power
-    fewest = math.ceil((baseline - device.p_max) / step - 1e-9)
-    most = math.floor((baseline - device.p_min) / step + 1e-9)
+    fewest, most = steps_within_limits(device, baseline)
     if fewest > most:
         return power
     return baseline - step * min(max(round((baseline - power) / step), fewest), most)

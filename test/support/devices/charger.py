@@ -18,6 +18,7 @@ from distopt_ros import Device
 
 V16, V201 = "ocpp1.6", "ocpp2.0.1"
 ACCEPTED = {"status": "Accepted"}
+both_versions = pytest.mark.parametrize("version", [V16, V201])
 
 
 def stamp(age=0):
