@@ -14,6 +14,7 @@ agents:
     device:
       type: ahu
       count: 17
+      groups: auto
       driver: bacnet
       settings: &building
         host: 127.0.0.1
@@ -31,6 +32,7 @@ agents:
     device:
       type: ahu
       count: 17
+      groups: auto
       phase: 30
       driver: bacnet
       settings: {<<: *building, port: 28472}
@@ -42,6 +44,7 @@ agents:
     device:
       type: v1g
       count: 17
+      groups: auto
       driver: ocpp  # odd chargers are emulated in 1.6J, even ones in 2.0.1
       settings:
         port: 28473

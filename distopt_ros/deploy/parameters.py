@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ from distopt_ros.core.algorithms.registry import DEFAULT, like_default, resolve_
 from distopt_ros.core.costs.specs import cost_from_spec, spec_from_cost
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.grid.agent import AgentConfig
-from distopt_ros.grid.devices import IDEAL, SIMULATED, Cadence, Device
+from distopt_ros.grid.devices import IDEAL, Cadence, Device
 from distopt_ros.grid.dispatch import ScheduledAlgorithm
-from distopt_ros.grid.staging.schemes import SCHEMES, StagingConstants
+from distopt_ros.grid.staging.schemes import SCHEMES
+from distopt_ros.grid.staging.tiers import StagingConstants
 
 
 class Declared(NamedTuple):
@@ -125,8 +126,6 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
         }
         for method, weights in zip(config.methods, config.weights, strict=True)
     ]
-    # How a device is reached is the bridge's business.
-    devices = [replace(device, driver=SIMULATED, settings={}) for device in config.devices]
     return {
         **problem_parameters(config.fleet),
         **asdict(config.timing),
@@ -139,7 +138,7 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
         "schedule": json.dumps(schedule),
         "staging": config.staging,
         "rhythm": json.dumps(asdict(config.constants)),
-        "devices": devices_parameter(devices),
+        "devices": devices_parameter([device.as_entered() for device in config.devices]),
         "unmetered": list(config.unmetered),
     }
 

@@ -97,13 +97,14 @@ def _topics(
         own = [topic.of(name) for topic in (topics.EXCHANGE, topics.SETPOINT, topics.STATUS)]
         read = [topics.EXCHANGE.of(neighbour) for neighbour in parameters["neighbours"]]
         heard = [topics.REFERENCE] if parameters["listens"] else []
-        return [*own, topics.READY], [*read, topics.MEASUREMENT.of(name), *heard]
+        return [*own, topics.BEHAVIOUR, topics.READY], [*read, topics.MEASUREMENT.of(name), *heard]
     if executable == "bridge":
         agent = parameters["agent"]
         return [topics.MEASUREMENT.of(agent)], [topics.SETPOINT.of(agent)]
     if executable == "signal_source":
         return [topics.REFERENCE], [topics.READY]
     watched = [t.of(agent) for agent in agents for t in (topics.STATUS, topics.MEASUREMENT)]
+    watched.append(topics.BEHAVIOUR)
     if executable == "monitor":
         read = [topics.REFERENCE, topics.PARAMETER_EVENTS, *watched]
         return [topics.DIAGNOSTICS, topics.READY], read

@@ -10,7 +10,7 @@ from distopt_ros.drivers.keeper import Keeper
 from distopt_ros.drivers.link import Link
 from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.drivers.shares import Window, by_headroom
-from distopt_ros.grid.devices import Device, Driver, Reading, attainable
+from distopt_ros.grid.devices import Device, Driver, Reading, Turns, attainable
 
 CLOSING = 20.0  # s to release the devices; only one that lags or hangs needs so long
 SHORTEST_WATCH = 5.0  # s; a bridge reads at least once a second
@@ -25,6 +25,8 @@ class Group(Driver):
         self._device, self._pace = device, settings
         self.keepers = [Keeper(link, settings, self._share, writes) for link in links]
         self._power: float | None = None
+        self._turns = Turns(device) if device.takes_turns else None
+        self._now = 0.0  # of the last command
         self._used_at = monotonic()
         self._closing = asyncio.Event()
         self._background = Background(self._run)
@@ -35,14 +37,14 @@ class Group(Driver):
 
     def command(self, power: float, now: float) -> None:
         self._used_at = monotonic()
-        self._background.call(self._take, power if math.isfinite(power) else None)
+        self._background.call(self._take, power if math.isfinite(power) else None, now)
 
     def release(self, now: float) -> None:
-        self._background.call(self._take, None)
+        self._background.call(self._take, None, now)
 
     def read(self, now: float) -> Reading:
         self._used_at = monotonic()
-        units = [(keeper.link.name, keeper.reading) for keeper in self.keepers]
+        units = [(keeper.link.name, self.offer(keeper)) for keeper in self.keepers]
         faults = [f"{name} {reading.fault}" for name, reading in units if reading.fault]
         more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
         power, low, high = map(math.fsum, zip(*(unit[:3] for _, unit in units), strict=True))
@@ -56,20 +58,30 @@ class Group(Driver):
         self._background.join(CLOSING)
 
     def split(self, power: float, windows: Sequence[Window]) -> list[float]:
-        return by_headroom(attainable(self._device, power), windows)
+        power = attainable(self._device, power)
+        if not self._turns:
+            return by_headroom(power, windows)
+        self._turns.confine(windows)
+        self._turns.move(power, self._now)
+        return list(self._turns.powers.tolist())
 
-    def _take(self, power: float | None) -> None:
-        self._power = power
+    def offer(self, keeper: Keeper) -> Reading:
+        return keeper.reading
+
+    def _take(self, power: float | None, now: float) -> None:
+        self._power, self._now = power, now
         self._share()
 
     def _share(self) -> None:
         # Refreshing for a bridge that has hung would defeat the device's own timeout.
         abandoned = monotonic() - self._used_at > max(self._pace.timeout, SHORTEST_WATCH)
         if self._power is None or abandoned:
+            if self._turns:
+                self._turns.release()
             for keeper in self.keepers:
                 keeper.want(None)
             return
-        shares = self.split(self._power, [keeper.reading[1:3] for keeper in self.keepers])
+        shares = self.split(self._power, [self.offer(keeper)[1:3] for keeper in self.keepers])
         for keeper, share in zip(self.keepers, shares, strict=True):
             keeper.want(share if keeper.state.window else None)
 

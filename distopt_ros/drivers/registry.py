@@ -27,6 +27,7 @@ BUILTIN = {
     "bacnet": Builtin("bacnet.settings:BacnetSettings", "bacnet.driver", "bacnet", ("bacpypes3",)),
     "csv": Builtin("csv.log:LogSettings", "csv.log"),
 }
+NETWORKED = BUILTIN.keys() - {"csv"}  # These command each unit apart.
 
 
 def check_device(device: Device) -> Any:

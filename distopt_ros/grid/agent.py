@@ -16,8 +16,9 @@ from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
 from distopt_ros.core.protocol.peer import Conclusion, Peer, State
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
-from distopt_ros.grid.staging.schemes import StagingConstants
-from distopt_ros.grid.staging.unmetered import Unmetered
+from distopt_ros.grid.metering.response import Behaviour, Meters
+from distopt_ros.grid.metering.unmetered import Unmetered
+from distopt_ros.grid.staging.tiers import StagingConstants
 
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
 
@@ -108,21 +109,26 @@ class Agent:
                 (self._last.instant + 1) % 2**32, float(self._dispatcher.release()[0]), True
             )
 
-    def observe(self, power: float, low: float, high: float, now: float) -> None:
-        """Take a measurement from the agent's own bridge."""
+    @property
+    def behaviour(self) -> Behaviour | None:
+        """What it has found out about its devices; None if some have no meter."""
+        return None if self._unmetered else self._dispatcher.response.behaviour(0)
+
+    def observe(
+        self, instant: int | None, power: float, low: float, high: float, now: float
+    ) -> None:
+        """Take a measurement from the agent's own bridge; `instant` is None before the first."""
         if math.isfinite(power + low + high) and low <= high:
             self._metered_at = now
             assumed = self._unmetered.power if self._unmetered else 0.0
-            self._dispatcher.measured = np.array([power + assumed])
-            self._dispatcher.available = np.array([low]), np.array([high])
+            self._dispatcher.meters = Meters(instant, *np.array([[power + assumed], [low], [high]]))
 
     def tick(self, now: float) -> None:
         self._now, period = now, self._config.timing.period
         self.peer.tick(now)
         if now - self._metered_at > _METER_SILENCE * period:
             self._metered_at = math.inf
-            baseline = self._dispatcher.measured = self._dispatcher.baseline
-            self._dispatcher.available = baseline, baseline
+            self._dispatcher.meters = Meters(None, *[self._dispatcher.baseline] * 3)
             self.peer.events.append("the device bridge fell silent")
         patience = 0.25 if self._last.state == State.IDLE else 2.0
         if not self.peer.dispatching and now - self._reported_at >= patience * period:
@@ -145,7 +151,11 @@ class Agent:
         self._last = conclusion
         released = not (conclusion.usable or self.peer.dispatching)
         dispatcher = self._dispatcher
-        setpoint = dispatcher.release() if released else dispatcher.settle(conclusion.usable)
+        setpoint = (
+            dispatcher.release()
+            if released
+            else dispatcher.settle(conclusion.instant, conclusion.usable)
+        )
         if self._unmetered:
             self._unmetered.follow(conclusion.instant, float(setpoint[0]), released)
         self._deliver(conclusion.instant, float(setpoint[0]), released)
@@ -162,7 +172,7 @@ class Agent:
             )
             if last.usable
         ]
-        events = [*self.peer.events, *dispatcher.events]
+        events = [*self.peer.events, *(text for _, text in dispatcher.events)]
         self.peer.events.clear()
         dispatcher.events.clear()
         self._report(

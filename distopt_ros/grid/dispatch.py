@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from distopt_ros.core import Fleet, Floats, Steps, clip
-from distopt_ros.core.algorithms.base import Algorithm, Setup
+from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
 from distopt_ros.core.algorithms.registry import find_algorithm
+from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.devices import Device
-from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage, StagingConstants
+from distopt_ros.grid.metering.response import Meters, Response
+from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage
+from distopt_ros.grid.staging.tiers import StagingConstants
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,20 @@ class Dispatcher:
         constants: StagingConstants,
     ) -> None:
         self.fleet = fleet
-        self.available = fleet.p_min - np.inf, fleet.p_max + np.inf
-        self.measured = self.setpoint = self.baseline
+        self.setpoint = self.baseline
+        self.meters = Meters(None, self.baseline, fleet.p_min - np.inf, fleet.p_max + np.inf)
+        devices = [[device.as_entered() for device in own] for own in devices]
+        self.response = Response(devices, constants.period)
         self.solved: list[Solved] = []
         self.shortfall = 0.0
         self.details: dict[str, float | Floats] = {}
-        self.events: list[str] = []
+        self.events: list[tuple[int | None, str]] = []  # with the local agent, if it is one's own
         self._methods = methods
-        # With ideal devices every scheme is the single one.
-        scheme = SCHEMES["single" if constants.speeds == [(0, 1)] else staging]
-        self._scheme = scheme(devices, constants)
+        self._scheme = SCHEMES[staging](devices, constants, self.response)
         self._algorithms: dict[object, Algorithm] = {}
         self._draft = self.setpoint
-        self._open: tuple[Stage, Algorithm] | None = None
+        self._open: list[tuple[Stage, Algorithm]] = []
+        self._outcomes: dict[object, Outcome] = {}
         self._warned = False
 
     @property
@@ -66,38 +70,51 @@ class Dispatcher:
     def steps(self, instant: int, reference: float, root: Floats) -> Steps[bool]:
         """Solve an instant. It may be abandoned, and begun again, at any yield."""
         fleet, index = self.fleet, self.method_at(instant)
-        low, high = (clip(limit, fleet.p_min, fleet.p_max) for limit in self.available)
-        self._draft, self._open = clip(self.setpoint, low, high), None
+        self._advance(instant)
+        low, high = self._offered()
+        self._draft, self._outcomes = clip(self.setpoint, low, high), {}
         self.solved, self.shortfall, self.details = [], 0.0, {}
-        stages = self._scheme.stages(Situation(instant, reference, root, low, high, self.measured))
-        stage, converged = next(stages, None), True
-        while stage is not None:
-            algorithm = self._algorithm(index, stage.key)
-            self._open = stage, algorithm
-            window = Fleet(fleet.cost, stage.low, stage.high)
-            outcome = yield from algorithm.solve(window, stage.demand)
-            converged &= outcome.converged and bool(np.isfinite(algorithm.power).all())
-            self.shortfall += outcome.shortfall * stage.final
-            self._close_stage(outcome.converged)
-            try:
-                stage = stages.send(self._draft)
-            except StopIteration:
-                break
-        return converged
+        now = Situation(instant, reference, root, fleet, low, high, self.meters.power)
+        self._open = [(each, self._algorithm(index, each.key)) for each in self._scheme.stages(now)]
+        runs = [self._solve(*each) for each in self._open]
+        converged = yield from in_lockstep([*runs, *self._scheme.surveys(instant)])
+        return all(converged[: len(runs)])
 
-    def settle(self, usable: bool = True) -> Floats:
+    def settle(self, instant: int, usable: bool = True) -> Floats:
         """End the instant with the best setpoint so far or, if that is no use, the last one."""
-        self._close_stage()
-        best = self._draft if usable else self.setpoint
-        self.setpoint = clip(best, self.fleet.p_min, self.fleet.p_max)
-        self._scheme.commit(self.setpoint)
+        self._advance(instant)
+        stages, self._open = self._open, []
+        for stage, algorithm in stages:
+            self._close(stage, algorithm)
+        limits = self.fleet.p_min, self.fleet.p_max
+        best = clip(self._draft if usable else self.setpoint, *limits)
+        self.setpoint = clip(self.response.book.command(best), *limits)
         return self.setpoint
 
     def release(self) -> Floats:
         """Return to the baseline. An instant that is under way goes on."""
-        self._scheme.release()
+        self.response.book.release()
         self.setpoint = self.baseline
         return self.setpoint
+
+    def _advance(self, instant: int) -> None:
+        response, before = self.response, self.response.reported
+        response.book.advance(instant)
+        response.observe(self.meters)
+        covered = "; the others cover for them" * self._scheme.covers
+        for agent in np.flatnonzero(response.reported != before).tolist():
+            news = "follow again" if before[agent] else f"do not follow their commands{covered}"
+            self.events.append((agent, f"its devices {news}"))
+
+    def _offered(self) -> tuple[Floats, Floats]:
+        limits = self.fleet.p_min, self.fleet.p_max
+        return clip(self.meters.low, *limits), clip(self.meters.high, *limits)
+
+    def _solve(self, stage: Stage, algorithm: Algorithm) -> Steps[bool]:
+        window = Fleet(self.fleet.cost, stage.low, stage.high)
+        outcome = self._outcomes[stage.key] = yield from algorithm.solve(window, stage.demand)
+        self.shortfall += outcome.shortfall * stage.final
+        return outcome.converged and bool(np.isfinite(algorithm.power).all())
 
     def _algorithm(self, index: int, key: object) -> Algorithm:
         if (index, key) not in self._algorithms:
@@ -106,19 +123,19 @@ class Dispatcher:
             self._algorithms[index, key] = form(method.setup)
         return self._algorithms[index, key]
 
-    def _close_stage(self, answered: bool = False) -> None:
-        if self._open is None:
-            return
-        (stage, algorithm), self._open = self._open, None
+    def _close(self, stage: Stage, algorithm: Algorithm) -> None:
+        answered = stage.key in self._outcomes and self._outcomes[stage.key].converged
         iterate = np.where(np.isfinite(algorithm.power), algorithm.power, self._draft)
         power = clip(iterate, stage.low, stage.high)
         # On its way, even an algorithm that keeps limits may stray beyond them.
         telling = (answered or not algorithm.respects_limits) and not self._warned
         if telling and (power != iterate).any() and not np.allclose(power, iterate):
             self._warned = True
-            self.events.append("the algorithm ignores limits and broke one; it was clipped")
+            self.events.append((None, "the algorithm ignores limits and broke one; it was clipped"))
         self.solved.append(Solved(stage.demand, stage.low, stage.high, power))
         if stage.final:
             self.details = dict(algorithm.details)
         setpoint = (power - stage.committed) / np.maximum(stage.flexible, 1e-12)
+        if self._scheme.covers:
+            setpoint = clip(self.response.or_trial(setpoint, power), *self._offered())
         self._draft = np.where(stage.deciding, setpoint, self._draft)

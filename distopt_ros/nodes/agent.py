@@ -13,12 +13,15 @@ from distopt_ros.core import InputError
 from distopt_ros.core.protocol.codec import decode, encode
 from distopt_ros.core.protocol.frames import Frame
 from distopt_ros.core.protocol.kinds import EVERYONE, HELLO
+from distopt_ros.core.protocol.peer import State
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import AGENT, PROBLEM, read_config, read_problem
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.msg import Setpoint, Stage, Status
+from distopt_ros.msg import Behaviour, Setpoint, Stage, Status
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
 from distopt_ros.nodes.runtime import BaseNode, run_nodes
+
+_BEHAVIOUR_REPEAT = 30  # instants
 
 
 class AgentNode(BaseNode):
@@ -31,6 +34,8 @@ class AgentNode(BaseNode):
         self._exchange = publisher(self, topics.EXCHANGE.of(name))
         self._setpoint = publisher(self, topics.SETPOINT.of(name))
         self._status = publisher(self, topics.STATUS.of(name))
+        self._behaviour = publisher(self, topics.BEHAVIOUR)
+        self._told: object = None
         self._bridge_seen = False
         for neighbour in config.topology.neighbours:
             on_exchange = partial(self._on_exchange, neighbour)
@@ -60,7 +65,11 @@ class AgentNode(BaseNode):
     def _on_measurement(self, message: Any) -> None:
         self._bridge_seen = True
         self._agent.observe(
-            message.power, message.available_min, message.available_max, monotonic()
+            None if message.idle else message.instant,
+            message.power,
+            message.available_min,
+            message.available_max,
+            monotonic(),
         )
 
     def _on_exchange(self, neighbour: str, data: bytes) -> None:
@@ -96,6 +105,11 @@ class AgentNode(BaseNode):
                 detail_values=[value for _, value in details],
             )
         )
+
+        news = self._agent.behaviour, report.instant // _BEHAVIOUR_REPEAT
+        if news[0] and news != self._told and report.state != State.IDLE:
+            self._told, fields = news, news[0]._asdict()
+            self._behaviour.publish(Behaviour(stamp=self.stamp(), agent=self.get_name(), **fields))
 
     def _validate(self, changes: list[Any]) -> Any:
         changed = {change.name: change.value for change in changes}

@@ -43,6 +43,7 @@ class Monitor(BaseNode):
         self._parameters: dict[int, dict[str, Any]] = {}
         self._agents = {self._qualified(agent): k for k, agent in enumerate(self._names)}
         subscribe(self, topics.REFERENCE, self._listener.hear_reference)
+        subscribe(self, topics.BEHAVIOUR, self._listener.hear_behaviour)
         subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
         for agent, name in enumerate(self._names):
             subscribe(self, topics.STATUS.of(name), partial(self._on_status, agent))
@@ -79,10 +80,13 @@ class Monitor(BaseNode):
     def _show(self) -> None:
         row = self._listener.latest()
         statuses = [fleet_status(self._qualified("fleet"), row, self._ledger)]
+        behaviour = self._ledger.facts.get("behaviour", {})
         for agent, name in enumerate(self._names):
             report, heard = self._latest.get(agent, (None, 0.0))
             fresh = monotonic() - heard < 3 * self._period
             events = self._events.pop(agent, [])
+            if not behaviour.get(name, {}).get("following", True):
+                events = events or ["its devices do not follow their commands"]
             statuses.append(agent_status(self._qualified(name), report if fresh else None, events))
         array = DiagnosticArray(status=statuses)
         array.header.stamp = self.stamp()

@@ -28,7 +28,7 @@ class Recorder(BaseNode):
         self._bag: BagWriter | None = None
         try:
             self._bag = BagWriter(Path(self.settings["out"]) / "bag", {BAG_KEY: text})
-            for topic in (topics.REFERENCE, topics.DIAGNOSTICS, *recorded):
+            for topic in (topics.REFERENCE, topics.DIAGNOSTICS, topics.BEHAVIOUR, *recorded):
                 name = self.resolve_topic_name(topic.name)
                 handle = self._bag.add_topic(
                     name, topic.type, reliable=topic.reliable, depth=topic.depth

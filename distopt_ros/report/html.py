@@ -10,6 +10,7 @@ import numpy as np
 from distopt_ros.core import Floats
 from distopt_ros.files.atomic import replacing
 from distopt_ros.grid.devices import traits_of
+from distopt_ros.grid.metering.response import Behaviour
 from distopt_ros.report.charts import Line, chart, clock, key
 from distopt_ros.report.markup import pair, paragraph, section, table
 from distopt_ros.report.network import draw_network
@@ -34,7 +35,8 @@ def write_report(path: Path, results: Results) -> None:
             _solver(results, summary),
         ]
     else:
-        parts = [_tracking(results, summary), _scores(summary), _solver(results, summary)]
+        parts = [_tracking(results, summary), _scores(summary), _behaviour(results)]
+        parts.append(_solver(results, summary))
     parts = [verdict(results, summary), *parts, _graph(results), _events(results, summary)]
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -105,6 +107,23 @@ def _scores(summary: Summary) -> str:
         note += f" Revenue assumes the retired rule's score all day, at {prices_text(summary)}."
     scores = table(["Rule", "Score", "Correlation", "Delay", "Precision"], rows)
     return section("scores", "Estimated scores", scores, paragraph(note, "note"))
+
+
+def _behaviour(results: Results) -> str:
+    known, rows = results.facts.get("behaviour", {}), []
+    for name in (name for name in results.names if name in known):
+        each = Behaviour(**known[name])
+        learned = [f"{each.delay:g} s", f"{each.gain:.2f}"] if each.learned else ["not yet"] * 2
+        rows.append(
+            [name, f"{each.configured_delay:g} s", *learned, "yes" if each.following else "no"]
+        )
+    if not rows:
+        return ""
+    note = "As each agent's own meter had shown by the end. An entry's gain is 1."
+    note += f" The table shows the first {MOST_ROWS}." * (len(rows) > MOST_ROWS)
+    headings = ["Agent", "Configured delay", "Learned delay", "Learned gain", "Following"]
+    found = table(headings, rows[:MOST_ROWS])
+    return section("behaviour", "How the devices behaved", found, paragraph(note, "note"))
 
 
 def _solver(results: Results, summary: Summary) -> str:

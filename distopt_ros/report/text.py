@@ -73,6 +73,10 @@ def summary_text(summary: Summary) -> str:
         lines.append(("Shortfall", f"up to {summary['shortfall_max']:.4g} kW, in {often}"))
     if (silent := summary["missing_measurements"]) and scored and not unmetered(summary):
         lines.append(("Meters", f"{counted(silent, 'reading')} missing, and counted as 0 kW"))
+    behaviour = summary.get("behaviour", {})
+    if deaf := [name for name, each in behaviour.items() if not each["following"]]:
+        more = f", and {len(deaf) - 5:,} more" * (len(deaf) > 5)
+        lines.append(("Not obeying", ", ".join(deaf[:5]) + more))
     if summary["events"]:
         lines.append(("Events", f"{summary['events']:,}, listed in the report"))
     return aligned(lines + (score_lines(summary) if scored else []))

@@ -7,6 +7,8 @@ from typing import Any
 
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.algorithms.registry import find_algorithm
+from distopt_ros.grid.devices import IDEAL
+from distopt_ros.grid.metering.response import Behaviour
 from distopt_ros.results.history import History
 from distopt_ros.results.model import Event, Overview, Results
 from distopt_ros.results.rows import Row
@@ -44,6 +46,15 @@ class Ledger:
             self._events.append(Event(instant * self.overview.period, source, text))
         else:
             self.facts["events_not_listed"] = self.facts.get("events_not_listed", 0) + 1
+
+    def note_behaviour(self, agent: int, behaviour: Behaviour | None) -> None:
+        """Ideal devices that do as they are told are left out, since they may be very many."""
+        if behaviour is None:
+            return
+        name, known = self.overview.names[agent], self.facts.get("behaviour", {})
+        if self.overview.kinds[agent] != IDEAL or not behaviour.ideal or name in known:
+            self.facts["behaviour"] = known
+            known[name] = behaviour._asdict()
 
     def add(self, row: Row) -> None:
         self._read(row)

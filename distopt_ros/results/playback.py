@@ -12,6 +12,7 @@ from distopt_ros.core.protocol.peer import State
 from distopt_ros.files.bags import read_custom, read_messages
 from distopt_ros.grid.agent import Report, StageReport
 from distopt_ros.grid.devices import MIXED, Measured
+from distopt_ros.grid.metering.response import Behaviour
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
 from distopt_ros.results.folder import RUN, read_output
@@ -20,6 +21,7 @@ from distopt_ros.results.model import Overview, Results
 from distopt_ros.signals.from_bags import REFERENCE, bag_references
 
 _STATUS, _MEASUREMENT = "distopt_ros/msg/Status", "distopt_ros/msg/Measurement"
+_BEHAVIOUR = "distopt_ros/msg/Behaviour"
 _PLAIN = Report.__annotations__.keys() - {"state", "stages", "details", "events"}
 
 
@@ -51,6 +53,11 @@ class Listener(Collector):
         measured = Measured(message.power, low, high, list(message.events))
         self.on_measurement(agent, None if message.idle else message.instant, measured)
 
+    def hear_behaviour(self, message: Any) -> None:
+        if message.agent in (names := self.ledger.overview.names):
+            behaviour = Behaviour(*(getattr(message, name) for name in Behaviour._fields))
+            self.ledger.note_behaviour(names.index(message.agent), behaviour)
+
 
 def bag_description(bag: Path) -> Description | None:
     """None for a bag that another recorder wrote."""
@@ -74,10 +81,12 @@ def results_from_bag(bag: Path) -> Results:
     ledger = Ledger(description.overview, "ros", description.algorithm)
     one_host = description.scenario is not None
     listener = Listener(ledger, description.fleet(), one_host)
-    for topic, _, message in read_messages(bag, [REFERENCE, _STATUS, _MEASUREMENT]):
+    for topic, _, message in read_messages(bag, [REFERENCE, _STATUS, _MEASUREMENT, _BEHAVIOUR]):
         owner, kind = ["", *topic.split("/")][-2:]
         if kind == "reference":
             listener.hear_reference(message)
+        elif kind == "behaviour":
+            listener.hear_behaviour(message)
         elif kind == "status" and owner in agents:
             listener.hear_status(agents[owner], message)
         elif kind == "measurement" and owner in agents:

@@ -9,7 +9,8 @@ from distopt_ros.files.validation import KeyedError, blaming, known_names
 from distopt_ros.scenario.schema import FaultKeys, LinkFaultKeys
 
 LINK_TROUBLES = tuple(LinkFaultKeys.model_fields)
-_ACTIONS = ("cut", "crash", "dropout")
+AGENT_TROUBLES = ("crash", "dropout", "deaf")
+_ACTIONS = ("cut", *AGENT_TROUBLES)
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def read_faults(keys: FaultKeys, names: Sequence[str], graph: Graph) -> list[Fau
             faults += _troubles(entry, start, end, troubled)
             if entry.cut is not None:
                 faults.append(Fault("cut", start, end, agents=link("cut", entry.cut)))
-            for kind in ("crash", "dropout"):
+            for kind in AGENT_TROUBLES:
                 for name in known_names(kind, getattr(entry, kind), names):
                     faults.append(Fault(kind, start, end, agents=(names.index(name),)))
     return faults

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from distopt_ros.core import Graph
 from distopt_ros.core.protocol.frames import Timing
-from distopt_ros.grid.staging.schemes import StagingConstants
+from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.faults import Fault
 from distopt_ros.scenario.roster import Roster
 from distopt_ros.scenario.schema import HostKeys, ScenarioKeys

@@ -20,7 +20,7 @@ from distopt_ros.files.resources import share_path
 from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.files.tables.prices import read_price
 from distopt_ros.files.validation import KeyedError, blaming, known_names
-from distopt_ros.grid.staging.schemes import StagingConstants
+from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.faults import read_faults
 from distopt_ros.scenario.model import Scenario, ScheduleEntry
 from distopt_ros.scenario.roster import Roster, random_roster, roster_from_entries, roster_from_file

@@ -10,11 +10,11 @@ from distopt_ros.core import Fleet, Quadratic
 from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.costs.on_off import OnOff
 from distopt_ros.core.costs.specs import cost_from_spec, spec_from_cost
-from distopt_ros.drivers.registry import BUILTIN, check_device
+from distopt_ros.drivers.registry import BUILTIN, NETWORKED, check_device
 from distopt_ros.files.documents import Document
 from distopt_ros.files.tables.fleets import OPTIONAL, fleet_from_table, read_fleet_table
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.devices import DEVICE_TYPES, IDEAL, SIMULATED, Device
+from distopt_ros.grid.devices import AUTO, DEVICE_TYPES, IDEAL, SIMULATED, Device
 from distopt_ros.scenario.schema import AgentKeys, DeviceKeys
 
 
@@ -50,6 +50,8 @@ def roster_from_file(path: Path) -> Roster:
         }
         if "device" in table.texts and table.texts["device"][row]:
             cells["type"] = table.texts["device"][row].lower()
+        if "groups" in table.texts and table.texts["groups"][row].lower() == AUTO:
+            cells["groups"] = AUTO
         low, high = float(fleet.p_min[row]), float(fleet.p_max[row])
         with Document(cells, table.place(row)).locating():
             devices.append(_groups(DeviceKeys.read(cells), low, high))
@@ -112,6 +114,8 @@ def _devices(entry: AgentKeys, low: float, high: float) -> list[Device]:
             devices += _groups(item, low / len(listed), high / len(listed))
     if len({(device.delay, device.update_period) for device in devices}) > 1:
         raise KeyedError("an agent's devices must share one delay and one update_period", key)
+    if len(devices) > 1 and any(device.takes_turns for device in devices):
+        raise KeyedError("devices with groups: auto need an agent of their own", key)
     return devices or [Device(IDEAL, low, high)]
 
 
@@ -119,6 +123,7 @@ def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
     """One entry, as its staggered groups."""
     keys: dict[str, Any] = {k: float(v) for k, v in DEVICE_TYPES[entry.type].defaults.items()}
     keys |= {key: getattr(entry, key) for key in entry.model_fields_set - {"groups", "stagger"}}
+    keys["actual"] = entry.actual.model_dump(exclude_none=True)
     device, groups = (
         Device(**{"type": entry.type, "p_min": low, "p_max": high} | keys),
         entry.groups,
@@ -130,10 +135,18 @@ def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
         check_device(device)
     if groups == 1:
         return [device]
+    if groups == AUTO:
+        entry.exclusive("groups", "stagger")
+        if device.driver not in (SIMULATED, *NETWORKED):
+            raise KeyedError(f"the driver {device.driver} cannot stagger its units", "groups")
+        return [replace(device, groups=AUTO)]
     if groups > device.count:
         raise KeyedError(f"groups must be at most count, {device.count}, not {groups}", "groups")
     if device.driver != SIMULATED:
-        raise KeyedError("list each group of real devices as an entry with its own phase", "groups")
+        raise KeyedError(
+            "real devices take groups: auto, or an entry for each group",
+            "groups",
+        )
     stagger = device.update_period / groups if entry.stagger is None else entry.stagger
     counts = [(device.count + k) // groups for k in reversed(range(groups))]
     return [

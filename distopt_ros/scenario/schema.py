@@ -5,7 +5,7 @@ tables of docs/scenarios.md all come from here. A device's numbers come from `De
 from collections.abc import Iterator
 from dataclasses import fields
 from functools import partial
-from typing import Any, Literal, cast, get_args
+from typing import Annotated, Any, Literal, cast, get_args
 
 from pydantic import Field, create_model
 
@@ -14,7 +14,8 @@ from distopt_ros.core.protocol.frames import Timing
 from distopt_ros.files.tables.times.stamps import DATE_ORDERS
 from distopt_ros.files.validation import Keys, Several, Text, Values, Whole
 from distopt_ros.grid.devices import DEVICE_TYPES, IDEAL, LONGEST, SIMULATED, Device
-from distopt_ros.grid.staging.schemes import RESERVE, SCHEMES
+from distopt_ros.grid.staging.schemes import SCHEMES
+from distopt_ros.grid.staging.tiers import RESERVE
 from distopt_ros.signals.droop import DEAD_BAND, FULL_DEVIATION
 
 FORMAT_VERSION = 1
@@ -45,16 +46,27 @@ _NUMBERS: dict[str, Any] = {
 _DeviceNumbers: Any = create_model("DeviceNumbers", __base__=Keys, **_NUMBERS)
 
 
+class ActualKeys(Keys):
+    """How a simulated or emulated device really behaves. No agent is told."""
+
+    delay: float | None = key("Seconds; the entry's by default.", ge=0, le=4 * LONGEST)
+    gain: float | None = key("The share of a command that it delivers; 1 by default.", ge=0, le=10)
+    ramp: float | None = key("The kW a second by which a unit can move; no limit by default.", gt=0)
+
+
 class DeviceKeys(_DeviceNumbers):
     """Like units that are commanded together. The type gives defaults of its own."""
 
     type: Literal[tuple(DEVICE_TYPES)] = key("The kind of device.", IDEAL)  # type: ignore[valid-type]
     p_min: float | None = key("kW; by default an equal part of the agent's.")
     p_max: float | None = key("kW; by default an equal part of the agent's.")
-    groups: Whole = key("Splits the units into this many staggered groups.", 1, ge=1, le=1000)
+    groups: Annotated[Whole, Field(ge=1, le=1000)] | Literal["auto"] = key(
+        "Splits the units into this many staggered groups; with auto they take turns.", 1
+    )
     stagger: float | None = key("Seconds between the groups; even by default.", ge=0, le=LONGEST)
     driver: Text = key("How the device is reached.", SIMULATED)
     settings: Values = key("The driver's own.", {}, repr=False)
+    actual: ActualKeys = key("How a simulated one really behaves.", {}, validate_default=True)
 
 
 class AgentKeys(Keys):
@@ -103,6 +115,7 @@ class ScriptKeys(LinkFaultKeys):
     cut: Several[Text] | None = key("The two ends of a link that carries nothing.")
     crash: Several[Text] = key("Agents that die, and restart at the end.", [])
     dropout: Several[Text] = key("Agents whose devices are lost.", [])
+    deaf: Several[Text] = key("Agents whose devices ignore commands, and give no fault.", [])
 
 
 class FaultKeys(LinkFaultKeys):

@@ -14,7 +14,7 @@ from distopt_ros.grid.devices import Driver, Reading
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.scenario.agents import agent_configs
-from distopt_ros.scenario.faults import LINK_TROUBLES, Fault
+from distopt_ros.scenario.faults import AGENT_TROUBLES, LINK_TROUBLES, Fault
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.sim.vector_run import simulated_bridges
 
@@ -29,6 +29,7 @@ class MessageRun:
         self.collector = Collector(ledger, scenario.roster.fleet)
         self._configs = agent_configs(scenario)
         self._bridges = simulated_bridges(scenario)
+        self._drivers = [bridge.drivers for bridge in self._bridges]
         self._random = random.Random(scenario.keys.seed)
         self._queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
         self._order = itertools.count()
@@ -55,6 +56,8 @@ class MessageRun:
                 bridge.expire(instant, self.now)
                 self._measure(agent, instant)
         self.collector.finish()
+        for number, each in sorted(self.agents.items()):
+            self.collector.ledger.note_behaviour(number, each.behaviour)
 
     def run_until(self, end: float) -> None:
         while self._queue[0][0] < end:
@@ -116,7 +119,7 @@ class MessageRun:
         measured = self._bridges[agent].measure(instant)
         self.collector.on_measurement(agent, instant, measured)
         if agent in self.agents:
-            self.agents[agent].observe(*measured[:3], self.now)
+            self.agents[agent].observe(instant, *measured[:3], self.now)
 
     def _begin_fault(self, fault: Fault) -> None:
         self._active.append(fault)
@@ -131,23 +134,25 @@ class MessageRun:
         where = " and ".join(self.scenario.roster.names[agent] for agent in fault.agents)
         text = f"scripted {fault.kind} {change}" + (f" at {where}" if where else "")
         self.collector.ledger.note(self._instant, "simulator", text)
-        if fault.kind not in ("crash", "dropout"):
+        if fault.kind not in AGENT_TROUBLES:
             return
         (agent,) = fault.agents
-        down = any((f.kind, f.agents) == (fault.kind, fault.agents) for f in self._active)
-        if fault.kind == "dropout":
-            bridge = self._bridges[agent]
-            bridge.release(self._instant)
-            drivers = [d.driver if isinstance(d, _Unplugged) else d for d in bridge.drivers]
-            bridge.drivers = [_Unplugged(driver) if down else driver for driver in drivers]
-            self._measure(agent, self._instant)
-        elif down:
+        troubles = {each.kind for each in self._active if each.agents == fault.agents}
+        if fault.kind != "crash":
+            bridge, drivers = self._bridges[agent], self._drivers[agent]
+            if fault.kind == "dropout":
+                bridge.release(self._instant)
+            wrapper = _Unplugged if "dropout" in troubles else _Deaf
+            bridge.drivers = list(map(wrapper, drivers)) if troubles - {"crash"} else drivers
+            if fault.kind == "dropout":
+                self._measure(agent, self._instant)
+        elif "crash" in troubles:
             self.agents.pop(agent, None)
         else:
             self._boot(agent)
 
 
-class _Unplugged(Driver):
+class _Deaf(Driver):
     def __init__(self, driver: Driver) -> None:
         self.driver = driver
 
@@ -155,7 +160,12 @@ class _Unplugged(Driver):
         """Nothing reaches it."""
 
     def release(self, now: float) -> None:
-        """It was released when it dropped out."""
+        """Nor does this."""
 
+    def read(self, now: float) -> Reading:
+        return self.driver.read(now)
+
+
+class _Unplugged(_Deaf):
     def read(self, now: float) -> Reading:
         return Reading(0.0, 0.0, 0.0, "dropped out")

@@ -5,6 +5,7 @@ import numpy as np
 from distopt_ros.core import Fleet
 from distopt_ros.grid.devices import Bridge, SimulatedDevice
 from distopt_ros.grid.dispatch import Dispatcher
+from distopt_ros.grid.metering.response import Meters
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 from distopt_ros.scenario.agents import schedule_of, tune_scenario
@@ -34,16 +35,17 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
         method = dispatcher.method_at(instant)
         network = solvers[method].network
         converged = network.run(dispatcher.steps(instant, target, root), scenario.timing.max_rounds)
-        setpoints, meters = dispatcher.settle(), {}
+        setpoints, meters = dispatcher.settle(instant), {}
         for agent, (bridge, setpoint) in enumerate(zip(bridges, setpoints.tolist(), strict=True)):
             bridge.apply(instant, setpoint)
             meters[agent] = bridge.measure(instant)
             for text in meters[agent].events:
                 ledger.note(instant, roster.names[agent], text)
         power, low, high = np.array([measured[:3] for measured in meters.values()]).T
-        dispatcher.measured, dispatcher.available = power, (low, high)
-        while dispatcher.events:
-            ledger.note(instant, "fleet", dispatcher.events.pop())
+        dispatcher.meters = Meters(instant, power, low, high)
+        for whose, text in dispatcher.events:
+            ledger.note(instant, "fleet" if whose is None else roster.names[whose], text)
+        dispatcher.events.clear()
         ledger.add(
             Row(
                 instant=instant,
@@ -64,3 +66,5 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                 },
             )
         )
+    for agent in range(n):
+        ledger.note_behaviour(agent, dispatcher.response.behaviour(agent))

@@ -36,7 +36,8 @@ class ControllerLink(Link):
     def __init__(self, device: Device, settings: BacnetSettings) -> None:
         self.name = f"{settings.host}:{settings.port}"
         self._device, self._settings, self._step = device, settings, device.resolution
-        self._switches = [Switch(point, settings) for point in settings.points]
+        rest = device.update_period * device.takes_turns
+        self._switches = [Switch(point, settings, rest) for point in settings.points]
         self._client: BacnetClient
         self._resting = device.p_max / self._step  # how many run at a setpoint of zero
         self._others: float | None = None  # kW that the meters show beyond the units' ratings

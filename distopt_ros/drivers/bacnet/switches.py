@@ -14,7 +14,7 @@ _MINIMUM_TIMES = 6  # the priority at which a controller keeps its own
 
 
 class Switch:
-    def __init__(self, point: str, settings: BacnetSettings) -> None:
+    def __init__(self, point: str, settings: BacnetSettings, rest: float = 0.0) -> None:
         self.point, self._settings = point, settings
         self.on = False  # as last read
         self.held: bool | None = None  # as the bridge commands it
@@ -25,8 +25,9 @@ class Switch:
         self.changed_at = monotonic()
         self.own = False  # its state before the bridge took it
         self._least = {True: settings.min_on, False: settings.min_off}
+        self._rest = rest  # s between the bridge's own switchings
         self._hindrance = self._failure = ""
-        self._failure_ends = self._written_at = -math.inf
+        self._failure_ends = self._written_at = self._switched_at = -math.inf
 
     @property
     def obstacle(self) -> str:
@@ -42,7 +43,8 @@ class Switch:
 
     @property
     def rested(self) -> bool:
-        return monotonic() - self.changed_at >= self._least[self.running]
+        free_at = max(self.changed_at + self._least[self.running], self._switched_at + self._rest)
+        return monotonic() >= free_at
 
     async def meet(self, client: BacnetClient) -> None:
         for state, name in ((True, "minimum-on-time"), (False, "minimum-off-time")):
@@ -76,7 +78,7 @@ class Switch:
         if state != held:
             self._written_at = monotonic()
         if state != self.running:
-            self.changed_at = monotonic()
+            self.changed_at = self._switched_at = monotonic()
         self.held = state  # A write that gets no answer may still have arrived.
         try:
             await client.write(self.point, int(state))

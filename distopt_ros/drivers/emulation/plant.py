@@ -37,7 +37,7 @@ class Plant:
         """As if it had long been so."""
         if power is not None:
             self.target = power
-            self.model.command(power, monotonic() - self.device.delay)
+            self.model.command(power, monotonic() - self.model.delay)
 
     def follow(self, power: float | None) -> None:
         """None is the baseline."""

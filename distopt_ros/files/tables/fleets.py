@@ -26,7 +26,7 @@ from distopt_ros.files.tables.units import (
     find_unit,
     unit_names,
 )
-from distopt_ros.grid.devices import Device
+from distopt_ros.grid.devices import AUTO, Device
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ def read_fleet_table(path: Path) -> FleetTable:
     columns = {name: table.require(name) for name in required}
     columns |= {name: found for name in optional if (found := table.find(name)) is not None}
     names = _unique_names(table, columns["name"])
-    texts = {"device": table.texts(columns["device"])} if "device" in columns else {}
+    texts = {key: table.texts(columns[key]) for key in ("device", "groups") if key in columns}
     if on_off:
         power, unit = _powers(table, [columns["power"]])[0]
         numbers = {"power": power, "cost": _unit_costs(table, columns["cost"])}
@@ -190,8 +190,10 @@ def _optional(table: Table, column: int, name: str) -> Floats:
         values = table.measure(column, _QUANTITIES[name], gaps=True).converted
     else:
         values = table.numbers(column, gaps=True)
-    worded = np.array([cell.lower() not in BLANKS for cell in table.columns[column]])
-    table.refuse(worded & np.isnan(values), column, "a number or an empty cell")
+    words = [AUTO] * (name == "groups")
+    worded = np.array([cell.lower() not in (*BLANKS, *words) for cell in table.columns[column]])
+    wanted = ", ".join(["a number", *words]) + " or an empty cell"
+    table.refuse(worded & np.isnan(values), column, wanted)
     return values
 
 

@@ -1,6 +1,18 @@
 """An agent's devices: their types, their simulated models and their bridge."""
 
 from distopt_ros.grid.devices.bridge import Bridge, Measured
-from distopt_ros.grid.devices.device import LONGEST, SIMULATED, Cadence, Device, Driver, Reading
-from distopt_ros.grid.devices.simulated import SimulatedDevice, attainable, steps_within_limits
+from distopt_ros.grid.devices.device import (
+    AUTO,
+    LONGEST,
+    SIMULATED,
+    Cadence,
+    Device,
+    Driver,
+    Reading,
+    attainable,
+    longest_delay,
+    steps_within_limits,
+)
+from distopt_ros.grid.devices.simulated import SimulatedDevice
+from distopt_ros.grid.devices.turns import Turns
 from distopt_ros.grid.devices.types import DEVICE_TYPES, IDEAL, MIXED, traits_of

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from distopt_ros.grid.devices.device import SIMULATED, Device, Driver, Reading
 
 _STALE_PERIODS = 2.5  # without a setpoint, before the devices return to their baseline
+_COUNTED_ANEW = 10  # instants by which a number must fall to be a new count, and no straggler
 
 
 class Measured(NamedTuple):
@@ -29,6 +30,7 @@ class Bridge:
         self._faults = [""] * len(devices)
         self._events: list[str] = []
         self._now, self._heard_at = 0.0, -math.inf
+        self._shift = 0.0  # s, so that the drivers' time goes on if the instants start again
 
     def follow(self, instant: int, power: float, release: bool, now: float) -> None:
         """Take the agent's setpoint. `now` is on any steady clock, as in `expire`."""
@@ -76,7 +78,9 @@ class Bridge:
         return Measured(sum(power), sum(low), sum(high), events)
 
     def _time(self, instant: int) -> float:
-        self._now = max(self._now, instant * self._period)
+        if instant * self._period + self._shift < self._now - _COUNTED_ANEW * self._period:
+            self._shift = self._now - (instant - 1) * self._period
+        self._now = max(self._now, instant * self._period + self._shift)
         return self._now
 
     def _due(self, k: int, instant: int) -> bool:

@@ -1,14 +1,19 @@
 """What a group of like devices is, and the small interface through which it is driven."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from distopt_ros.core import Ints
 from distopt_ros.grid.devices.types import DeviceType, traits_of
 
-SIMULATED = "simulated"
+SIMULATED, AUTO = "simulated", "auto"
 LONGEST = 3600  # s, of a delay or an update period
+_UNSTATED_DELAY = 10.0  # s that any device may take beyond four times its entry's delay
 
 
 def _key(default: float, most: float, meaning: str, least: float = 0) -> Any:
@@ -35,10 +40,20 @@ class Device:
     stalls: float = _key(0.0, 1, "The chance that a simulated device ignores a command.")
     driver: str = SIMULATED
     settings: Mapping[str, Any] = field(default_factory=dict)  # the driver's own
+    groups: int | str = 1  # or AUTO; any other number has been split into devices
+    actual: Mapping[str, float] = field(default_factory=dict)  # of a simulated or emulated one
 
     @property
     def traits(self) -> DeviceType:
         return traits_of(self.type)
+
+    @property
+    def takes_turns(self) -> bool:
+        return self.groups == AUTO and self.count > 1 and self.update_period > 0
+
+    @property
+    def unit_range(self) -> float:
+        return (self.p_max - self.p_min) / self.count
 
     @property
     def baseline_draw(self) -> float:
@@ -49,14 +64,47 @@ class Device:
     @property
     def resolution(self) -> float:
         """The step in kW between the draws that the group can take; 0 if there is none."""
-        return (self.p_max - self.p_min) / self.count if self.traits.switched else self.traits.step
+        return self.unit_range if self.traits.switched else self.traits.step
 
     def clamp(self, power: float) -> float:
         return min(max(power, self.p_min), self.p_max)
 
     def cadence(self, period: float) -> "Cadence":
-        every = max(1, round(self.update_period / period))
+        # Units that take turns need no setpoint much fresher than their delay.
+        between = self.update_period
+        between = min(between, self.delay) / 4 if self.takes_turns else between
+        every = max(1, round(between / period))
         return Cadence(round(self.delay / period), every, round(self.phase / period) % every)
+
+    def as_entered(self) -> "Device":
+        """All that its agent is told: not how it really behaves, nor how it is reached."""
+        told = not self.actual and self.driver == SIMULATED
+        return self if told else replace(self, actual={}, driver=SIMULATED, settings={})
+
+
+def steps_within_limits(device: Device, baseline: float) -> tuple[int, int]:
+    """The fewest and the most steps that the group may draw, if its baseline is that many kW."""
+    step = device.resolution
+    fewest = math.ceil((baseline - device.p_max) / step - 1e-9)
+    return fewest, math.floor((baseline - device.p_min) / step + 1e-9)
+
+
+def attainable(device: Device, power: float) -> float:
+    """The nearest power that the group can deliver, given its limits and its steps."""
+    power = device.clamp(power)
+    step, baseline = device.resolution, device.baseline_draw
+    if not step:
+        return power
+    fewest, most = steps_within_limits(device, baseline)
+    if fewest > most:
+        return power
+    return baseline - step * min(max(round((baseline - power) / step), fewest), most)
+
+
+def longest_delay(delay: Ints, period: float) -> Ints:
+    """The most instants that a device may really take, if its entry says that many."""
+    most = np.minimum(4 * delay, math.ceil(LONGEST / period))
+    return np.asarray(most + max(2, math.ceil(_UNSTATED_DELAY / period)))
 
 
 class Cadence(NamedTuple):

@@ -5,44 +5,12 @@ import random
 from collections import deque
 
 from distopt_ros.core import LARGEST
-from distopt_ros.grid.devices.device import Device, Driver, Reading
-
-
-class Rotation:
-    """Chooses which on/off units to switch: always those that have rested longest."""
-
-    def __init__(self, count: int, running: int = 0) -> None:
-        self.on = deque(range(running))
-        self.off = deque(range(running, count))
-
-    def run(self, wanted: int) -> None:
-        while len(self.on) < wanted and self.off:
-            self.on.append(self.off.popleft())
-        while len(self.on) > max(wanted, 0):
-            self.off.append(self.on.popleft())
-
-
-def steps_within_limits(device: Device, baseline: float) -> tuple[int, int]:
-    """The fewest and the most steps that the group may draw, if its baseline is that many kW."""
-    step = device.resolution
-    fewest = math.ceil((baseline - device.p_max) / step - 1e-9)
-    return fewest, math.floor((baseline - device.p_min) / step + 1e-9)
-
-
-def attainable(device: Device, power: float) -> float:
-    """The nearest power that the group can deliver, given its limits and its steps."""
-    power = device.clamp(power)
-    step, baseline = device.resolution, device.baseline_draw
-    if not step:
-        return power
-    fewest, most = steps_within_limits(device, baseline)
-    if fewest > most:
-        return power
-    return baseline - step * min(max(round((baseline - power) / step), fewest), most)
+from distopt_ros.grid.devices.device import Device, Driver, Reading, attainable
+from distopt_ros.grid.devices.turns import Turns
 
 
 class SimulatedDevice(Driver):
-    """A pure delay, steps, a store of energy and an imperfect meter.
+    """A delay, a gain and a ramp, steps, a store of energy and an imperfect meter.
 
     An ideal device has no limits of its own, so that an agent's can be widened while it runs.
     """
@@ -50,19 +18,35 @@ class SimulatedDevice(Driver):
     def __init__(self, device: Device, seed: str = "") -> None:
         self.device = device
         self.charge = device.charge
-        self.rotation = Rotation(device.count, device.count // 2)
-        self._in_flight: deque[tuple[float, float]] = deque()
+        self.delay = device.actual.get("delay", device.delay)
+        self._turns = Turns(device) if device.takes_turns else None
         self._power = self._rest = device.clamp(0.0)
+        # Units that take turns move apart; any other group moves as one part.
+        parts = device.count if self._turns else 1
+        self._parts = self._targets = self._told = self._resting = [self._rest / parts] * parts
+        self._ramp = device.actual.get("ramp", math.inf) * device.count / parts
+        self._in_flight: deque[tuple[float, list[float]]] = deque()
         self._time: float | None = None
         self._seed = seed
 
     def command(self, power: float, now: float) -> None:
         device = self.device
-        if not (device.stalls and self._draws("stall", now).random() < device.stalls):
-            self._send(power if device.traits.unlimited else attainable(device, power), now)
+        asked = [power if device.traits.unlimited else attainable(device, power)]
+        told, moved = list(self._told), [0]
+        if self._turns:
+            told = self._turns.powers.tolist() if self._told is self._resting else told
+            moved = self._turns.move(asked[0], now).tolist()
+            asked = self._turns.powers.tolist()
+        draws = self._draws("stall", now) if device.stalls else None
+        for part in moved:
+            if not (draws and draws.random() < device.stalls):
+                told[part] = asked[part]
+        self._send(told, now)
 
     def release(self, now: float) -> None:
-        self._send(self._rest, now)
+        if self._turns:
+            self._turns.release()
+        self._send(self._resting, now)
 
     def read(self, now: float) -> Reading:
         self._advance(now)
@@ -91,22 +75,32 @@ class SimulatedDevice(Driver):
             return min(device.p_min, 0.0), min(device.p_max, 0.0), "is empty"
         return device.p_min, device.p_max, ""
 
-    def _send(self, power: float, now: float) -> None:
+    def _send(self, told: list[float], now: float) -> None:
         self._advance(now)
-        self._in_flight.append((now + self.device.delay, power))
+        self._told = told
+        if (gain := self.device.actual.get("gain", 1)) != 1:
+            told = [rest + gain * (p - rest) for p, rest in zip(told, self._resting, strict=True)]
+        self._in_flight.append((now + self.delay, told))
 
     def _advance(self, now: float) -> None:
         while self._in_flight and self._in_flight[0][0] <= now + 1e-9:
-            time, power = self._in_flight.popleft()
-            self._store(time)
-            self._power = power
-            if self.device.traits.switched and self.device.resolution:
-                self.rotation.run(round((self.device.p_max - power) / self.device.resolution))
-        self._store(now)
+            time, targets = self._in_flight.popleft()
+            self._run_until(time)
+            self._targets = targets
+            if self._ramp == math.inf:
+                self._parts, self._power = targets, sum(targets)
+        self._run_until(now)
 
-    def _store(self, now: float) -> None:
+    def _run_until(self, now: float) -> None:
         device, since = self.device, now if self._time is None else self._time
         self._time = max(now, since)
+        if self._parts != self._targets:
+            most, pairs = (
+                self._ramp * (self._time - since),
+                zip(self._parts, self._targets, strict=True),
+            )
+            self._parts = [min(max(target, part - most), part + most) for part, target in pairs]
+            self._power = sum(self._parts)
         if device.energy and now > since:
             drawn = (device.baseline_draw - self._power) * (now - since) / 3600
             self.charge = min(max(self.charge + drawn / (device.energy * device.count), 0.0), 1.0)

@@ -1,50 +1,28 @@
 """How an instant is cut into allocation problems when devices differ in speed.
 
-Each scheme is a generator of `Stage`s. It is sent each stage's answer, and works on the
-local agents alone: the reference enters through the root's share of the demand.
+An instant's stages are solved side by side. A scheme works on the local agents alone: the
+reference enters through the root's share of the demand.
 """
 
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Generator, Sequence
-from copy import copy
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Bools, Floats, clip
-from distopt_ros.grid.devices import Cadence, Device
-from distopt_ros.grid.staging.commitments import Commitments
+from distopt_ros.core import Bools, Fleet, Floats, Reduce, Steps, clip
+from distopt_ros.grid.devices import Device, longest_delay
+from distopt_ros.grid.metering.response import Response
 from distopt_ros.grid.staging.forecast import Forecaster
-
-RESERVE = 0.7  # the part of faster devices' range that slower ones may not count on
-
-
-@dataclass(frozen=True)
-class StagingConstants:
-    """The fleet-wide constants of staging. They say when some device is due, not whose."""
-
-    period: float
-    cadences: tuple[Cadence, ...]
-    middle: float  # kW
-    capacity: float  # plus-or-minus kW
-    reserve: float = RESERVE
-
-    @property
-    def speeds(self) -> list[tuple[int, int]]:
-        """Each (delay, update period), fastest first."""
-        return sorted({cadence[:2] for cadence in self.cadences}, key=lambda s: (lag(*s), s))
-
-    def due(self, speed: tuple[int, int], instant: int) -> bool:
-        return any(c[:2] == speed and c.due(instant) for c in self.cadences)
+from distopt_ros.grid.staging.tiers import Speed, StagingConstants
 
 
 class Situation(NamedTuple):
     instant: int
     reference: float
     root: Floats  # 1 for the agent that brings the reference in
-    low: Floats  # the limits, narrowed to what the devices offer
+    fleet: Fleet
+    low: Floats  # its limits, narrowed to what the devices offer
     high: Floats
     measured: Floats
 
@@ -60,36 +38,31 @@ class Stage(NamedTuple):
     final: bool = True  # whether its shortfall is the fleet's
 
 
-Stages = Generator[Stage, Floats, None]
-
-
-def lag(delay: float | Floats, every: float | Floats) -> float | Floats:
-    """The mean age of the command that a device is acting on."""
-    return delay + (every - 1) / 2
-
-
 class Scheme(ABC):
-    def __init__(self, devices: Sequence[Sequence[Device]], constants: StagingConstants) -> None:
-        self.constants = constants
+    covers: ClassVar[bool] = False  # whether others stand in for a device that is stuck
+
+    def __init__(
+        self, devices: Sequence[Sequence[Device]], constants: StagingConstants, response: Response
+    ) -> None:
+        self.constants, self.response = constants, response
 
     @abstractmethod
-    def stages(self, now: Situation) -> Stages: ...
+    def stages(self, now: Situation) -> list[Stage]:
+        """Which there are depends on the instant and the constants alone, so all agents agree."""
 
-    def commit(self, setpoint: Floats) -> None:  # noqa: B027
-        """The instant's setpoints have gone to the devices."""
-
-    def release(self) -> None:  # noqa: B027
-        """The devices were told to return to their baseline."""
+    def surveys(self, instant: int) -> list[Steps[None]]:
+        """What else to find out along with the stages."""
+        return []
 
 
 class Single(Scheme):
     """One problem for everyone, whatever their speed."""
 
-    def stages(self, now: Situation) -> Stages:
-        yield Stage(0, now.root * now.reference, now.low, now.high, np.ones(len(now.low), bool))
+    def stages(self, now: Situation) -> list[Stage]:
+        return [Stage(0, now.root * now.reference, now.low, now.high, np.ones(len(now.low), bool))]
 
 
-class TwoStage(Scheme):
+class TwoStage(Single):
     """Slow devices take their share of the whole problem; the others cover the metered error.
 
     In that second stage, a device that takes no command at this instant enters as it is metered.
@@ -97,79 +70,98 @@ class TwoStage(Scheme):
 
     SLOW = 60.0  # s of lag
 
-    def __init__(self, devices: Sequence[Sequence[Device]], constants: StagingConstants) -> None:
-        super().__init__(devices, constants)
+    def __init__(
+        self, devices: Sequence[Sequence[Device]], constants: StagingConstants, response: Response
+    ) -> None:
+        super().__init__(devices, constants, response)
         self._slow_speeds = [
-            s for s in constants.speeds[1:] if lag(*s) * constants.period > self.SLOW
+            speed for speed in constants.speeds[1:] if speed.lag * constants.period > self.SLOW
         ]
         self._cadences = [{device.cadence(constants.period) for device in own} for own in devices]
         speeds = [own[0].cadence(constants.period)[:2] for own in devices]
         self._slow = np.array([speed in self._slow_speeds for speed in speeds])
 
-    def stages(self, now: Situation) -> Stages:
-        demand, slow = now.root * now.reference, self._slow
-        due = {speed for speed in self.constants.speeds if self.constants.due(speed, now.instant)}
+    def stages(self, now: Situation) -> list[Stage]:
+        if self.constants.speeds == [(0, 1)]:
+            return super().stages(now)
+        demand, slow, stages = now.root * now.reference, self._slow, []
+        due = self.constants.due(now.instant)
         if fast := frozenset(due.difference(self._slow_speeds)):
             free = ~slow & [any(c.due(now.instant) for c in own) for own in self._cadences]
             metered = clip(now.measured, now.low, now.high)
             low, high = np.where(free, now.low, metered), np.where(free, now.high, metered)
-            yield Stage(fast, demand, low, high, free)
+            stages.append(Stage(fast, demand, low, high, free))
         if due.intersection(self._slow_speeds):
-            yield Stage("slow", demand, now.low, now.high, slow, final=False)
+            stages.append(Stage("slow", demand, now.low, now.high, slow, final=False))
+        return stages
 
 
 class DelayAware(Scheme):
-    """Devices that are due aim at the forecast for the time when their command will act.
+    """A tier that is due aims at the forecast for the time when its commands will act.
 
-    Everyone else enters that problem with what it has already committed over the same time.
+    Everyone else enters that problem with what its meter should show over the same time.
     """
 
-    def __init__(self, devices: Sequence[Sequence[Device]], constants: StagingConstants) -> None:
-        super().__init__(devices, constants)
-        self._speeds = constants.speeds
-        self._book = Commitments(devices, constants.period, max(map(sum, self._speeds)))
-        self._forecaster = Forecaster(
-            self._speeds, constants.period, constants.middle, constants.capacity
-        )
-        own = zip(self._book.delay.tolist(), self._book.every.tolist(), strict=True)
-        self._order = np.array([self._speeds.index(speed) for speed in own])
-        self._errors = deque([np.zeros(len(devices))] * 3, maxlen=3)
-        self._seen: int | None = None
+    covers = True
+    _SURVEY = 10  # instants between the sums that tell each tier's learned speed
 
-    def stages(self, now: Situation) -> Stages:
-        if now.instant != self._seen:
-            if self._seen == now.instant - 1:
-                self._errors.append(now.measured - self._book.expected())
-            self._seen = now.instant
-            self._forecaster.observe(now.instant, now.reference)
-        self._book.advance(now.instant)
-        draft, due = copy(self._book), self._book.due()
-        # The median of three ignores a spike. The fastest devices correct the others' errors.
-        bias = np.sort(self._errors, axis=0)[1] * (self._order > 0)
+    def __init__(
+        self, devices: Sequence[Sequence[Device]], constants: StagingConstants, response: Response
+    ) -> None:
+        super().__init__(devices, constants, response)
+        tiers, period = constants.tiers, constants.period
+        tier_of = {speed: k for k, tier in enumerate(tiers) for speed in tier}
+        self._tier = np.array([tier_of[Speed(*own[0].cadence(period)[:2])] for own in devices])
+        self._speeds = [_rounded(np.mean(tier, axis=0)) for tier in tiers]
+        delay, every = np.max(constants.speeds, axis=0)
+        horizon = int(longest_delay(delay, period) + every)
+        self._forecaster = Forecaster(horizon, period, constants.middle, constants.capacity)
+
+    def stages(self, now: Situation) -> list[Stage]:
+        self._forecaster.observe(now.instant, now.reference)
+        due = self.constants.due(now.instant)
+        places = np.argsort(np.argsort([speed.lag for speed in self._speeds], kind="stable"))
+        return [
+            self._stage(now, tier, places[self._tier] < places[tier], not places[tier])
+            for tier, speeds in enumerate(self.constants.tiers)
+            if not due.isdisjoint(speeds)
+        ]
+
+    def surveys(self, instant: int) -> list[Steps[None]]:
+        return [] if instant % self._SURVEY else [self._survey()]
+
+    def _stage(self, now: Situation, tier: int, faster: Bools, final: bool) -> Stage:
+        response, speed, member = self.response, self._speeds[tier], self._tier == tier
+        start = np.where(member, response.learner.delay, speed.delay)
+        committed, flexible, error = response.outlook(start, speed.every)
+        deciding = member & response.book.due()
         rest = clip(np.zeros_like(now.low), now.low, now.high)
-        for order, speed in sorted(enumerate(self._speeds), key=lambda item: item[1]):
-            if not self.constants.due(speed, now.instant):
-                continue
-            committed, flexible = draft.outlook(*speed)
-            committed = committed + bias * (1 - flexible)
-            spare = np.where(self._order < order, 1 - self.constants.reserve, 1.0)
-            low, high = (
-                clip(committed + flexible * (rest + spare * (limit - rest)), now.low, now.high)
-                for limit in (now.low, now.high)
-            )
-            deciding = due & (self._order == order)
-            demand = now.root * self._forecaster.mean_over(speed)
-            setpoint = yield Stage(
-                speed, demand, low, high, deciding, committed, flexible, not order
-            )
-            draft.command(deciding, setpoint)
+        kept_free = self.constants.reserve * faster
+        ends = (
+            clip(committed + flexible * (limit + kept_free * (rest - limit)), now.low, now.high)
+            for limit in response.book.reach(deciding, now.low, now.high)
+        )
+        least, most = (clip(end + error, response.floor, response.ceiling) for end in ends)
+        low, high = (clip(end, now.fleet.p_min, now.fleet.p_max) for end in (least, most))
+        # What a meter shows beyond its agent's limits must still be made up for.
+        demand = now.root * self._forecaster.mean_over(*speed) + low - clip(low, least, most)
+        return Stage(tier, demand, low, high, deciding, committed + error, flexible, final)
 
-    def commit(self, setpoint: Floats) -> None:
-        if self._seen is not None:
-            self._book.command(np.ones(len(setpoint), bool), setpoint)
+    def _survey(self) -> Steps[None]:
+        response, tiers = self.response, len(self._speeds)
+        weight = (self._tier[:, None] == np.arange(tiers)) * (response.span * ~response.stuck)[
+            :, None
+        ]
+        timings = response.learner.delay[:, None], response.every[:, None]
+        totals = yield Reduce(sum=np.hstack([weight, *(weight * each for each in timings)]))
+        for tier, sums in enumerate(totals.sum.reshape(3, tiers).T):
+            if sums[0] > 0:
+                self._speeds[tier] = _rounded(sums[1:] / sums[0])
 
-    def release(self) -> None:
-        self._book.release()
+
+def _rounded(speed: Floats) -> Speed:
+    """A half goes up, in whatever order the mean was summed."""
+    return Speed(*(int(each + 0.500001) for each in speed))
 
 
 SCHEMES: dict[str, type[Scheme]] = {

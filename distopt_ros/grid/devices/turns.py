@@ -1,0 +1,71 @@
+"""`groups: auto`: like units take turns, and each rests for an update period after its own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from distopt_ros.core import Floats, Ints
+from distopt_ros.grid.devices.device import Device, attainable
+
+_NEGLIGIBLE = 0.02  # of a unit's range
+THRIFT = 1.0
+
+
+class Turns:
+    """Each unit's standing command. An agent plans with one, and its driver acts with another."""
+
+    def __init__(self, device: Device) -> None:
+        self._device, count = device, device.count
+        self._low, self._high = (np.full(count, p / count) for p in (device.p_min, device.p_max))
+        self._free_at = np.full(count, -np.inf)
+        self.release()
+
+    def release(self) -> None:
+        """The units return to their baseline. That is no turn, and ends no rest."""
+        device = self._device
+        rest = device.clamp(0.0)
+        self.powers = np.full(device.count, rest / device.count)
+        if device.traits.switched and device.resolution:
+            stopped = round((attainable(device, rest) - device.p_min) / device.resolution)
+            self.powers = np.where(np.arange(device.count) < stopped, self._high, self._low)
+
+    def confine(self, windows: Sequence[tuple[float, float]]) -> None:
+        """Take what each unit offers now."""
+        self._low, self._high = np.array(windows).T
+        self.powers = np.clip(self.powers, self._low, self._high)
+
+    def reach(self, now: float) -> tuple[float, float]:
+        """The least and the greatest total, if every rested unit took its turn."""
+        rested = self._rested(now)
+        low, high = (np.where(rested, end, self.powers).sum() for end in (self._low, self._high))
+        return float(low), float(high)
+
+    def worthwhile(self, power: float, now: float) -> float:
+        """The total to ask for. The fewer units are rested, the more a turn must achieve."""
+        total = float(self.powers.sum())
+        units, steps = self._steps(power - total, now)
+        resting = 1 - self._rested(now).mean()
+        useful = np.abs(steps) >= THRIFT * resting * self._device.unit_range
+        whole = np.abs(steps) >= self._room(power > total)[units] - 1e-9
+        return attainable(self._device, total + float(steps[useful | whole].sum()))
+
+    def move(self, power: float, now: float) -> Ints:
+        """Come as near to this total as the rested units can, and return those that moved."""
+        units, steps = self._steps(power - float(self.powers.sum()), now)
+        self.powers[units] += steps
+        self._free_at[units] = now + self._device.update_period
+        return units
+
+    def _rested(self, now: float) -> Floats:
+        return self._free_at <= now + 1e-9
+
+    def _room(self, upwards: bool) -> Floats:
+        return self._high - self.powers if upwards else self.powers - self._low
+
+    def _steps(self, change: float, now: float) -> tuple[Ints, Floats]:
+        """The fewest units: those with most room first, and of them those that rested longest."""
+        room = self._room(change > 0) * self._rested(now)
+        order = np.lexsort((self._free_at, -room.round(9)))
+        steps = np.clip(abs(change) - (np.cumsum(room[order]) - room[order]), 0, room[order])
+        moved = steps > _NEGLIGIBLE * self._device.unit_range
+        return order[moved], np.copysign(steps[moved], change)

@@ -1,0 +1,100 @@
+"""What the local agents' devices were told, and when they can next be told otherwise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from distopt_ros.core import Bools, Floats, Ints
+from distopt_ros.grid.devices import Device, Turns, attainable
+
+
+class Commitments:
+    """Mirrors the bridges. `history[agent, k]` is the sum of its commands in force k instants ago.
+
+    Only the devices that are `counted` enter that sum.
+    """
+
+    def __init__(
+        self,
+        devices: Sequence[Sequence[Device]],
+        period: float,
+        memory: int,
+        counted: Bools | bool = True,
+    ) -> None:
+        self._devices = [device for own in devices for device in own]
+        self._period, self._counted = period, counted
+        self._owner = np.repeat(np.arange(len(devices)), [len(own) for own in devices])
+        _, self._every, self._phase = np.array([d.cadence(period) for d in self._devices]).T
+        low, high = np.array([(device.p_min, device.p_max) for device in self._devices]).T
+        span = np.maximum(high - low, 1e-30)
+        self._share = span / self._per_agent(span)[self._owner]
+        self._offset = low - self._share * self._per_agent(low)[self._owner]
+        self._stepped = np.array([device.resolution > 0 for device in self._devices])
+        self._turns = {k: Turns(d) for k, d in enumerate(self._devices) if d.takes_turns}
+        self._standing = self._rest = np.clip(0.0, low, high)
+        self.history = np.repeat(self._per_agent(self._rest * counted)[:, None], memory, axis=1)
+        self.instant = -1
+        self._wait = np.zeros_like(self._every)
+        self._holding = False
+
+    def advance(self, instant: int) -> None:
+        if instant == self.instant:
+            return
+        elapsed = min(max(instant - self.instant, 1), self.history.shape[1])
+        self.history[:, elapsed:] = self.history[:, :-elapsed]
+        self.history[:, :elapsed] = self.history[:, :1]
+        # A bridge gives its first setpoint to every device, due or not.
+        self.instant, self._wait = instant, (self._phase - instant) % self._every * self._holding
+
+    def due(self) -> Bools:
+        return self._per_agent(self._wait == 0) > 0
+
+    def outlook(self, start: Ints, length: int) -> tuple[Floats, Floats]:
+        """Over some instants, each agent's mean command is `committed + flexible * setpoint`.
+
+        They begin `start` from now, which is in the past if it is negative.
+        """
+        ages = np.arange(1, 1 - min(start.min(), 0))
+        within = (ages <= -start[:, None]) & (ages > -start[:, None] - length)
+        past = (self.history[:, ages] * within).sum(axis=1)
+        first, end = (np.maximum(start + k, 0)[self._owner] for k in (0, length))
+        held = np.minimum(np.maximum(self._wait - first, 0), end - first)
+        free = end - first - held
+        committed = past + self._per_agent(held * self._standing + free * self._offset)
+        return committed / length, self._per_agent(free * self._share) / length
+
+    def reach(self, agents: Bools, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """These agents' limits, narrowed to what their rested units can do, if they take turns."""
+        low, high = low.copy(), high.copy()
+        for k, turns in self._turns.items():
+            if agents[agent := self._owner[k]]:
+                ends = np.clip(turns.reach(self.instant * self._period), low[agent], high[agent])
+                low[agent], high[agent] = ends
+        return low, high
+
+    def command(self, setpoint: Floats) -> Floats:
+        """Note the setpoints, and return them as they are to be sent."""
+        due, setpoint, now = self._wait == 0, setpoint.copy(), self.instant * self._period
+        for k, turns in self._turns.items():
+            agent = self._owner[k]
+            if due[k]:
+                setpoint[agent] = turns.worthwhile(setpoint[agent], now)
+                turns.move(setpoint[agent], now)
+        power = self._offset + self._share * setpoint[self._owner]
+        for k in np.flatnonzero(due & self._stepped):
+            power[k] = attainable(self._devices[k], power[k])
+        self._stand(np.where(due, power, self._standing), holding=True)
+        return setpoint
+
+    def release(self) -> None:
+        for turns in self._turns.values():
+            turns.release()
+        self._wait = np.zeros_like(self._wait)
+        self._stand(self._rest, holding=False)
+
+    def _stand(self, powers: Floats, holding: bool) -> None:
+        self._standing, self._holding = powers, holding
+        self.history[:, 0] = self._per_agent(powers * self._counted)
+
+    def _per_agent(self, values: Floats | Bools) -> Floats:
+        return np.asarray(np.bincount(self._owner, values), dtype=float)

@@ -1,0 +1,71 @@
+"""Learns each agent's delay and gain, by least squares of its meter on its own past commands.
+
+Every whole number of instants is a candidate delay, with a fit of its own. The values in use
+change only on good evidence, so noise and a flat signal leave them where they are.
+"""
+
+import numpy as np
+
+from distopt_ros.core import Bools, Floats, Ints
+
+LEAST_GAIN, MOST_GAIN = 0.1, 2.0  # any other device counts as one that does not follow
+_AT_REST = 10.0  # imagined samples, which say that a device at rest meters no offset
+_FEWEST_SAMPLES = 6
+_SURE = 30.0  # variances of one sample, by which a new value must lessen the misfit
+_MOST_MISFIT = 0.25  # of the meter's variation
+_LEAST_MOVEMENT = 0.01  # of the range
+
+
+class Learner:
+    """Powers are measured from each agent's rest, and times are in instants."""
+
+    def __init__(self, delay: Ints, longest: Ints, span: Floats, memory: Floats) -> None:
+        self.delay, self.gain = delay, np.ones(len(delay))
+        self.confirmed = np.zeros(len(delay), bool)  # whether the meter has borne them out
+        self._allowed = np.arange(longest.max() + 1) <= longest[:, None]
+        self._span, self._forgetting = span, 1 / memory
+        self._of_meter = np.zeros((3, len(delay), 1))  # sums of 1, y and y²
+        self._of_commands = np.zeros((3, *self._allowed.shape))  # and of u, u² and u·y
+        self._newest = self._of_commands[0], self._of_meter[0]
+
+    def observe(self, commands: Floats, metered: Floats, counted: Bools) -> None:
+        """`commands[:, k]` were in force k instants before the reading."""
+        weight = counted[:, None].astype(float)
+        kept = 1 - weight * self._forgetting[:, None]
+        u, y = weight * commands[:, : self._allowed.shape[1]], weight * metered[:, None]
+        self._newest = u, y
+        for sums, terms in (
+            (self._of_meter, (weight, y, y * y)),
+            (self._of_commands, (u, u * u, u * y)),
+        ):
+            sums *= kept
+            sums += terms
+
+    def refit(self, noise: Floats, settled: Bools) -> Bools:
+        """Returns whose values changed. `noise` is each meter's standard deviation."""
+        (count, y, yy), (u, uu, uy) = self._of_meter, self._of_commands
+        weight = count + _AT_REST
+        yy, uu, uy = yy - y * y / weight, uu - u * u / weight, uy - u * y / weight
+        moved = self._allowed & (uu > weight * (_LEAST_MOVEMENT * self._span[:, None]) ** 2)
+        gains = uy / np.where(moved, uu, np.inf)
+        misfits = yy - np.where(gains >= LEAST_GAIN, gains * uy, 0.0)
+        rows, count, yy = np.arange(len(noise)), count[:, 0], yy[:, 0]
+        best = misfits.argmin(axis=1)
+        variance = np.maximum(misfits[rows, best] / np.maximum(count - 3, 1), noise**2)
+        # Misfits that persist are no independent samples, hence the second term.
+        doubt = _SURE * variance + 0.05 * (misfits[rows, best] - count * noise**2).clip(0)
+        doubt += 1e-9 * yy
+        delay = np.where(misfits[rows, self.delay] - misfits[rows, best] > doubt, best, self.delay)
+        gain, misfit = gains[rows, delay], misfits[rows, delay]
+        sound = (count >= _FEWEST_SAMPLES) & (gain <= MOST_GAIN) & (yy - misfit > doubt)
+        sound &= misfit - count * noise**2 < _MOST_MISFIT * yy
+        sound &= settled & (gain >= LEAST_GAIN)
+        differs = (gain - self.gain) ** 2 * uu[rows, delay] > doubt
+        # A ramp looks like a low gain in hindsight, so the newest reading must agree too.
+        command, metered = self._newest[0][rows, delay], self._newest[1][:, 0]
+        differs &= abs(metered - gain * command) < 0.5 * abs(metered - self.gain * command)
+        changed = sound & (differs | (delay != self.delay))
+        self.delay = np.where(changed, delay, self.delay)
+        self.gain = np.where(sound & differs, gain, self.gain)
+        self.confirmed |= sound
+        return changed

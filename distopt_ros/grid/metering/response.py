@@ -1,0 +1,142 @@
+"""How the local agents' devices respond, as far as their own commands and meters show."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distopt_ros.core import Bools, Floats, Ints, clip
+from distopt_ros.grid.devices import Device, longest_delay
+from distopt_ros.grid.metering.commitments import Commitments
+from distopt_ros.grid.metering.learner import MOST_GAIN, Learner
+from distopt_ros.grid.metering.watch import Watch
+
+_SPIKE_WINDOW = 5  # readings; the middle one is a spike if it is far from their median
+_STALEST = 8  # instants after which a reading is not used
+_REFIT = 4  # readings between fits
+_MEMORY = 240.0  # s of readings that a fit rests on, beyond four of the longest delays
+
+
+class Behaviour(NamedTuple):  # as in msg/Behaviour.msg
+    configured_delay: float  # s
+    delay: float
+    gain: float
+    learned: bool  # whether the meter has borne out the delay and the gain
+    following: bool
+
+    @property
+    def ideal(self) -> bool:
+        return self.following and self.gain == 1 and self.configured_delay == self.delay == 0
+
+
+class Meters(NamedTuple):
+    """What the bridges reported of one instant."""
+
+    instant: int | None  # None if they tell nothing of how the devices respond
+    power: Floats
+    low: Floats
+    high: Floats
+
+
+class Response:
+    """An agent's meter should show  rest + gain · (its commands `delay` ago − rest) + offset."""
+
+    def __init__(self, devices: Sequence[Sequence[Device]], period: float) -> None:
+        self._period = period
+        self._configured = [own[0].delay for own in devices]
+        delay, self.every, _ = np.array([own[0].cadence(period) for own in devices]).T
+        longest = longest_delay(delay, period)
+        self.book = Commitments(devices, period, longest.max() + _STALEST + _SPIKE_WINDOW)
+        self._rest = self.book.history[:, 0].copy()
+        self.span = np.array([sum(d.p_max - d.p_min for d in own) for own in devices], float)
+        self.learner = Learner(delay, longest, self.span, _MEMORY / period + 4 * longest)
+        grains = [max(map(_grain, own)) for own in devices]
+        wait, patience = self.every + 1 + delay // 2, longest + self.every
+        settings = (each.tolist() for each in (self._rest, self.span, wait, patience))
+        self._watches = [
+            Watch(rest, span, grain, *times)
+            for grain, rest, span, *times in zip(grains, *settings, strict=True)
+        ]
+        self._recent: deque[Meters] = deque(maxlen=_SPIKE_WINDOW)
+        self._readings = 0
+        self._collect()
+
+    def behaviour(self, agent: int) -> Behaviour:
+        learner = self.learner
+        delay, gain = float(learner.delay[agent] * self._period), float(learner.gain[agent])
+        learned, following = bool(learner.confirmed[agent]), not self.reported[agent]
+        return Behaviour(self._configured[agent], delay, gain, learned, following)
+
+    def observe(self, meters: Meters) -> None:
+        """Take an instant's readings, once that instant is over."""
+        age, history = self._age(meters), self.book.history
+        if not 0 < age <= _STALEST or (self._recent and self._recent[-1].instant == meters.instant):
+            return
+        self._recent.append(meters)
+        self._readings += 1
+        if len(self._recent) == _SPIKE_WINDOW:
+            self._learn()
+        if self._readings % _REFIT == 0:
+            for agent in np.flatnonzero(self.learner.refit(self._noise, ~self._bounded)):
+                self._watches[agent].forget()
+        delay = self.learner.delay
+        expected, heading = (
+            clip(self._delivered(command), meters.low, meters.high)
+            for command in (history[np.arange(len(history)), age + delay], history[:, 0])
+        )
+        readings = (each.tolist() for each in (meters.power, expected, heading, delay))
+        for watch, *reading in zip(self._watches, *readings, strict=True):
+            watch.observe(*reading)
+        self._collect()
+
+    def outlook(self, start: Ints, length: int) -> tuple[Floats, Floats, Floats]:
+        """Over instants to come, the mean meter is `committed + flexible * setpoint + error`."""
+        committed, flexible = self.book.outlook(start - self.learner.delay, length)
+        error = self._offset + self._error * (1 - flexible)
+        return self._delivered(committed), self.learner.gain * flexible, error
+
+    def or_trial(self, setpoint: Floats, power: Floats) -> Floats:
+        """An agent that was to deliver all that its stuck devices give asks for more."""
+        for agent in np.flatnonzero(self._bounded):
+            command = self._watches[agent].instead(power[agent], self.book.history[agent, 0])
+            setpoint[agent] = setpoint[agent] if command is None else command
+        return setpoint
+
+    def _age(self, meters: Meters) -> int:
+        return 0 if meters.instant is None else self.book.instant - meters.instant
+
+    def _delivered(self, command: Floats) -> Floats:
+        return self.learner.gain * command + (1 - self.learner.gain) * self._rest
+
+    def _learn(self) -> None:
+        meters = self._recent[_SPIKE_WINDOW // 2]
+        age, power = self._age(meters), meters.power
+        if not 0 < age <= _STALEST + _SPIKE_WINDOW // 2:
+            return
+        usual = np.sort([each.power for each in self._recent], axis=0)[_SPIKE_WINDOW // 2]
+        sound = np.abs(power - usual) <= 4 * self._noise + 0.01 * self.span
+        sound &= np.abs(power - self._rest) <= MOST_GAIN * self.span
+        commands = self.book.history[:, age:]
+        acting = commands[np.arange(len(power)), self.learner.delay]
+        slack = 1e-9 * self.span
+        offered = (meters.low - slack <= acting) & (acting <= meters.high + slack)
+        counted = sound & offered & (meters.low < meters.high) & ~self.stuck
+        self.learner.observe(commands - self._rest[:, None], power - self._rest, counted)
+
+    def _collect(self) -> None:
+        rows = np.array(
+            [
+                (w.noise, w.error, w.offset, w.floor, w.ceiling, w.stuck, w.reported)
+                for w in self._watches
+            ]
+        ).T
+        self._noise, self._error, self._offset, self.floor, self.ceiling = rows[:5]
+        flags: Bools = rows[5:] > 0
+        self.stuck, self.reported = flags
+        self._bounded = (self.floor > -np.inf) | (self.ceiling < np.inf)
+
+
+def _grain(device: Device) -> float:
+    """An error that whole steps, or a unit or two that miss their turn, can explain."""
+    return max(device.resolution, 2.5 * device.unit_range * device.takes_turns)
