@@ -6,9 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from distopt_ros.core import Ints
 from distopt_ros.grid.devices.types import DeviceType, traits_of
 
 SIMULATED, AUTO = "simulated", "auto"
@@ -101,10 +98,9 @@ def attainable(device: Device, power: float) -> float:
     return baseline - step * min(max(round((baseline - power) / step), fewest), most)
 
 
-def longest_delay(delay: Ints, period: float) -> Ints:
+def longest_delay(delay: int, period: float) -> int:
     """The most instants that a device may really take, if its entry says that many."""
-    most = np.minimum(4 * delay, math.ceil(LONGEST / period))
-    return np.asarray(most + max(2, math.ceil(_UNSTATED_DELAY / period)))
+    return min(4 * delay, math.ceil(LONGEST / period)) + max(2, math.ceil(_UNSTATED_DELAY / period))
 
 
 class Cadence(NamedTuple):

@@ -8,7 +8,7 @@ from distopt_ros.core import Floats, Ints
 from distopt_ros.grid.devices.device import Device, attainable
 
 _NEGLIGIBLE = 0.02  # of a unit's range
-THRIFT = 1.0
+THRIFT = 1.5
 
 
 class Turns:

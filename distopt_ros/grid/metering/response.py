@@ -15,7 +15,7 @@ from distopt_ros.grid.metering.watch import Watch
 _SPIKE_WINDOW = 5  # readings; the middle one is a spike if it is far from their median
 _STALEST = 8  # instants after which a reading is not used
 _REFIT = 4  # readings between fits
-_MEMORY = 240.0  # s of readings that a fit rests on, beyond four of the longest delays
+_MEMORY = 240.0  # s of readings that the fit of a prompt device rests on
 
 
 class Behaviour(NamedTuple):  # as in msg/Behaviour.msg
@@ -46,17 +46,16 @@ class Response:
         self._period = period
         self._configured = [own[0].delay for own in devices]
         delay, self.every, _ = np.array([own[0].cadence(period) for own in devices]).T
-        longest = longest_delay(delay, period)
+        longest = np.array([longest_delay(each, period) for each in delay.tolist()])
         self.book = Commitments(devices, period, longest.max() + _STALEST + _SPIKE_WINDOW)
         self._rest = self.book.history[:, 0].copy()
         self.span = np.array([sum(d.p_max - d.p_min for d in own) for own in devices], float)
-        self.learner = Learner(delay, longest, self.span, _MEMORY / period + 4 * longest)
-        grains = [max(map(_grain, own)) for own in devices]
-        wait, patience = self.every + 1 + delay // 2, longest + self.every
-        settings = (each.tolist() for each in (self._rest, self.span, wait, patience))
+        self.learner = Learner(delay, self.every, longest, self.span, _MEMORY / period)
         self._watches = [
-            Watch(rest, span, grain, *times)
-            for grain, rest, span, *times in zip(grains, *settings, strict=True)
+            Watch(max(own, key=lambda device: device.resolution), period, rest, span)
+            for own, rest, span in zip(
+                devices, self._rest.tolist(), self.span.tolist(), strict=True
+            )
         ]
         self._recent: deque[Meters] = deque(maxlen=_SPIKE_WINDOW)
         self._readings = 0
@@ -121,13 +120,14 @@ class Response:
         acting = commands[np.arange(len(power)), self.learner.delay]
         slack = 1e-9 * self.span
         offered = (meters.low - slack <= acting) & (acting <= meters.high + slack)
-        counted = sound & offered & (meters.low < meters.high) & ~self.stuck
+        counted = sound & offered & (meters.low < meters.high)
+        self.learner.discard(self.reported)
         self.learner.observe(commands - self._rest[:, None], power - self._rest, counted)
 
     def _collect(self) -> None:
         rows = np.array(
             [
-                (w.noise, w.error, w.offset, w.floor, w.ceiling, w.stuck, w.reported)
+                (w.readings.noise, w.error, w.offset, w.floor, w.ceiling, w.stuck, w.reported)
                 for w in self._watches
             ]
         ).T
@@ -135,8 +135,3 @@ class Response:
         flags: Bools = rows[5:] > 0
         self.stuck, self.reported = flags
         self._bounded = (self.floor > -np.inf) | (self.ceiling < np.inf)
-
-
-def _grain(device: Device) -> float:
-    """An error that whole steps, or a unit or two that miss their turn, can explain."""
-    return max(device.resolution, 2.5 * device.unit_range * device.takes_turns)

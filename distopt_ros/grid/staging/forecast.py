@@ -18,6 +18,7 @@ _SMOOTHNESS, _DECAY, _CYCLE, _NOISE = 15.0, 200.0, 900.0, 2e-4  # s, s, s, a sha
 _PRIOR_SPAN = 4.0  # the model counts for this many hundred times a window's lead, in samples
 _PRIOR_SIZE = 0.35  # the model's standard deviation, as a share of the fleet's capacity
 _MEMORY = 7200.0  # s
+_USUAL_PEAK = 0.75  # of the capacity
 _UNKNOWN_PEAK = 120.0  # s over which the bound on a forecast falls to the greatest value seen
 _LEAD_RATIO = 1.5
 _REFIT = 10  # instants
@@ -40,7 +41,7 @@ class Forecaster:
         self._seen, self._instant, self._peak = 0, 0, 0.0
         self._reference, self._steady_for = math.nan, horizon
         self._forgetting = 1 - period / _MEMORY
-        self._unknown, self._learning = capacity, math.exp(-period / _UNKNOWN_PEAK)
+        self._unknown, self._learning = _USUAL_PEAK * capacity, math.exp(-period / _UNKNOWN_PEAK)
         blocks = [-period * np.linspace(a, b - 1, min(b - a, 16)) for a, b in pairwise(self._ends)]
         weight = (_PRIOR_SIZE * (capacity or 1.0)) ** 2 * _PRIOR_SPAN * 10 * (self._leads + 1)
         self._prior_gram = weight[:, None, None] * _covariance(blocks, blocks)

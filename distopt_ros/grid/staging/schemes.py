@@ -113,8 +113,8 @@ class DelayAware(Scheme):
         tier_of = {speed: k for k, tier in enumerate(tiers) for speed in tier}
         self._tier = np.array([tier_of[Speed(*own[0].cadence(period)[:2])] for own in devices])
         self._speeds = [_rounded(np.mean(tier, axis=0)) for tier in tiers]
-        delay, every = np.max(constants.speeds, axis=0)
-        horizon = int(longest_delay(delay, period) + every)
+        delay, every = map(max, zip(*constants.speeds, strict=True))
+        horizon = longest_delay(delay, period) + every
         self._forecaster = Forecaster(horizon, period, constants.middle, constants.capacity)
 
     def stages(self, now: Situation) -> list[Stage]:

@@ -1,0 +1,51 @@
+"""One agent's last few readings, rid of noise and spikes."""
+
+import math
+from collections import deque
+from statistics import median_low
+
+FEW, MANY = 3, 5  # readings that must agree, on a clean meter and on one that has spikes
+PACE = 8  # readings over which the meter's pace is taken
+_ROUGHNESS = 0.6745 * math.sqrt(6)  # the median second difference of unit noise
+_NOISE_MEMORY, _SPIKE_MEMORY = 61, 1000  # readings
+
+
+class Readings:
+    """An error is metered less expected kW. `expected` and `levels` end with the newest."""
+
+    def __init__(self, rest: float, spike: float, memory: int) -> None:
+        self.noise = 0.0  # the meter's standard deviation
+        self.agreeing = FEW
+        self.levels = deque([rest] * PACE, maxlen=PACE)  # the meter's running median
+        self.expected = deque([rest] * (PACE + MANY), maxlen=max(memory, PACE + MANY))
+        self._metered, self._errors = [rest] * MANY, [0.0] * MANY
+        self._bends: deque[float] = deque(maxlen=_NOISE_MEMORY)
+        self._spike, self._count, self._spiky_until = spike, 0, 0
+
+    def add(self, metered: float, expected: float) -> None:
+        self._count += 1
+        self._metered = [*self._metered[1:], metered]
+        *_, first, second, third = self._errors = [*self._errors[1:], metered - expected]
+        self.expected.append(expected)
+        if self._count >= FEW:  # A smooth error hardly shows in second differences.
+            self._bends.append(bend := abs(first - 2 * second + third))
+            if bend or self.noise:
+                caution = 1 + 10 / len(self._bends)
+                self.noise = caution * median_low(self._bends) / _ROUGHNESS
+        before, jump, after = self._metered[-3:]
+        if min(abs(jump - sorted((before, jump, after))[1]), abs(second)) > self._spike:
+            self._spiky_until = self._count + _SPIKE_MEMORY
+        self.agreeing = MANY if self._count < self._spiky_until else FEW
+        self.levels.append(sorted(self._metered[-self.agreeing :])[self.agreeing // 2])
+
+    def expected_of_level(self, age: int = 0) -> float:
+        """A running median is late, so it is to be compared with an earlier expectation."""
+        return self.expected[-1 - self.agreeing // 2 - age]
+
+    def lasting_error(self, offset: float) -> float:
+        """As much of the error beyond the offset as all of the last readings show."""
+        errors = self._errors[-self.agreeing :]
+        return max(min(errors) - offset, 0.0) + min(max(errors) - offset, 0.0)
+
+    def forget_errors(self) -> None:
+        self._errors = [0.0] * MANY
