@@ -121,14 +121,14 @@ class Agent:
         if math.isfinite(power + low + high) and low <= high:
             self._metered_at = now
             assumed = self._unmetered.power if self._unmetered else 0.0
-            self._dispatcher.meters = Meters(instant, *np.array([[power + assumed], [low], [high]]))
+            self._dispatcher.observe(Meters(instant, *np.array([[power + assumed], [low], [high]])))
 
     def tick(self, now: float) -> None:
         self._now, period = now, self._config.timing.period
         self.peer.tick(now)
         if now - self._metered_at > _METER_SILENCE * period:
             self._metered_at = math.inf
-            self._dispatcher.meters = Meters(None, *[self._dispatcher.baseline] * 3)
+            self._dispatcher.observe(Meters(None, *[self._dispatcher.baseline] * 3))
             self.peer.events.append("the device bridge fell silent")
         patience = 0.25 if self._last.state == State.IDLE else 2.0
         if not self.peer.dispatching and now - self._reported_at >= patience * period:

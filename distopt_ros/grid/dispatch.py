@@ -11,7 +11,7 @@ from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.devices import Device
-from distopt_ros.grid.metering.response import Meters, Response
+from distopt_ros.grid.metering.response import Meters, DeviceResponse
 from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage
 from distopt_ros.grid.staging.tiers import StagingConstants
 
@@ -47,7 +47,7 @@ class Dispatcher:
         self.setpoint = self.baseline
         self.meters = Meters(None, self.baseline, fleet.p_min - np.inf, fleet.p_max + np.inf)
         devices = [[device.as_entered() for device in own] for own in devices]
-        self.response = Response(devices, constants.period)
+        self.response = DeviceResponse(devices, constants.period)
         self.solved: list[Solved] = []
         self.shortfall = 0.0
         self.details: dict[str, float | Floats] = {}
@@ -67,10 +67,18 @@ class Dispatcher:
     def method_at(self, instant: int) -> int:
         return sum(method.start <= instant for method in self._methods[1:])
 
+    def observe(self, meters: Meters) -> None:
+        before, self.meters = self.response.reported, meters
+        self.response.observe(meters)
+        covered = "; the others cover for them" * self._scheme.covers
+        for agent in np.flatnonzero(self.response.reported != before).tolist():
+            news = "follow again" if before[agent] else f"do not follow their commands{covered}"
+            self.events.append((agent, f"its devices {news}"))
+
     def steps(self, instant: int, reference: float, root: Floats) -> Steps[bool]:
         """Solve an instant. It may be abandoned, and begun again, at any yield."""
         fleet, index = self.fleet, self.method_at(instant)
-        self._advance(instant)
+        self.response.book.advance(instant)
         low, high = self._offered()
         self._draft, self._outcomes = clip(self.setpoint, low, high), {}
         self.solved, self.shortfall, self.details = [], 0.0, {}
@@ -82,7 +90,7 @@ class Dispatcher:
 
     def settle(self, instant: int, usable: bool = True) -> Floats:
         """End the instant with the best setpoint so far or, if that is no use, the last one."""
-        self._advance(instant)
+        self.response.book.advance(instant)
         stages, self._open = self._open, []
         for stage, algorithm in stages:
             self._close(stage, algorithm)
@@ -96,15 +104,6 @@ class Dispatcher:
         self.response.book.release()
         self.setpoint = self.baseline
         return self.setpoint
-
-    def _advance(self, instant: int) -> None:
-        response, before = self.response, self.response.reported
-        response.book.advance(instant)
-        response.observe(self.meters)
-        covered = "; the others cover for them" * self._scheme.covers
-        for agent in np.flatnonzero(response.reported != before).tolist():
-            news = "follow again" if before[agent] else f"do not follow their commands{covered}"
-            self.events.append((agent, f"its devices {news}"))
 
     def _offered(self) -> tuple[Floats, Floats]:
         limits = self.fleet.p_min, self.fleet.p_max

@@ -135,7 +135,7 @@ def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
         check_device(device)
     if groups == 1:
         return [device]
-    if groups == AUTO:
+    if isinstance(groups, str):
         entry.exclusive("groups", "stagger")
         if device.driver not in (SIMULATED, *NETWORKED):
             raise KeyedError(f"the driver {device.driver} cannot stagger its units", "groups")

@@ -42,7 +42,7 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
             for text in meters[agent].events:
                 ledger.note(instant, roster.names[agent], text)
         power, low, high = np.array([measured[:3] for measured in meters.values()]).T
-        dispatcher.meters = Meters(instant, power, low, high)
+        dispatcher.observe(Meters(instant, power, low, high))
         for whose, text in dispatcher.events:
             ledger.note(instant, "fleet" if whose is None else roster.names[whose], text)
         dispatcher.events.clear()

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distopt_ros.core import Floats, Ints
+from distopt_ros.core import Bools, Floats, Ints
 from distopt_ros.grid.devices.device import Device, attainable
 
 _NEGLIGIBLE = 0.02  # of a unit's range
-THRIFT = 1.5
+_THRIFT = 1.5  # unit ranges that a turn would have to move, if no unit were rested
 
 
 class Turns:
@@ -45,7 +45,7 @@ class Turns:
         total = float(self.powers.sum())
         units, steps = self._steps(power - total, now)
         resting = 1 - self._rested(now).mean()
-        useful = np.abs(steps) >= THRIFT * resting * self._device.unit_range
+        useful = np.abs(steps) >= _THRIFT * resting * self._device.unit_range
         whole = np.abs(steps) >= self._room(power > total)[units] - 1e-9
         return attainable(self._device, total + float(steps[useful | whole].sum()))
 
@@ -56,7 +56,7 @@ class Turns:
         self._free_at[units] = now + self._device.update_period
         return units
 
-    def _rested(self, now: float) -> Floats:
+    def _rested(self, now: float) -> Bools:
         return self._free_at <= now + 1e-9
 
     def _room(self, upwards: bool) -> Floats:

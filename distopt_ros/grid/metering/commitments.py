@@ -81,7 +81,7 @@ class Commitments:
                 setpoint[agent] = turns.worthwhile(setpoint[agent], now)
                 turns.move(setpoint[agent], now)
         power = self._offset + self._share * setpoint[self._owner]
-        for k in np.flatnonzero(due & self._stepped):
+        for k in np.flatnonzero(due & self._stepped).tolist():
             power[k] = attainable(self._devices[k], power[k])
         self._stand(np.where(due, power, self._standing), holding=True)
         return setpoint

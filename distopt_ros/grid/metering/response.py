@@ -39,7 +39,7 @@ class Meters(NamedTuple):
     high: Floats
 
 
-class Response:
+class DeviceResponse:
     """An agent's meter should show  rest + gain · (its commands `delay` ago − rest) + offset."""
 
     def __init__(self, devices: Sequence[Sequence[Device]], period: float) -> None:
@@ -68,9 +68,9 @@ class Response:
         return Behaviour(self._configured[agent], delay, gain, learned, following)
 
     def observe(self, meters: Meters) -> None:
-        """Take an instant's readings, once that instant is over."""
+        """Only the first readings of each instant count."""
         age, history = self._age(meters), self.book.history
-        if not 0 < age <= _STALEST or (self._recent and self._recent[-1].instant == meters.instant):
+        if not 0 <= age < _STALEST or (self._recent and self._recent[-1].instant == meters.instant):
             return
         self._recent.append(meters)
         self._readings += 1
@@ -103,7 +103,7 @@ class Response:
         return setpoint
 
     def _age(self, meters: Meters) -> int:
-        return 0 if meters.instant is None else self.book.instant - meters.instant
+        return -1 if meters.instant is None else self.book.instant - meters.instant
 
     def _delivered(self, command: Floats) -> Floats:
         return self.learner.gain * command + (1 - self.learner.gain) * self._rest
@@ -111,7 +111,7 @@ class Response:
     def _learn(self) -> None:
         meters = self._recent[_SPIKE_WINDOW // 2]
         age, power = self._age(meters), meters.power
-        if not 0 < age <= _STALEST + _SPIKE_WINDOW // 2:
+        if not 0 <= age < _STALEST + _SPIKE_WINDOW // 2:
             return
         usual = np.sort([each.power for each in self._recent], axis=0)[_SPIKE_WINDOW // 2]
         sound = np.abs(power - usual) <= 4 * self._noise + 0.01 * self.span

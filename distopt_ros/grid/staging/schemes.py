@@ -12,7 +12,7 @@ import numpy as np
 
 from distopt_ros.core import Bools, Fleet, Floats, Reduce, Steps, clip
 from distopt_ros.grid.devices import Device, longest_delay
-from distopt_ros.grid.metering.response import Response
+from distopt_ros.grid.metering.response import DeviceResponse
 from distopt_ros.grid.staging.forecast import Forecaster
 from distopt_ros.grid.staging.tiers import Speed, StagingConstants
 
@@ -42,7 +42,10 @@ class Scheme(ABC):
     covers: ClassVar[bool] = False  # whether others stand in for a device that is stuck
 
     def __init__(
-        self, devices: Sequence[Sequence[Device]], constants: StagingConstants, response: Response
+        self,
+        devices: Sequence[Sequence[Device]],
+        constants: StagingConstants,
+        response: DeviceResponse,
     ) -> None:
         self.constants, self.response = constants, response
 
@@ -71,7 +74,10 @@ class TwoStage(Single):
     SLOW = 60.0  # s of lag
 
     def __init__(
-        self, devices: Sequence[Sequence[Device]], constants: StagingConstants, response: Response
+        self,
+        devices: Sequence[Sequence[Device]],
+        constants: StagingConstants,
+        response: DeviceResponse,
     ) -> None:
         super().__init__(devices, constants, response)
         self._slow_speeds = [
@@ -106,7 +112,10 @@ class DelayAware(Scheme):
     _SURVEY = 10  # instants between the sums that tell each tier's learned speed
 
     def __init__(
-        self, devices: Sequence[Sequence[Device]], constants: StagingConstants, response: Response
+        self,
+        devices: Sequence[Sequence[Device]],
+        constants: StagingConstants,
+        response: DeviceResponse,
     ) -> None:
         super().__init__(devices, constants, response)
         tiers, period = constants.tiers, constants.period
