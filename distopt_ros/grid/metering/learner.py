@@ -71,6 +71,9 @@ class Learner:
         )
         sound &= misfit - count * noise**2 < _MOST_MISFIT * yy
         sound &= settled & (gain >= LEAST_GAIN)
+        # A loose fit understates the gain by about its misfit, so give it twice that benefit.
+        loose = np.maximum(misfit - count * noise**2, 0) / np.where(sound, yy - misfit, 1)
+        gain = np.minimum(np.maximum(gain, 1.0), gain * (1 + 2 * loose))
         differs = (gain - self.gain) ** 2 * uu[rows, delay] > doubt
         # A ramp looks like a low gain in hindsight, so the newest reading must agree too.
         command, metered = self._newest[0][rows, delay], self._newest[1][:, 0]

@@ -19,21 +19,18 @@ class Readings:
         self.levels = deque([rest] * PACE, maxlen=PACE)  # the meter's running median
         self.expected = deque([rest] * (PACE + MANY), maxlen=max(memory, PACE + MANY))
         self._metered, self._errors = [rest] * MANY, [0.0] * MANY
-        self._bends: deque[float] = deque(maxlen=_NOISE_MEMORY)
+        self._bends: list[deque[float]] = [deque(maxlen=_NOISE_MEMORY) for _ in range(2)]
         self._spike, self._count, self._spiky_until = spike, 0, 0
 
     def add(self, metered: float, expected: float) -> None:
         self._count += 1
         self._metered = [*self._metered[1:], metered]
-        *_, first, second, third = self._errors = [*self._errors[1:], metered - expected]
+        self._errors = [*self._errors[1:], metered - expected]
         self.expected.append(expected)
-        if self._count >= FEW:  # A smooth error hardly shows in second differences.
-            self._bends.append(bend := abs(first - 2 * second + third))
-            if bend or self.noise:
-                caution = 1 + 10 / len(self._bends)
-                self.noise = caution * median_low(self._bends) / _ROUGHNESS
+        if self._count >= FEW:
+            self._gauge_noise()
         before, jump, after = self._metered[-3:]
-        if min(abs(jump - sorted((before, jump, after))[1]), abs(second)) > self._spike:
+        if min(abs(jump - sorted((before, jump, after))[1]), abs(self._errors[-2])) > self._spike:
             self._spiky_until = self._count + _SPIKE_MEMORY
         self.agreeing = MANY if self._count < self._spiky_until else FEW
         self.levels.append(sorted(self._metered[-self.agreeing :])[self.agreeing // 2])
@@ -42,10 +39,19 @@ class Readings:
         """A running median is late, so it is to be compared with an earlier expectation."""
         return self.expected[-1 - self.agreeing // 2 - age]
 
-    def lasting_error(self, offset: float) -> float:
-        """As much of the error beyond the offset as all of the last readings show."""
-        errors = self._errors[-self.agreeing :]
-        return max(min(errors) - offset, 0.0) + min(max(errors) - offset, 0.0)
+    def errors(self, offset: float) -> tuple[float, float]:
+        """Beyond the offset: the usual error of the last readings, and what they all show."""
+        errors = sorted(self._errors[-self.agreeing :])
+        lasting = max(errors[0] - offset, 0.0) + min(errors[-1] - offset, 0.0)
+        return errors[self.agreeing // 2] - offset, lasting
 
     def forget_errors(self) -> None:
         self._errors = [0.0] * MANY
+
+    def _gauge_noise(self) -> None:
+        """From second differences: of the error, or of the meter if that is the smoother."""
+        for bends, values in zip(self._bends, (self._metered, self._errors), strict=True):
+            bends.append(abs(values[-3] - 2 * values[-2] + values[-1]))
+        if self.noise or bends[-1]:
+            caution = 1 + 10 / len(bends)
+            self.noise = caution * min(map(median_low, self._bends)) / _ROUGHNESS

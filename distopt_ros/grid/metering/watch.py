@@ -27,8 +27,8 @@ class Watch:
         self.error = self.offset = 0.0  # metered less expected kW
         self.floor, self.ceiling = -math.inf, math.inf  # of what its agent may offer
         self.reported = False  # as not following
-        # Whole steps, or a unit or two that miss their turn, are no disobedience.
-        grain = max(device.resolution, 2.5 * device.unit_range * device.takes_turns)
+        # Whole steps, or a unit that misses its turn, are no disobedience.
+        grain = max(device.resolution, 1.5 * device.unit_range * device.takes_turns)
         self._tolerance, self._push = max(_TOLERANCE * span, grain), max(_PUSH * span, grain)
         delay, every, _ = device.cadence(period)
         self._rest, self._every = rest, every
@@ -38,7 +38,8 @@ class Watch:
         self._mean_error = 0.0
         self._anchor = rest, rest  # the level, and what was expected, when the meter last moved
         self._strayed = False  # whether nobody had asked for that move
-        self._still_for = self._behind_for = self._stuck_for = self._missed = 0
+        self._missed = 0  # readings that were behind since then
+        self._behind_for = self._stuck_for = 0
         self._sides: list[int] = []  # on which it is stuck
         self._held: float | None = None
 
@@ -67,15 +68,15 @@ class Watch:
         """`heading` is what is expected once the last command has acted, `delay` from now."""
         readings = self.readings
         readings.add(metered, expected)
-        lasting = readings.lasting_error(self.offset)
-        self.error = lasting if abs(lasting) > 2 * readings.noise else 0.0
-        behind = abs(self.error) > max(self._tolerance, 3 * readings.noise)
+        usual, lasting = readings.errors(self.offset)
+        self.error = usual if abs(usual) > 2 * readings.noise else 0.0
+        behind = abs(lasting) > max(self._tolerance, 3 * readings.noise)
         self._behind_for = self._behind_for + 1 if behind else 0
-        self._missed = max(self._missed, min(self._behind_for, self._still_for))
+        self._missed += behind
         self._note_movement()
         self.floor, self.ceiling = -math.inf, math.inf
         side = -1 if self.error > 0 else 1
-        if side not in self._sides and self._ignores():
+        if behind and side not in self._sides and self._ignores():
             self._sides.append(side)
         if self._sides:
             self._stuck_for += 1
@@ -85,24 +86,23 @@ class Watch:
         elif self._behind_for > self._wait and (pace := self._creeping(side)):
             self._bound(side, pace * (delay + 1 + readings.agreeing // 2))
         elif lasting or self._mean_error:
-            self._follow_offset(heading)
+            self._follow_offset(heading, lasting)
 
     def _note_movement(self) -> None:
         level, expected = self.readings.levels[-1], self.readings.expected_of_level()
         moved, asked = level - self._anchor[0], expected - self._anchor[1]
-        self._still_for += 1
         if abs(moved) > max(self._tolerance / 8, 4 * self.readings.noise):
             away = moved * (expected + self.offset - level) < 0
             self._strayed = away and abs(moved) > 3 * abs(asked) and not self._sides
             if self._missed and not self.reported:  # It catches up by itself, so give it longer.
                 most = _MOST_MISSED * (self._every - 1)
                 self._wait = max(self._wait, min(2 * (self._missed + self._every), most))
-            self._anchor, self._still_for, self._missed = (level, expected), 0, 0
+            self._anchor, self._missed = (level, expected), 0
             self._sides, self._held, self._stuck_for, self.reported = [], None, 0, False
 
     def _ignores(self) -> bool:
         asked = abs(self.readings.expected[-1] - self._anchor[1]) > self._tolerance
-        return min(self._behind_for, self._still_for) > self._wait and (asked or self._strayed)
+        return self._missed > self._wait and (asked or self._strayed)
 
     def _creeping(self, side: int) -> float:
         """Its pace that way, if that is slow, and unlike what a mere delay would show."""
@@ -121,12 +121,12 @@ class Watch:
         else:
             self.floor = self.readings.levels[-1] - beyond
 
-    def _follow_offset(self, heading: float) -> None:
+    def _follow_offset(self, heading: float, lasting: float) -> None:
         levels, expected, noise = self.readings.levels, self.readings.expected, self.readings.noise
         plain = levels[-1] - self._mean_error
         beyond = plain - min(max(plain, min(heading, *expected)), max(heading, *expected))
         closing = beyond * (levels[0] - levels[-1]) > abs(beyond) * 3 * noise
         if not closing or abs(beyond) < abs(self.offset) / 2:
-            most = abs(self.error) + 2 * noise + abs(self.offset - self._mean_error)
+            most = abs(lasting) + 2 * noise + abs(self.offset - self._mean_error)
             self._mean_error += min(max(beyond, -most), most) / (PACE * self._every)
         self.offset = self._mean_error if abs(self._mean_error) > 1.5 * noise else 0.0
