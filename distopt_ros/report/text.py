@@ -70,7 +70,8 @@ def summary_text(summary: Summary) -> str:
     lines.append(("Deadlines", timing))
     if summary["shortfall_instants"]:
         often = counted(summary["shortfall_instants"], "instant")
-        lines.append(("Shortfall", f"up to {summary['shortfall_max']:.4g} kW, in {often}"))
+        size = f"up to {summary['shortfall_max']:.4g} kW, in {often}"
+        lines.append(("Shortfall", size + _too_soon(summary)))
     if (silent := summary["missing_measurements"]) and scored and not unmetered(summary):
         lines.append(("Meters", f"{counted(silent, 'reading')} missing, and counted as 0 kW"))
     behaviour = summary.get("behaviour", {})
@@ -121,6 +122,12 @@ def prices_text(summary: Summary) -> str:
 
 def aligned(lines: list[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<12}{text}" for label, text in lines)
+
+
+def _too_soon(summary: Summary) -> str:
+    slowest = max((each["delay"] for each in summary.get("behaviour", {}).values()), default=0)
+    short = summary["instants"] * summary["period"] <= slowest
+    return f"; the slowest devices need {slowest:g} s to respond" * short
 
 
 def _solver(name: str, figures: Summary) -> str:

@@ -9,6 +9,7 @@ from distopt_ros.grid.devices import Cadence
 
 RESERVE = 0.7  # the part of faster devices' range that slower ones may not count on
 MOST_TIERS = 4
+_TIER_RATIO = 3.5  # of lags within a tier; narrower ones cost messages, and track no better
 
 
 class Speed(NamedTuple):
@@ -44,7 +45,8 @@ class StagingConstants:
         if len(self.speeds) <= MOST_TIERS:
             return [[speed] for speed in self.speeds]
         sizes = [math.log(speed.lag + 2) for speed in self.speeds]
-        width = (sizes[-1] - sizes[0]) / MOST_TIERS + 1e-9
+        count = min(max(math.ceil((sizes[-1] - sizes[0]) / math.log(_TIER_RATIO)), 2), MOST_TIERS)
+        width = (sizes[-1] - sizes[0]) / count + 1e-9
         tiers: dict[int, list[Speed]] = {}
         for speed, size in zip(self.speeds, sizes, strict=True):
             tiers.setdefault(int((size - sizes[0]) / width), []).append(speed)
