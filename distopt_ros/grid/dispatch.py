@@ -47,7 +47,7 @@ class Dispatcher:
         self.setpoint = self.baseline
         self.meters = Meters(None, self.baseline, fleet.p_min - np.inf, fleet.p_max + np.inf)
         devices = [[device.as_entered() for device in own] for own in devices]
-        self.response = DeviceResponse(devices, constants.period)
+        self.response = DeviceResponse(fleet, devices, constants.period)
         self.solved: list[Solved] = []
         self.shortfall = 0.0
         self.details: dict[str, float | Floats] = {}
@@ -71,7 +71,8 @@ class Dispatcher:
         before, self.meters = self.response.reported, meters
         self.response.observe(meters)
         covered = "; the others cover for them" * self._scheme.covers
-        for agent in np.flatnonzero(self.response.reported != before).tolist():
+        changed = (self.response.reported != before) & (meters.instant is not None)
+        for agent in np.flatnonzero(changed).tolist():
             news = "follow again" if before[agent] else f"do not follow their commands{covered}"
             self.events.append((agent, f"its devices {news}"))
 

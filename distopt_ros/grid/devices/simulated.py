@@ -95,10 +95,8 @@ class SimulatedDevice(Driver):
         device, since = self.device, now if self._time is None else self._time
         self._time = max(now, since)
         if self._parts != self._targets:
-            most, pairs = (
-                self._ramp * (self._time - since),
-                zip(self._parts, self._targets, strict=True),
-            )
+            most = self._ramp * (self._time - since)
+            pairs = zip(self._parts, self._targets, strict=True)
             self._parts = [min(max(target, part - most), part + most) for part, target in pairs]
             self._power = sum(self._parts)
         if device.energy and now > since:

@@ -1,5 +1,6 @@
 """`groups: auto`: like units take turns, and each rests for an update period after its own."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from distopt_ros.core import Bools, Floats, Ints
 from distopt_ros.grid.devices.device import Device, attainable
 
-_NEGLIGIBLE = 0.02  # of a unit's range
+_NEGLIGIBLE = 0.02  # of a unit's range; no turn is spent on less
 _THRIFT = 1.5  # unit ranges that a turn would have to move, if no unit were rested
 
 
@@ -42,12 +43,19 @@ class Turns:
 
     def worthwhile(self, power: float, now: float) -> float:
         """The total to ask for. The fewer units are rested, the more a turn must achieve."""
-        total = float(self.powers.sum())
+        device, total = self._device, float(self.powers.sum())
         units, steps = self._steps(power - total, now)
         resting = 1 - self._rested(now).mean()
-        useful = np.abs(steps) >= _THRIFT * resting * self._device.unit_range
-        whole = np.abs(steps) >= self._room(power > total)[units] - 1e-9
-        return attainable(self._device, total + float(steps[useful | whole].sum()))
+        room = self._room(power > total)[units]
+        useful = np.abs(steps) >= np.minimum(_THRIFT * resting * device.unit_range, room - 1e-9)
+        asked = attainable(device, total + float(steps[useful].sum()))
+        # Rounding to the group's steps must not cost one more unit its turn.
+        if (
+            abs(asked - total) > room[useful].sum() + _NEGLIGIBLE * device.unit_range
+            and useful.any()
+        ):
+            asked -= math.copysign(device.resolution, asked - total)
+        return asked
 
     def move(self, power: float, now: float) -> Ints:
         """Come as near to this total as the rested units can, and return those that moved."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Bools, Floats, Ints, clip
+from distopt_ros.core import Bools, Fleet, Floats, Ints, clip
 from distopt_ros.grid.devices import Device, longest_delay
 from distopt_ros.grid.metering.commitments import Commitments
 from distopt_ros.grid.metering.learner import MOST_GAIN, Learner
@@ -33,7 +33,7 @@ class Behaviour(NamedTuple):  # as in msg/Behaviour.msg
 class Meters(NamedTuple):
     """What the bridges reported of one instant."""
 
-    instant: int | None  # None if they tell nothing of how the devices respond
+    instant: int | None  # None from a bridge that is new or silent
     power: Floats
     low: Floats
     high: Floats
@@ -42,34 +42,31 @@ class Meters(NamedTuple):
 class DeviceResponse:
     """An agent's meter should show  rest + gain · (its commands `delay` ago − rest) + offset."""
 
-    def __init__(self, devices: Sequence[Sequence[Device]], period: float) -> None:
+    def __init__(self, fleet: Fleet, devices: Sequence[Sequence[Device]], period: float) -> None:
         self._period = period
-        self._configured = [own[0].delay for own in devices]
+        self._devices = [max(own, key=lambda device: device.resolution) for own in devices]
         delay, self.every, _ = np.array([own[0].cadence(period) for own in devices]).T
         longest = np.array([longest_delay(each, period) for each in delay.tolist()])
         self.book = Commitments(devices, period, longest.max() + _STALEST + _SPIKE_WINDOW)
         self._rest = self.book.history[:, 0].copy()
-        self.span = np.array([sum(d.p_max - d.p_min for d in own) for own in devices], float)
+        rated = [sum(d.p_max - d.p_min for d in own) or np.inf for own in devices]
+        self.span = np.minimum(rated, fleet.p_max - fleet.p_min)
         self.learner = Learner(delay, self.every, longest, self.span, _MEMORY / period)
-        self._watches = [
-            Watch(max(own, key=lambda device: device.resolution), period, rest, span)
-            for own, rest, span in zip(
-                devices, self._rest.tolist(), self.span.tolist(), strict=True
-            )
-        ]
         self._recent: deque[Meters] = deque(maxlen=_SPIKE_WINDOW)
         self._readings = 0
-        self._collect()
+        self._watch_anew()
 
     def behaviour(self, agent: int) -> Behaviour:
         learner = self.learner
         delay, gain = float(learner.delay[agent] * self._period), float(learner.gain[agent])
         learned, following = bool(learner.confirmed[agent]), not self.reported[agent]
-        return Behaviour(self._configured[agent], delay, gain, learned, following)
+        return Behaviour(self._devices[agent].delay, delay, gain, learned, following)
 
     def observe(self, meters: Meters) -> None:
         """Only the first readings of each instant count."""
         age, history = self._age(meters), self.book.history
+        if meters.instant is None and self._recent:
+            self._watch_anew()
         if not 0 <= age < _STALEST or (self._recent and self._recent[-1].instant == meters.instant):
             return
         self._recent.append(meters)
@@ -96,11 +93,17 @@ class DeviceResponse:
         return self._delivered(committed), self.learner.gain * flexible, error
 
     def or_trial(self, setpoint: Floats, power: Floats) -> Floats:
-        """An agent that was to deliver all that its stuck devices give asks for more."""
+        """The command of an agent that is to deliver all that its lagging devices will give."""
         for agent in np.flatnonzero(self._bounded):
             command = self._watches[agent].instead(power[agent], self.book.history[agent, 0])
             setpoint[agent] = setpoint[agent] if command is None else command
         return setpoint
+
+    def _watch_anew(self) -> None:
+        each = zip(self._devices, self._rest.tolist(), self.span.tolist(), strict=True)
+        self._watches = [Watch(device, self._period, rest, span) for device, rest, span in each]
+        self._recent.clear()
+        self._collect()
 
     def _age(self, meters: Meters) -> int:
         return -1 if meters.instant is None else self.book.instant - meters.instant

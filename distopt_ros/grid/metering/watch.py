@@ -11,13 +11,23 @@ So only a settled error feeds back into an agent's own commands, and nothing win
 """
 
 import math
+from typing import NamedTuple
 
 from distopt_ros.grid.devices import Device, longest_delay
 from distopt_ros.grid.metering.readings import FEW, PACE, Readings
 
 _TOLERANCE, _PUSH = 0.02, 0.1  # of the range: an error that is let pass, and a trial's step
+_LEAST_ERROR = 0.005  # of the range; it counts if it is also half of the command
 _MOST_MISSED = 8  # commands in a row, by a device that is known to stall
 _TRIALS = (0, 1, 0, -1)  # steps towards where it failed, each held for as long as it may take
+
+
+class _Anchor(NamedTuple):
+    """How things stood when the meter last moved."""
+
+    level: float
+    expected: float
+    offset: float
 
 
 class Watch:
@@ -29,6 +39,7 @@ class Watch:
         self.reported = False  # as not following
         # Whole steps, or a unit that misses its turn, are no disobedience.
         grain = max(device.resolution, 1.5 * device.unit_range * device.takes_turns)
+        self._least_error = max(_LEAST_ERROR * span, grain)
         self._tolerance, self._push = max(_TOLERANCE * span, grain), max(_PUSH * span, grain)
         delay, every, _ = device.cadence(period)
         self._rest, self._every = rest, every
@@ -36,7 +47,7 @@ class Watch:
         self._patience = longest_delay(delay, period) + every
         self.readings = Readings(rest, 2 * self._push, self._patience + 2 * every)
         self._mean_error = 0.0
-        self._anchor = rest, rest  # the level, and what was expected, when the meter last moved
+        self._anchor = _Anchor(rest, rest, 0.0)
         self._strayed = False  # whether nobody had asked for that move
         self._missed = 0  # readings that were behind since then
         self._behind_for = self._stuck_for = 0
@@ -55,13 +66,14 @@ class Watch:
             return standing
         side = self._sides[0]
         if self._held is None:  # It must differ from the meter, or obedience would not show.
-            self._held = side * max(side * standing, side * self._anchor[0] + self._tolerance)
+            self._held = side * max(side * standing, side * self._anchor.level + self._tolerance)
         step = side * self._push * _TRIALS[self._stuck_for // self._patience % len(_TRIALS)]
         return step + (self._held if len(self._sides) == 1 else self._rest)
 
     def forget(self) -> None:
         """What is expected has changed, so the errors so far mean nothing."""
         self.offset = self._mean_error = 0.0
+        self._anchor = self._anchor._replace(offset=0.0)
         self.readings.forget_errors()
 
     def observe(self, metered: float, expected: float, heading: float, delay: int) -> None:
@@ -70,14 +82,13 @@ class Watch:
         readings.add(metered, expected)
         usual, lasting = readings.errors(self.offset)
         self.error = usual if abs(usual) > 2 * readings.noise else 0.0
-        behind = abs(lasting) > max(self._tolerance, 3 * readings.noise)
-        self._behind_for = self._behind_for + 1 if behind else 0
-        self._missed += behind
+        tolerance = min(max(abs(expected - self._rest) / 2, self._least_error), self._tolerance)
+        tolerance = max(tolerance, 3 * readings.noise)
+        self._behind_for = self._behind_for + 1 if abs(lasting) > tolerance else 0
         self._note_movement()
+        self._note_disobedience(tolerance)
         self.floor, self.ceiling = -math.inf, math.inf
-        side = -1 if self.error > 0 else 1
-        if behind and side not in self._sides and self._ignores():
-            self._sides.append(side)
+        side = -1 if lasting > 0 else 1
         if self._sides:
             self._stuck_for += 1
             self.reported = self._stuck_for > self._patience + self._every + delay + FEW
@@ -90,19 +101,28 @@ class Watch:
 
     def _note_movement(self) -> None:
         level, expected = self.readings.levels[-1], self.readings.expected_of_level()
-        moved, asked = level - self._anchor[0], expected - self._anchor[1]
+        moved, asked = level - self._anchor.level, expected - self._anchor.expected
         if abs(moved) > max(self._tolerance / 8, 4 * self.readings.noise):
             away = moved * (expected + self.offset - level) < 0
             self._strayed = away and abs(moved) > 3 * abs(asked) and not self._sides
             if self._missed and not self.reported:  # It catches up by itself, so give it longer.
                 most = _MOST_MISSED * (self._every - 1)
                 self._wait = max(self._wait, min(2 * (self._missed + self._every), most))
-            self._anchor, self._missed = (level, expected), 0
+            self._anchor, self._missed = _Anchor(level, expected, self.offset), 0
             self._sides, self._held, self._stuck_for, self.reported = [], None, 0, False
 
-    def _ignores(self) -> bool:
-        asked = abs(self.readings.expected[-1] - self._anchor[1]) > self._tolerance
-        return self._missed > self._wait and (asked or self._strayed)
+    def _note_disobedience(self, tolerance: float) -> None:
+        """An offset that grew while the meter stood still is no excuse: that is winding up."""
+        anchor = self._anchor
+        _, unanswered = self.readings.errors(anchor.offset)
+        if abs(unanswered) <= tolerance:
+            return
+        self._missed += 1
+        asked = abs(self.readings.expected[-1] - anchor.expected) > tolerance
+        side = -1 if unanswered > 0 else 1
+        if self._missed > self._wait and (asked or self._strayed) and side not in self._sides:
+            self._sides.append(side)
+            self.offset = self._mean_error = anchor.offset
 
     def _creeping(self, side: int) -> float:
         """Its pace that way, if that is slow, and unlike what a mere delay would show."""
