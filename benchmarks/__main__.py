@@ -11,6 +11,7 @@ USUAL = (
     "latency",
     "recovery",
     "staging",
+    "misbehaviour",
     "signal_statistics",
     "on_off",
     "network_design",

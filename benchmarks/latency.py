@@ -1,11 +1,13 @@
 """From the reference to the last setpoint over DDS, with the monitor and the recorder running."""
 
+from benchmarks.fleets import unlike_batteries
 from benchmarks.live import live_summary
 
 FLEETS = {
     "ring9, a process each": ("ring9", {}),
     "28 agents, a process each": ("random", {"n": 28, "agents_per_process": 1}),
     "100 agents in 4 processes": ("random", {"n": 100}),
+    "100 batteries of unlike timing": (unlike_batteries(), {}),
 }
 
 

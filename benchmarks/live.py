@@ -11,7 +11,7 @@ from distopt_ros.deploy.supervisor import run_plan
 from distopt_ros.scenario.reader import load_scenario
 
 
-def live_summary(scenario: str, recorder: bool = True, **overrides: Any) -> dict[str, Any]:
+def live_summary(scenario: Any, recorder: bool = True, **overrides: Any) -> dict[str, Any]:
     plan = make_plan(load_scenario(scenario, **overrides))
     kept = [p for p in plan.processes if recorder or p.executable != "recorder"]
     if not recorder:
@@ -23,5 +23,5 @@ def live_summary(scenario: str, recorder: bool = True, **overrides: Any) -> dict
             plan.model_copy(update={"processes": kept}), RunOptions(out, quiet=True)
         )
         if status:
-            raise RuntimeError(f"the run of {scenario} ended with status {status}")
+            raise RuntimeError(f"the run of {plan.name} ended with status {status}")
         return dict(json.loads(Path(out, "summary.json").read_text()))

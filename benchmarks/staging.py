@@ -1,17 +1,32 @@
-"""The staging schemes on ring9, beside the limit that knows the signal's future."""
+"""The staging schemes on ring9, with and without staggering, beside the limit that knows the signal's future."""
 
 import argparse
 import statistics
 from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 
+from benchmarks.fleets import Keys, ring9
 from distopt_ros.grid.market.scores import tracking_figures
 from distopt_ros.grid.staging.schemes import SCHEMES
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.simulate import simulate
+
+TOGETHER = ring9(ahu={"groups": 1}, v1g={"groups": 1})
+CASES = [
+    *((scheme, "none", TOGETHER) for scheme in SCHEMES),
+    ("delay-aware", "6 of chargers", ring9(ahu={"groups": 1}, v1g={"groups": 6})),
+    ("delay-aware", "17 of each", ring9(ahu={"groups": 17}, v1g={"groups": 17})),
+    ("delay-aware", "auto", ring9()),
+]
+
+
+def summary(fleet: Keys, scheme: str, run: Keys) -> Keys:
+    return simulate(load_scenario(fleet, staging=scheme, **run)).summary
 
 
 def clairvoyant(scenario: Scenario) -> dict[str, float]:
@@ -37,21 +52,18 @@ def main(words: Sequence[str] | None = None) -> None:
     hours = [{"signal_start": 3600 * k, "duration": 3600} for k in range(args.hours or 0)]
     runs = [{"signal": path} | hour for path in args.signals for hour in hours or [{}]]
     runs = runs or [{"seed": seed} for seed in range(3)]
-    rows = {
-        scheme: [simulate(load_scenario("ring9", **run, staging=scheme)).summary for run in runs]
-        for scheme in SCHEMES
-    }
-    rows["knowing the future"] = [clairvoyant(load_scenario("ring9", **run)) for run in runs]
-    winners = [max(SCHEMES, key=lambda s: rows[s][k]["pjm_score"]) for k in range(len(runs))]
-    print("| Scheme | Best on | Mean RMSE | Mean pjm_score | Least |\n|---|---|---|---|---|")
-    for scheme, figures in rows.items():
+    with ProcessPoolExecutor(2) as pool:
+        rows = {
+            f"{scheme} | {groups}": list(pool.map(partial(summary, fleet, scheme), runs))
+            for scheme, groups, fleet in CASES
+        }
+    ideal = [clairvoyant(load_scenario(TOGETHER, **run)) for run in runs]
+    rows["knowing the future | none"] = ideal
+    print("| Scheme | Groups | Mean RMSE | Mean pjm_score | Least |\n|---|---|---|---|---|")
+    for label, figures in rows.items():
         errors, scores = ([each[key] for each in figures] for key in ("rmse", "pjm_score"))
         cells = statistics.mean(errors), statistics.mean(scores), min(scores)
-        print(
-            f"| {scheme} | {winners.count(scheme)} | "
-            + " | ".join(f"{cell:.3f}" for cell in cells)
-            + " |"
-        )
+        print(f"| {label} | " + " | ".join(f"{cell:.3f}" for cell in cells) + " |")
 
 
 if __name__ == "__main__":

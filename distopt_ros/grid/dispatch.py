@@ -11,7 +11,7 @@ from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.devices import Device
-from distopt_ros.grid.metering.response import Meters, DeviceResponse
+from distopt_ros.grid.metering.response import DeviceResponse, Meters
 from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage
 from distopt_ros.grid.staging.tiers import StagingConstants
 

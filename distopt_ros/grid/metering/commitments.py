@@ -1,6 +1,7 @@
 """What the local agents' devices were told, and when they can next be told otherwise."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Commitments:
         self._period, self._counted = period, counted
         self._owner = np.repeat(np.arange(len(devices)), [len(own) for own in devices])
         _, self._every, self._phase = np.array([d.cadence(period) for d in self._devices]).T
+        self.every = self._every[np.searchsorted(self._owner, np.arange(len(devices)))]
         low, high = np.array([(device.p_min, device.p_max) for device in self._devices]).T
         span = np.maximum(high - low, 1e-30)
         self._share = span / self._per_agent(span)[self._owner]
@@ -45,6 +47,13 @@ class Commitments:
         self.history[:, :elapsed] = self.history[:, :1]
         # A bridge gives its first setpoint to every device, due or not.
         self.instant, self._wait = instant, (self._phase - instant) % self._every * self._holding
+
+    def retime(self, agent: int, delay: float) -> None:
+        """Units that take turns get setpoints as seldom as if their entry had had this delay."""
+        for k in (k for k in self._turns if self._owner[k] == agent):
+            entered = self._devices[k].cadence(self._period).every
+            suited = replace(self._devices[k], delay=delay).cadence(self._period).every
+            self._every[k] = self.every[agent] = entered * max(round(suited / entered), 1)
 
     def due(self) -> Bools:
         return self._per_agent(self._wait == 0) > 0

@@ -45,13 +45,13 @@ class DeviceResponse:
     def __init__(self, fleet: Fleet, devices: Sequence[Sequence[Device]], period: float) -> None:
         self._period = period
         self._devices = [max(own, key=lambda device: device.resolution) for own in devices]
-        delay, self.every, _ = np.array([own[0].cadence(period) for own in devices]).T
+        delay, every, _ = np.array([own[0].cadence(period) for own in devices]).T
         longest = np.array([longest_delay(each, period) for each in delay.tolist()])
         self.book = Commitments(devices, period, longest.max() + _STALEST + _SPIKE_WINDOW)
         self._rest = self.book.history[:, 0].copy()
         rated = [sum(d.p_max - d.p_min for d in own) or np.inf for own in devices]
         self.span = np.minimum(rated, fleet.p_max - fleet.p_min)
-        self.learner = Learner(delay, self.every, longest, self.span, _MEMORY / period)
+        self.learner = Learner(delay, every, longest, self.span, _MEMORY / period)
         self._recent: deque[Meters] = deque(maxlen=_SPIKE_WINDOW)
         self._readings = 0
         self._watch_anew()
@@ -76,6 +76,7 @@ class DeviceResponse:
         if self._readings % _REFIT == 0:
             for agent in np.flatnonzero(self.learner.refit(self._noise, ~self._bounded)):
                 self._watches[agent].forget()
+                self.book.retime(agent, self.learner.delay[agent] * self._period)
         delay = self.learner.delay
         expected, heading = (
             clip(self._delivered(command), meters.low, meters.high)

@@ -161,7 +161,7 @@ class DelayAware(Scheme):
         weight = (self._tier[:, None] == np.arange(tiers)) * (response.span * ~response.stuck)[
             :, None
         ]
-        timings = response.learner.delay[:, None], response.every[:, None]
+        timings = response.learner.delay[:, None], response.book.every[:, None]
         totals = yield Reduce(sum=np.hstack([weight, *(weight * each for each in timings)]))
         for tier, sums in enumerate(totals.sum.reshape(3, tiers).T):
             if sums[0] > 0:
