@@ -1,4 +1,4 @@
-"""The staging schemes on ring9, with and without staggering, beside the limit that knows the signal's future."""
+"""The staging schemes on ring9, staggered and not, beside the limit that knows the future."""
 
 import argparse
 import statistics

@@ -67,7 +67,7 @@ def test_the_policy_lets_an_agent_use_its_own_topics_and_its_neighbours_alone(ca
         for action in ("publish", "subscribe")
     }
     assert allowed["subscribe"] == {"ahu2/exchange", "v2g1/exchange", "v1g/measurement", "/clock"}
-    own = {"v1g/exchange", "v1g/setpoint", "v1g/status", "ready"}
+    own = {"v1g/exchange", "v1g/setpoint", "v1g/status", "behaviour", "ready"}
     assert allowed["publish"] == own | {"/rosout", "/parameter_events"}
 
 

@@ -5,7 +5,6 @@ from support.sample_fleets import scenario
 import pytest
 
 from distopt_ros.grid.devices import Bridge, Device, Reading, SimulatedDevice
-from distopt_ros.grid.devices.simulated import Rotation
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.vector_run import simulated_bridges
 
@@ -37,12 +36,16 @@ def test_air_handlers_switch_whole_units():
     assert powers == [1, 1, 3, -5]
 
 
-def test_the_units_that_have_rested_longest_are_switched():
-    rotation, running = Rotation(4), []
-    for wanted in (1, 0, 1, 2, 1, 3):
-        rotation.run(wanted)
-        running.append(sorted(rotation.on))
-    assert running == [[0], [], [1], [1, 2], [2], [0, 2, 3]]
+def test_a_device_really_has_the_delay_gain_and_ramp_of_its_actual():
+    actual = {"delay": 2, "gain": 0.5, "ramp": 0.75}
+    powers = respond(bridge(8, type="v2g", count=2, actual=actual), [8] * 6 + [0] * 6)
+    assert powers == pytest.approx([0, 0, 0, 1.5, 3, 4, 4, 4, 4, 2.5, 1, 0])
+
+
+def test_the_drivers_time_goes_on_when_the_instants_are_counted_anew():
+    late = bridge(8, type="v2g")
+    late.apply(500, 1)
+    assert respond(late, [5] * 4) == [0, 0, 1, 5]
 
 
 def test_v1g_chargers_draw_whole_kilowatts_and_at_least_their_minimum():

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from support.live_fleet import DOMAIN, operating, running
 from support.processes import children
-from support.sample_fleets import NAMES, NINE, optimum, shipped_text
+from support.sample_fleets import NAMES, NINE, batteries, optimum, shipped_text
 
 import numpy as np
 import pytest
@@ -155,6 +155,18 @@ def test_an_instant_with_no_stage_due_has_converged_and_a_fleet_may_be_mixed(tmp
     assert (summary["instants"], summary["unconverged_instants"]) == (4, 0)
     assert summary["devices"] == read_results(run.out / "bag").devices == "mixed"
     assert "Devices     mixed" in run.output
+
+
+def test_a_device_that_does_not_obey_is_covered_and_shows_in_the_bag(tmp_path):
+    keys = PATIENT | batteries({"actual": {"gain": 0}}, {"actual": {"gain": 0.5}}, {})
+    keys |= {"demand": 6, "duration": 20, "agents_per_process": 3}
+    with running("run", saved(tmp_path, keys), out=tmp_path / "out") as run:
+        known = run.finish()["behaviour"]
+    assert [each["following"] for _, each in sorted(known.items())] == [False, True, True]
+    assert known["b1"]["gain"] == pytest.approx(0.5)
+    assert read_results(run.out).measured[-2] == pytest.approx([0, 3, 3])
+    assert read_results(run.out / "bag").summary["behaviour"] == known
+    assert "Not obeying b0" in run.output
 
 
 def test_a_node_that_hangs_as_it_leaves_ends_itself_after_closing():

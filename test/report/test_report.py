@@ -5,11 +5,13 @@ import shutil
 import subprocess
 from html import unescape
 
+from support.sample_fleets import batteries
 from support.sample_records import sample_record
 
 import numpy as np
 import pytest
 
+from distopt_ros import load_scenario, simulate
 from distopt_ros.cli.main import main
 from distopt_ros.report.charts import extremes
 from distopt_ros.report.html import write_report
@@ -139,3 +141,13 @@ def test_in_a_browser_at_a_phones_width(render, tmp_path):
     assert (seen["overflow"], seen["fetched"], seen["agents"]) == (0, 0, 100)
     assert seen["widths"] == [4000] * 12
     assert seen["event"] == HOSTILE
+
+
+def test_it_shows_what_was_configured_against_what_was_learned(render):
+    own = {"delay": 2, "actual": {"delay": 5, "gain": 0.8}}, {"actual": {"gain": 0}}, {}
+    page = render(simulate(load_scenario(batteries(*own), duration=90, beta=0.3)))
+    rows = re.findall("<tr>(.*?)</tr>", page.partition('id="behaviour"')[2])[1:3]
+    assert [re.findall(">([^<]+)<", row) for row in rows] == [
+        ["b0", "2 s", "5 s", "0.80", "yes"],
+        ["b1", "0 s", "not yet", "not yet", "no"],
+    ]

@@ -46,3 +46,10 @@ def optimum(agents, demand):
         power = np.clip((price - b) / a, low, high)
         cheap, dear = (price, dear) if power.sum() < demand else (cheap, price)
     return power
+
+
+def batteries(*devices):
+    """Like agents of ±10 kW, whose batteries take a command each second unless told otherwise."""
+    usual = {"type": "battery", "update_period": 1, "energy": 0}
+    agents = [{"p_min": -10, "p_max": 10, "a": 1, "device": usual | own} for own in devices]
+    return {"agents": [{"name": f"b{k}"} | agent for k, agent in enumerate(agents)]}

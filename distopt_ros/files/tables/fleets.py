@@ -186,14 +186,16 @@ def _unit_costs(table: Table, column: int) -> Floats:
 
 
 def _optional(table: Table, column: int, name: str) -> Floats:
+    if name == "groups":  # The word is taken from `texts`.
+        columns = list(table.columns)
+        columns[column] = ["" if cell.lower() == AUTO else cell for cell in columns[column]]
+        table = replace(table, columns=columns)
     if name in _QUANTITIES:
         values = table.measure(column, _QUANTITIES[name], gaps=True).converted
     else:
         values = table.numbers(column, gaps=True)
-    words = [AUTO] * (name == "groups")
-    worded = np.array([cell.lower() not in (*BLANKS, *words) for cell in table.columns[column]])
-    wanted = ", ".join(["a number", *words]) + " or an empty cell"
-    table.refuse(worded & np.isnan(values), column, wanted)
+    worded = np.array([cell.lower() not in BLANKS for cell in table.columns[column]])
+    table.refuse(worded & np.isnan(values), column, "a number or an empty cell")
     return values
 
 

@@ -38,12 +38,10 @@ class Learner:
         kept = 1 - weight * self._forgetting[:, None]
         u, y = weight * commands[:, : self._allowed.shape[1]], weight * metered[:, None]
         self._newest = u, y
-        for sums, terms in (
-            (self._of_meter, (weight, y, y * y)),
-            (self._of_commands, (u, u * u, u * y)),
-        ):
-            sums *= kept
-            sums += terms
+        sums = *self._of_meter, *self._of_commands
+        for total, term in zip(sums, (weight, y, y * y, u, u * u, u * y), strict=True):
+            total *= kept
+            total += term
 
     def discard(self, agents: Bools) -> None:
         """Their readings show no response to learn from."""
@@ -66,13 +64,11 @@ class Learner:
         doubt += 1e-9 * yy
         delay = np.where(misfits[rows, self.delay] - misfits[rows, best] > doubt, best, self.delay)
         gain, misfit = gains[rows, delay], misfits[rows, delay]
-        sound = (
-            (count >= _FEWEST_COMMANDS * self._every) & (gain <= MOST_GAIN) & (yy - misfit > doubt)
-        )
-        sound &= misfit - count * noise**2 < _MOST_MISFIT * yy
-        sound &= settled & (gain >= LEAST_GAIN)
+        unexplained = np.maximum(misfit - count * noise**2, 0)
+        sound = settled & (count >= _FEWEST_COMMANDS * self._every) & (yy - misfit > doubt)
+        sound &= (unexplained < _MOST_MISFIT * yy) & (gain >= LEAST_GAIN) & (gain <= MOST_GAIN)
         # A loose fit understates the gain by about its misfit, so give it twice that benefit.
-        loose = np.maximum(misfit - count * noise**2, 0) / np.where(sound, yy - misfit, 1)
+        loose = unexplained / np.where(sound, yy - misfit, 1)
         gain = np.minimum(np.maximum(gain, 1.0), gain * (1 + 2 * loose))
         differs = (gain - self.gain) ** 2 * uu[rows, delay] > doubt
         # A ramp looks like a low gain in hindsight, so the newest reading must agree too.

@@ -13,14 +13,14 @@ _NOISE_MEMORY, _SPIKE_MEMORY = 61, 1000  # readings
 class Readings:
     """An error is metered less expected kW. `expected` and `levels` end with the newest."""
 
-    def __init__(self, rest: float, spike: float, memory: int) -> None:
+    def __init__(self, level: float, seen: int, spike: float, memory: int) -> None:
         self.noise = 0.0  # the meter's standard deviation
         self.agreeing = FEW
-        self.levels = deque([rest] * PACE, maxlen=PACE)  # the meter's running median
-        self.expected = deque([rest] * (PACE + MANY), maxlen=max(memory, PACE + MANY))
-        self._metered, self._errors = [rest] * MANY, [0.0] * MANY
-        self._bends: list[deque[float]] = [deque(maxlen=_NOISE_MEMORY) for _ in range(2)]
-        self._spike, self._count, self._spiky_until = spike, 0, 0
+        self.levels = deque([level] * PACE, maxlen=PACE)  # the meter's running median
+        self.expected = deque([level] * (PACE + MANY), maxlen=max(memory, PACE + MANY))
+        self._metered, self._errors = [level] * MANY, [0.0] * MANY
+        self._bends = [deque([0.0] * min(seen, _NOISE_MEMORY), _NOISE_MEMORY) for _ in range(2)]
+        self._spike, self._count, self._spiky_until = spike, seen, 0
 
     def add(self, metered: float, expected: float) -> None:
         self._count += 1
@@ -30,7 +30,7 @@ class Readings:
         if self._count >= FEW:
             self._gauge_noise()
         before, jump, after = self._metered[-3:]
-        if min(abs(jump - sorted((before, jump, after))[1]), abs(self._errors[-2])) > self._spike:
+        if self._spike < abs(self._errors[-2]) and self._spike < _beyond(jump, before, after):
             self._spiky_until = self._count + _SPIKE_MEMORY
         self.agreeing = MANY if self._count < self._spiky_until else FEW
         self.levels.append(sorted(self._metered[-self.agreeing :])[self.agreeing // 2])
@@ -55,3 +55,7 @@ class Readings:
         if self.noise or bends[-1]:
             caution = 1 + 10 / len(bends)
             self.noise = caution * min(map(median_low, self._bends)) / _ROUGHNESS
+
+
+def _beyond(value: float, *ends: float) -> float:
+    return max(value - max(ends), min(ends) - value)

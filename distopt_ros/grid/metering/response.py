@@ -53,7 +53,6 @@ class DeviceResponse:
         self.span = np.minimum(rated, fleet.p_max - fleet.p_min)
         self.learner = Learner(delay, every, longest, self.span, _MEMORY / period)
         self._recent: deque[Meters] = deque(maxlen=_SPIKE_WINDOW)
-        self._readings = 0
         self._watch_anew()
 
     def behaviour(self, agent: int) -> Behaviour:
@@ -64,28 +63,22 @@ class DeviceResponse:
 
     def observe(self, meters: Meters) -> None:
         """Only the first readings of each instant count."""
-        age, history = self._age(meters), self.book.history
+        age = self._age(meters)
         if meters.instant is None and self._recent:
             self._watch_anew()
         if not 0 <= age < _STALEST or (self._recent and self._recent[-1].instant == meters.instant):
             return
+        before = self._recent[-1].power if self._recent else self._rest
         self._recent.append(meters)
         self._readings += 1
         if len(self._recent) == _SPIKE_WINDOW:
             self._learn()
         if self._readings % _REFIT == 0:
-            for agent in np.flatnonzero(self.learner.refit(self._noise, ~self._bounded)):
-                self._watches[agent].forget()
+            for agent in np.flatnonzero(self.learner.refit(self._noise, ~self._bounded)).tolist():
+                if agent in self._watches:
+                    self._watches[agent].forget()
                 self.book.retime(agent, self.learner.delay[agent] * self._period)
-        delay = self.learner.delay
-        expected, heading = (
-            clip(self._delivered(command), meters.low, meters.high)
-            for command in (history[np.arange(len(history)), age + delay], history[:, 0])
-        )
-        readings = (each.tolist() for each in (meters.power, expected, heading, delay))
-        for watch, *reading in zip(self._watches, *readings, strict=True):
-            watch.observe(*reading)
-        self._collect()
+        self._compare(meters, age, before)
 
     def outlook(self, start: Ints, length: int) -> tuple[Floats, Floats, Floats]:
         """Over instants to come, the mean meter is `committed + flexible * setpoint + error`."""
@@ -95,14 +88,32 @@ class DeviceResponse:
 
     def or_trial(self, setpoint: Floats, power: Floats) -> Floats:
         """The command of an agent that is to deliver all that its lagging devices will give."""
-        for agent in np.flatnonzero(self._bounded):
+        for agent in np.flatnonzero(self._bounded).tolist():
             command = self._watches[agent].instead(power[agent], self.book.history[agent, 0])
             setpoint[agent] = setpoint[agent] if command is None else command
         return setpoint
 
+    def _compare(self, meters: Meters, age: int, before: Floats) -> None:
+        delay, history = self.learner.delay, self.book.history
+        expected, heading = (
+            clip(self._delivered(command), meters.low, meters.high)
+            for command in (history[np.arange(len(history)), age + delay], history[:, 0])
+        )
+        # Most devices of a simulation do just as expected, and need no watching.
+        for agent in np.flatnonzero(np.abs(meters.power - expected) > 1e-9 * self.span).tolist():
+            if agent not in self._watches:
+                span, rest, level = (float(x[agent]) for x in (self.span, self._rest, before))
+                device, seen = self._devices[agent], self._readings - 1
+                self._watches[agent] = Watch(device, self._period, span, rest, level, seen)
+        if self._watches:
+            metered, due, coming = meters.power.tolist(), expected.tolist(), heading.tolist()
+            for k, watch in self._watches.items():
+                watch.observe(metered[k], due[k], coming[k], int(delay[k]))
+            self._collect()
+
     def _watch_anew(self) -> None:
-        each = zip(self._devices, self._rest.tolist(), self.span.tolist(), strict=True)
-        self._watches = [Watch(device, self._period, rest, span) for device, rest, span in each]
+        self._watches: dict[int, Watch] = {}
+        self._readings = 0
         self._recent.clear()
         self._collect()
 
@@ -129,12 +140,18 @@ class DeviceResponse:
         self.learner.observe(commands - self._rest[:, None], power - self._rest, counted)
 
     def _collect(self) -> None:
-        rows = np.array(
-            [
-                (w.readings.noise, w.error, w.offset, w.floor, w.ceiling, w.stuck, w.reported)
-                for w in self._watches
-            ]
-        ).T
+        rows = np.zeros((7, len(self.span)))
+        rows[3], rows[4] = -np.inf, np.inf
+        for k, w in self._watches.items():
+            rows[:, k] = (
+                w.readings.noise,
+                w.error,
+                w.offset,
+                w.floor,
+                w.ceiling,
+                w.stuck,
+                w.reported,
+            )
         self._noise, self._error, self._offset, self.floor, self.ceiling = rows[:5]
         flags: Bools = rows[5:] > 0
         self.stuck, self.reported = flags

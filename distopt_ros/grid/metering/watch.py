@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 from distopt_ros.grid.devices import Device, longest_delay
-from distopt_ros.grid.metering.readings import FEW, PACE, Readings
+from distopt_ros.grid.metering.readings import FEW, MANY, PACE, Readings
 
 _TOLERANCE, _PUSH = 0.02, 0.1  # of the range: an error that is let pass, and a trial's step
 _LEAST_ERROR = 0.005  # of the range; it counts if it is also half of the command
@@ -31,9 +31,14 @@ class _Anchor(NamedTuple):
 
 
 class Watch:
-    """Times are in readings. A side is +1 for more power, and -1 for less."""
+    """Times are in readings. A side is +1 for more power, and -1 for less.
 
-    def __init__(self, device: Device, period: float, rest: float, span: float) -> None:
+    It begins after `seen` readings that were just as expected, of which the last was `level`.
+    """
+
+    def __init__(
+        self, device: Device, period: float, span: float, rest: float, level: float, seen: int
+    ) -> None:
         self.error = self.offset = 0.0  # metered less expected kW
         self.floor, self.ceiling = -math.inf, math.inf  # of what its agent may offer
         self.reported = False  # as not following
@@ -45,9 +50,9 @@ class Watch:
         self._rest, self._every = rest, every
         self._wait = 2 * (every - 1) + max(delay // 2 - 1, 0)  # It may miss two commands.
         self._patience = longest_delay(delay, period) + every
-        self.readings = Readings(rest, 2 * self._push, self._patience + 2 * every)
+        self.readings = Readings(level, seen, 2 * self._push, self._patience + 2 * every)
         self._mean_error = 0.0
-        self._anchor = _Anchor(rest, rest, 0.0)
+        self._anchor = _Anchor(level, level, 0.0)
         self._strayed = False  # whether nobody had asked for that move
         self._missed = 0  # readings that were behind since then
         self._behind_for = self._stuck_for = 0
@@ -80,12 +85,12 @@ class Watch:
         """`heading` is what is expected once the last command has acted, `delay` from now."""
         readings = self.readings
         readings.add(metered, expected)
+        self._note_movement()
         usual, lasting = readings.errors(self.offset)
         self.error = usual if abs(usual) > 2 * readings.noise else 0.0
         tolerance = min(max(abs(expected - self._rest) / 2, self._least_error), self._tolerance)
         tolerance = max(tolerance, 3 * readings.noise)
         self._behind_for = self._behind_for + 1 if abs(lasting) > tolerance else 0
-        self._note_movement()
         self._note_disobedience(tolerance)
         self.floor, self.ceiling = -math.inf, math.inf
         side = -1 if lasting > 0 else 1
@@ -94,15 +99,21 @@ class Watch:
             self.reported = self._stuck_for > self._patience + self._every + delay + FEW
             for each in self._sides:
                 self._bound(each, 0.0)
-        elif self._behind_for > self._wait and (pace := self._creeping(side)):
-            self._bound(side, pace * (delay + 1 + readings.agreeing // 2))
         elif lasting or self._mean_error:
-            self._follow_offset(heading, lasting)
+            pace = self._creeping(side)
+            if not pace:
+                self._follow_offset(heading, lasting)
+            elif self._behind_for > self._wait and FEW * pace < abs(lasting):
+                self._bound(side, pace * (delay + 1 + readings.agreeing // 2))
 
     def _note_movement(self) -> None:
-        level, expected = self.readings.levels[-1], self.readings.expected_of_level()
+        readings = self.readings
+        level, expected = readings.levels[-1], readings.expected_of_level()
         moved, asked = level - self._anchor.level, expected - self._anchor.expected
-        if abs(moved) > max(self._tolerance / 8, 4 * self.readings.noise):
+        # A bad meter must show it for longer, before a stuck device is believed.
+        doubted = self.stuck and (readings.noise or readings.agreeing > FEW)
+        shown = min(abs(moved), abs(readings.levels[-MANY if doubted else -1] - self._anchor.level))
+        if shown > max(self._tolerance / 8, 4 * readings.noise):
             away = moved * (expected + self.offset - level) < 0
             self._strayed = away and abs(moved) > 3 * abs(asked) and not self._sides
             if self._missed and not self.reported:  # It catches up by itself, so give it longer.
@@ -118,22 +129,22 @@ class Watch:
         if abs(unanswered) <= tolerance:
             return
         self._missed += 1
-        asked = abs(self.readings.expected[-1] - anchor.expected) > tolerance
+        lately = (self.readings.expected[-k] for k in (1, self.readings.agreeing))
+        asked = all(abs(expected - anchor.expected) > tolerance for expected in lately)
         side = -1 if unanswered > 0 else 1
         if self._missed > self._wait and (asked or self._strayed) and side not in self._sides:
             self._sides.append(side)
             self.offset = self._mean_error = anchor.offset
 
     def _creeping(self, side: int) -> float:
-        """Its pace that way, if that is slow, and unlike what a mere delay would show."""
+        """Its pace that way, if that is unlike the pace of its commands."""
         readings = self.readings
         levels, noise = readings.levels, 3 * readings.noise
         progress, lately = (side * (levels[-1] - levels[k]) for k in (0, -3))
         asked = side * (readings.expected_of_level() - readings.expected_of_level(PACE - 1))
-        pace = max(progress / (PACE - 1), lately / 2)
         moving = progress > noise and lately > -noise
         unlike = abs(progress - asked) > 0.5 * max(progress, abs(asked))
-        return pace if moving and unlike and FEW * pace < abs(self.error) else 0.0
+        return max(progress / (PACE - 1), lately / 2) if moving and unlike else 0.0
 
     def _bound(self, side: int, beyond: float) -> None:
         if side > 0:
@@ -142,11 +153,11 @@ class Watch:
             self.floor = self.readings.levels[-1] - beyond
 
     def _follow_offset(self, heading: float, lasting: float) -> None:
-        levels, expected, noise = self.readings.levels, self.readings.expected, self.readings.noise
-        plain = levels[-1] - self._mean_error
+        """Any delay would leave the meter within the span of what was lately expected."""
+        expected, noise = self.readings.expected, self.readings.noise
+        plain = self.readings.levels[-1] - self._mean_error
         beyond = plain - min(max(plain, min(heading, *expected)), max(heading, *expected))
-        closing = beyond * (levels[0] - levels[-1]) > abs(beyond) * 3 * noise
-        if not closing or abs(beyond) < abs(self.offset) / 2:
-            most = abs(lasting) + 2 * noise + abs(self.offset - self._mean_error)
-            self._mean_error += min(max(beyond, -most), most) / (PACE * self._every)
+        most = abs(lasting) + 2 * noise + abs(self.offset - self._mean_error)
+        commands = FEW if self._behind_for else PACE
+        self._mean_error += min(max(beyond, -most), most) / (commands * self._every)
         self.offset = self._mean_error if abs(self._mean_error) > 1.5 * noise else 0.0
