@@ -20,8 +20,10 @@ $(INSTALLED): pyproject.toml setup.py CMakeLists.txt package.xml msg $(wildcard 
 run: setup
 	$(BIN)/distopt run ring9 --duration 30
 
+# Tests that wait on real time get the processors to themselves.
 test: setup
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 -m "not ros and not devices"
+	$(BIN)/python -m pytest -m "ros or devices"
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 # The nine nodes of the field test's Test 2, with simulated devices: 184 kW of range.
 # The cost of an agent is a p^2 / 2 + b p; the thesis gives no coefficients, so these are ours.
+# So is groups: auto, with which the slow units take turns; test2 has them as the thesis did.
 format_version: 1
 graph: ring
 listeners: 2  # spread round the ring: ahu1 and v2g2

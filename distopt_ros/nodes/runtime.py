@@ -4,8 +4,10 @@ import argparse
 import os
 import signal
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import rclpy
@@ -35,6 +37,7 @@ class BaseNode(Node):
             parameter_overrides=[Parameter("start_type_description_service", value=False)],
         )
         self.finish: Callable[[], None] = lambda: None  # ends the whole process
+        self.periodic: list[tuple[float, Callable[[], None]]] = []
         self.settings: dict[str, Any] = {}
         for key, (default, description, live) in declared.items():
             # Dynamic typing lets 5 stand for 5.0, and an empty list be left unset.
@@ -47,8 +50,8 @@ class BaseNode(Node):
             self.settings[key] = coerce(key, value, default)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
-        """A timer on the steady clock, which neither a clock step nor sim time can stall."""
-        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        """On the steady clock, which neither a clock step nor sim time can stall."""
+        self.periodic.append((seconds, callback))
 
     def stamp(self) -> Any:
         return self.get_clock().now().to_msg()
@@ -69,6 +72,21 @@ def make_executor() -> Any:
         else:
             return EventsExecutor()
     return SingleThreadedExecutor()
+
+
+def _start_timers(nodes: list[BaseNode]) -> None:
+    """One for each interval: with many nodes in a process, waking costs more than their work."""
+
+    def call_all(callbacks: list[Callable[[], None]]) -> None:
+        for callback in callbacks:
+            callback()
+
+    shared = defaultdict(list)
+    for seconds, callback in (each for node in nodes for each in node.periodic):
+        shared[seconds].append(callback)
+    for seconds, callbacks in shared.items():
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        nodes[0].create_timer(seconds, partial(call_all, callbacks), clock=steady)
 
 
 def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
@@ -94,6 +112,7 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
                 if stops:
                     return 0
             nodes[0].every(0.05, lambda: stopped.set_result(None) if stops else None)
+            _start_timers(nodes)
             for node in nodes:
                 executor.add_node(node)
                 cleanup.callback(node.begin_close)

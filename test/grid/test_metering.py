@@ -129,6 +129,21 @@ def test_a_load_that_appears_behind_a_meter_is_made_up_for(size, demand, agents,
     assert results.summary["behaviour"]["b0"]["following"]
 
 
+@pytest.mark.parametrize("signal", [{"demand": 5}, {"beta": 0.3}])
+def test_a_device_wired_the_wrong_way_is_kept_near_its_baseline(signal, monkeypatch):
+    command = SimulatedDevice.command
+
+    def wrong_at_first(self, power, now):
+        command(self, -power if self.device.count == 2 and now < 150 else power, now)
+
+    monkeypatch.setattr(SimulatedDevice, "command", wrong_at_first)
+    results = run(batteries({"count": 2}, {}), duration=260, **signal)
+    assert np.abs(results.measured[20:150, 0]).max() <= 2  # a trial
+    assert np.median(np.abs(errors(results)[20:150])) < 1e-9
+    assert results.measured[-1, 0] == pytest.approx(results.measured[-1, 1], abs=0.05)
+    assert len(news(results)) == 2
+
+
 def test_noise_is_not_fed_back_into_fast_devices():
     noisy, clean = (run(batteries(m, m), duration=500) for m in ({"noise": 0.5}, {}))
     assert np.abs(noisy.setpoints - clean.setpoints).mean() < 0.005

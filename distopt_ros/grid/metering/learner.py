@@ -4,16 +4,38 @@ Every whole number of instants is a candidate delay, with a fit of its own. The 
 change only on good evidence, so noise and a flat signal leave them where they are.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from distopt_ros.core import Bools, Floats, Ints
 
-LEAST_GAIN, MOST_GAIN = 0.1, 2.0  # any other device counts as one that does not follow
+_LEAST_GAIN, MOST_GAIN = 0.1, 2.0  # that are believed
 _AT_REST = 10.0  # imagined samples, which say that a device at rest meters no offset
 _FEWEST_COMMANDS = 6
 _SURE = 30.0  # variances of one sample, by which a new value must lessen the misfit
 _MOST_MISFIT = 0.25  # of the meter's variation
 _LEAST_MOVEMENT = 0.01  # of the range
+
+
+class _Fits(NamedTuple):
+    """Sums of squares about the mean. The last three have a column for each delay."""
+
+    count: Floats
+    beyond_noise: Floats  # the meter's own, less what its noise accounts for
+    chance: Floats  # a difference of misfits that noise cannot make
+    uu: Floats
+    uy: Floats
+    gains: Floats
+
+    def explained(self, sign: int) -> Floats:
+        credible = (sign * self.gains >= _LEAST_GAIN) & (sign * self.gains <= MOST_GAIN)
+        return np.where(credible, self.gains * self.uy, 0.0)
+
+    def misfit_of(self, delay: Ints, gain: Floats | float) -> Floats:
+        """But for a term that all values share."""
+        rows = np.arange(len(delay))
+        return gain * (gain * self.uu[rows, delay] - 2 * self.uy[rows, delay])
 
 
 class Learner:
@@ -25,6 +47,7 @@ class Learner:
         self.delay = self._configured = delay
         self.gain = np.ones(len(delay))
         self.confirmed = np.zeros(len(delay), bool)  # whether the meter has borne them out
+        self.contrary = np.zeros(len(delay), bool)  # whether it moves against its commands
         self._allowed = np.arange(longest.max() + 1) <= longest[:, None]
         self._span, self._every = span, every
         self._forgetting = 1 / (memory + 4 * longest + 20 * every)
@@ -50,40 +73,48 @@ class Learner:
 
     def refit(self, noise: Floats, settled: Bools) -> Bools:
         """Returns whose values changed. `noise` is each meter's standard deviation."""
+        fits, before = self._fits(noise), (self.delay, self.gain)
+        enough = fits.count >= _FEWEST_COMMANDS * self._every
+        sound = self._adopt(fits, enough & (settled | self.contrary))
+        # A few commands can fit by chance. Then the entry's values come back.
+        entered = fits.misfit_of(self._configured, 1.0)
+        worse = fits.misfit_of(self.delay, self.gain) > entered + fits.chance
+        self.delay = np.where(worse, self._configured, self.delay)
+        self.gain = np.where(worse, 1.0, self.gain)
+        self.confirmed = (self.confirmed | sound) & ~worse
+        along, against = (fits.explained(side).max(axis=1) for side in (1, -1))
+        least = np.maximum((1 - _MOST_MISFIT) * fits.beyond_noise, 2 * along) + fits.chance
+        self.discard(contrary := enough & (against > least))  # to believe it soon if it comes round
+        self.contrary = (self.contrary | contrary) & ~sound
+        return np.asarray((self.delay != before[0]) | (self.gain != before[1]))
+
+    def _fits(self, noise: Floats) -> _Fits:
         (count, y, yy), (u, uu, uy) = self._of_meter, self._of_commands
         weight = count + _AT_REST
         yy, uu, uy = yy - y * y / weight, uu - u * u / weight, uy - u * y / weight
         moved = self._allowed & (uu > weight * (_LEAST_MOVEMENT * self._span[:, None]) ** 2)
-        gains = uy / np.where(moved, uu, np.inf)
-        misfits = yy - np.where(gains >= LEAST_GAIN, gains * uy, 0.0)
-        rows, count, yy = np.arange(len(noise)), count[:, 0], yy[:, 0]
-        best = misfits.argmin(axis=1)
-        # A misfit beyond the noise lasts as long as a command does, so it has fewer samples.
-        excess = np.maximum(misfits[rows, best] - count * noise**2, 0)
-        doubt = _SURE * noise**2 + (_SURE / 3 * self._every / np.maximum(count, 1) + 0.3) * excess
-        doubt += 1e-9 * yy
-        delay = np.where(misfits[rows, self.delay] - misfits[rows, best] > doubt, best, self.delay)
-        gain, misfit = gains[rows, delay], misfits[rows, delay]
-        unexplained = np.maximum(misfit - count * noise**2, 0)
-        sound = settled & (count >= _FEWEST_COMMANDS * self._every) & (yy - misfit > doubt)
-        sound &= (unexplained < _MOST_MISFIT * yy) & (gain >= LEAST_GAIN) & (gain <= MOST_GAIN)
+        count, yy, gains = count[:, 0], yy[:, 0], uy / np.where(moved, uu, np.inf)
+        return _Fits(count, yy - count * noise**2, _SURE * noise**2 + 1e-9 * yy, uu, uy, gains)
+
+    def _adopt(self, fits: _Fits, able: Bools) -> Bools:
+        """Returns whose fit is sound."""
+        explained, rows = fits.explained(1), np.arange(len(able))
+        best = explained.argmax(axis=1)
+        misfit = np.maximum(fits.beyond_noise - explained[rows, best], 0)
+        # A misfit lasts as long as a command does, so it has fewer samples than noise has.
+        doubt = fits.chance + (_SURE / 3 * self._every / np.maximum(fits.count, 1) + 0.3) * misfit
+        better = explained[rows, best] - explained[rows, self.delay] > doubt
+        delay = np.where(better, best, self.delay)
+        gain, explained = fits.gains[rows, delay], explained[rows, delay]
+        misfit = np.maximum(fits.beyond_noise - explained, 0)
+        sound = able & (explained > doubt) & (misfit < _MOST_MISFIT * fits.beyond_noise)
         # A loose fit understates the gain by about its misfit, so give it twice that benefit.
-        loose = unexplained / np.where(sound, yy - misfit, 1)
-        gain = np.minimum(np.maximum(gain, 1.0), gain * (1 + 2 * loose))
-        differs = (gain - self.gain) ** 2 * uu[rows, delay] > doubt
+        most = gain * (1 + 2 * misfit / np.where(sound, explained, 1))
+        gain = np.minimum(np.maximum(gain, 1.0), most)
+        differs = (gain - self.gain) ** 2 * fits.uu[rows, delay] > doubt
         # A ramp looks like a low gain in hindsight, so the newest reading must agree too.
         command, metered = self._newest[0][rows, delay], self._newest[1][:, 0]
         differs &= abs(metered - gain * command) < 0.5 * abs(metered - self.gain * command)
-        before = self.delay, self.gain
         self.delay = np.where(sound, delay, self.delay)
         self.gain = np.where(sound & differs, gain, self.gain)
-        # A few commands can fit by chance. Then the entry's values come back.
-        kept, entered = (
-            gain * gain * uu[rows, lag] - 2 * gain * uy[rows, lag]
-            for lag, gain in ((self.delay, self.gain), (self._configured, 1.0))
-        )
-        worse = kept > entered + _SURE * noise**2 + 1e-9 * yy
-        self.delay = np.where(worse, self._configured, self.delay)
-        self.gain = np.where(worse, 1.0, self.gain)
-        self.confirmed = (self.confirmed | sound) & ~worse
-        return np.asarray((self.delay != before[0]) | (self.gain != before[1]))
+        return np.asarray(sound)

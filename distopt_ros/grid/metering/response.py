@@ -108,7 +108,9 @@ class DeviceResponse:
         if self._watches:
             metered, due, coming = meters.power.tolist(), expected.tolist(), heading.tolist()
             for k, watch in self._watches.items():
-                watch.observe(metered[k], due[k], coming[k], int(delay[k]))
+                watch.observe(
+                    metered[k], due[k], coming[k], int(delay[k]), self.learner.contrary[k]
+                )
             self._collect()
 
     def _watch_anew(self) -> None:
@@ -136,7 +138,7 @@ class DeviceResponse:
         slack = 1e-9 * self.span
         offered = (meters.low - slack <= acting) & (acting <= meters.high + slack)
         counted = sound & offered & (meters.low < meters.high)
-        self.learner.discard(self.reported)
+        self.learner.discard(self.reported & ~self.learner.contrary)
         self.learner.observe(commands - self._rest[:, None], power - self._rest, counted)
 
     def _collect(self) -> None:

@@ -6,6 +6,7 @@
 | Stays off, by more than any delay explains | Works that `offset` into its commands |
 | Is far behind, and creeps | Offers only what that pace will reach, and holds its command |
 | Does not move with the commands | Offers only what it shows, and tries small steps |
+| Moves against them | Does the same, from its baseline |
 
 So only a settled error feeds back into an agent's own commands, and nothing winds up.
 """
@@ -81,11 +82,16 @@ class Watch:
         self._anchor = self._anchor._replace(offset=0.0)
         self.readings.forget_errors()
 
-    def observe(self, metered: float, expected: float, heading: float, delay: int) -> None:
+    def observe(
+        self, metered: float, expected: float, heading: float, delay: int, contrary: bool
+    ) -> None:
         """`heading` is what is expected once the last command has acted, `delay` from now."""
         readings = self.readings
         readings.add(metered, expected)
-        self._note_movement()
+        if contrary:  # Any feedback would drive it to a limit, the wrong way.
+            self._sides, self.offset, self._mean_error = [1, -1], 0.0, 0.0
+        else:
+            self._note_movement()
         usual, lasting = readings.errors(self.offset)
         self.error = usual if abs(usual) > 2 * readings.noise else 0.0
         tolerance = min(max(abs(expected - self._rest) / 2, self._least_error), self._tolerance)
@@ -96,7 +102,7 @@ class Watch:
         side = -1 if lasting > 0 else 1
         if self._sides:
             self._stuck_for += 1
-            self.reported = self._stuck_for > self._patience + self._every + delay + FEW
+            self.reported = contrary or self._stuck_for > self._patience + self._every + delay + FEW
             for each in self._sides:
                 self._bound(each, 0.0)
         elif lasting or self._mean_error:
