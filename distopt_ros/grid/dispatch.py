@@ -95,9 +95,8 @@ class Dispatcher:
         stages, self._open = self._open, []
         for stage, algorithm in stages:
             self._close(stage, algorithm)
-        limits = self.fleet.p_min, self.fleet.p_max
-        best = clip(self._draft if usable else self.setpoint, *limits)
-        self.setpoint = clip(self.response.book.command(best), *limits)
+        best = self._draft if usable else self.setpoint
+        self.setpoint = self.response.book.command(best, self.fleet.p_min, self.fleet.p_max)
         return self.setpoint
 
     def release(self) -> Floats:

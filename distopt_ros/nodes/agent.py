@@ -106,9 +106,13 @@ class AgentNode(BaseNode):
             )
         )
 
-        news = self._agent.behaviour, report.instant // _BEHAVIOUR_REPEAT
-        if news[0] and news != self._told and report.state != State.IDLE:
-            self._told, fields = news, news[0]._asdict()
+        if report.state != State.IDLE:
+            self._tell_behaviour(report.instant)
+
+    def _tell_behaviour(self, instant: int) -> None:
+        behaviour = self._agent.behaviour
+        if behaviour and (news := (behaviour, instant // _BEHAVIOUR_REPEAT)) != self._told:
+            self._told, fields = news, behaviour._asdict()
             self._behaviour.publish(Behaviour(stamp=self.stamp(), agent=self.get_name(), **fields))
 
     def _validate(self, changes: list[Any]) -> Any:

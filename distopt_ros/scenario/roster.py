@@ -143,10 +143,7 @@ def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
     if groups > device.count:
         raise KeyedError(f"groups must be at most count, {device.count}, not {groups}", "groups")
     if device.driver != SIMULATED:
-        raise KeyedError(
-            "real devices take groups: auto, or an entry for each group",
-            "groups",
-        )
+        raise KeyedError("real devices take groups: auto, or an entry for each group", "groups")
     stagger = device.update_period / groups if entry.stagger is None else entry.stagger
     counts = [(device.count + k) // groups for k in reversed(range(groups))]
     return [

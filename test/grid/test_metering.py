@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.fleets import ring9 as ring9_with
-from distopt_ros import load_scenario, simulate
+from distopt_ros import InputError, load_scenario, simulate
 from distopt_ros.deploy.plan import make_plan
 from distopt_ros.grid.devices import SimulatedDevice
 from distopt_ros.scenario.faults import Fault
@@ -170,3 +170,9 @@ def test_no_agent_is_told_how_its_devices_really_behave():
     assert [p.executable for p in plan.processes if "7.25" in str(p.nodes)] == ["bridge"]
     late, later = (run(batteries({"actual": {"delay": d}}, {}), duration=7) for d in (8, 9))
     assert np.array_equal(late.setpoints, later.setpoints)
+
+
+def test_a_fleet_with_too_long_a_past_to_keep_is_refused():
+    fleet = batteries(*[{"delay": 3600}] * 1400) | {"graph": "star"}
+    with pytest.raises(InputError, match="1,400 agents that each look 72,200 instants back"):
+        run(fleet, period=0.05, duration=1)

@@ -49,11 +49,9 @@ class Turns:
         room = self._room(power > total)[units]
         useful = np.abs(steps) >= np.minimum(_THRIFT * resting * device.unit_range, room - 1e-9)
         asked = attainable(device, total + float(steps[useful].sum()))
-        # Rounding to the group's steps must not cost one more unit its turn.
-        if (
-            abs(asked - total) > room[useful].sum() + _NEGLIGIBLE * device.unit_range
-            and useful.any()
-        ):
+        overshoot = abs(asked - total) - room[useful].sum()
+        if useful.any() and overshoot > _NEGLIGIBLE * device.unit_range:
+            # Rounding to the group's steps must not cost one more unit its turn.
             asked -= math.copysign(device.resolution, asked - total)
         return asked
 

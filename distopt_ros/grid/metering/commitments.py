@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distopt_ros.core import Bools, Floats, Ints
+from distopt_ros.core import Bools, Floats, Ints, clip
 from distopt_ros.grid.devices import Device, Turns, attainable
 
 
@@ -81,14 +81,15 @@ class Commitments:
                 low[agent], high[agent] = ends
         return low, high
 
-    def command(self, setpoint: Floats) -> Floats:
-        """Note the setpoints, and return them as they are to be sent."""
-        due, setpoint, now = self._wait == 0, setpoint.copy(), self.instant * self._period
+    def command(self, setpoint: Floats, low: Floats, high: Floats) -> Floats:
+        """Note the setpoints, and return them as they are to be sent, within these limits."""
+        due, setpoint, now = self._wait == 0, clip(setpoint, low, high), self.instant * self._period
         for k, turns in self._turns.items():
             agent = self._owner[k]
             if due[k]:
-                setpoint[agent] = turns.worthwhile(setpoint[agent], now)
-                turns.move(setpoint[agent], now)
+                asked = turns.worthwhile(setpoint[agent], now)
+                setpoint[agent] = min(max(asked, low[agent]), high[agent])
+                turns.move(attainable(self._devices[k], setpoint[agent]), now)
         power = self._offset + self._share * setpoint[self._owner]
         for k in np.flatnonzero(due & self._stepped).tolist():
             power[k] = attainable(self._devices[k], power[k])

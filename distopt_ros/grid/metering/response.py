@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Bools, Fleet, Floats, Ints, clip
+from distopt_ros.core import Fleet, Floats, InputError, Ints, clip
 from distopt_ros.grid.devices import Device, longest_delay
 from distopt_ros.grid.metering.commitments import Commitments
 from distopt_ros.grid.metering.learner import MOST_GAIN, Learner
@@ -14,6 +14,7 @@ from distopt_ros.grid.metering.watch import Watch
 
 _SPIKE_WINDOW = 5  # readings; the middle one is a spike if it is far from their median
 _STALEST = 8  # instants after which a reading is not used
+_MOST_CELLS = 100_000_000  # agents times instants of their past commands
 _REFIT = 4  # readings between fits
 _MEMORY = 240.0  # s of readings that the fit of a prompt device rests on
 
@@ -47,6 +48,9 @@ class DeviceResponse:
         self._devices = [max(own, key=lambda device: device.resolution) for own in devices]
         delay, every, _ = np.array([own[0].cadence(period) for own in devices]).T
         longest = np.array([longest_delay(each, period) for each in delay.tolist()])
+        if len(devices) * longest.max() > _MOST_CELLS:
+            size = f"{len(devices):,} agents that each look {longest.max():,} instants back"
+            raise InputError(f"{size} are more than {_MOST_CELLS:,} values; use a longer period")
         self.book = Commitments(devices, period, longest.max() + _STALEST + _SPIKE_WINDOW)
         self._rest = self.book.history[:, 0].copy()
         rated = [sum(d.p_max - d.p_min for d in own) or np.inf for own in devices]
@@ -143,18 +147,10 @@ class DeviceResponse:
 
     def _collect(self) -> None:
         rows = np.zeros((7, len(self.span)))
-        rows[3], rows[4] = -np.inf, np.inf
+        rows[0], rows[1] = -np.inf, np.inf
         for k, w in self._watches.items():
-            rows[:, k] = (
-                w.readings.noise,
-                w.error,
-                w.offset,
-                w.floor,
-                w.ceiling,
-                w.stuck,
-                w.reported,
-            )
-        self._noise, self._error, self._offset, self.floor, self.ceiling = rows[:5]
-        flags: Bools = rows[5:] > 0
-        self.stuck, self.reported = flags
+            rows[:5, k] = w.floor, w.ceiling, w.readings.noise, w.error, w.offset
+            rows[5:, k] = w.stuck, w.reported
+        self.floor, self.ceiling, self._noise, self._error, self._offset = rows[:5]
+        self.stuck, self.reported = rows[5] > 0, rows[6] > 0
         self._bounded = (self.floor > -np.inf) | (self.ceiling < np.inf)

@@ -6,6 +6,7 @@ reference enters through the root's share of the demand.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -38,16 +39,15 @@ class Stage(NamedTuple):
     final: bool = True  # whether its shortfall is the fleet's
 
 
+@dataclass
 class Scheme(ABC):
+    devices: Sequence[Sequence[Device]]
+    constants: StagingConstants
+    response: DeviceResponse
     covers: ClassVar[bool] = False  # whether others stand in for a device that is stuck
 
-    def __init__(
-        self,
-        devices: Sequence[Sequence[Device]],
-        constants: StagingConstants,
-        response: DeviceResponse,
-    ) -> None:
-        self.constants, self.response = constants, response
+    def __post_init__(self) -> None:  # noqa: B027
+        """Work out what stays the same."""
 
     @abstractmethod
     def stages(self, now: Situation) -> list[Stage]:
@@ -73,13 +73,8 @@ class TwoStage(Single):
 
     SLOW = 60.0  # s of lag
 
-    def __init__(
-        self,
-        devices: Sequence[Sequence[Device]],
-        constants: StagingConstants,
-        response: DeviceResponse,
-    ) -> None:
-        super().__init__(devices, constants, response)
+    def __post_init__(self) -> None:
+        devices, constants = self.devices, self.constants
         self._slow_speeds = [
             speed for speed in constants.speeds[1:] if speed.lag * constants.period > self.SLOW
         ]
@@ -111,13 +106,8 @@ class DelayAware(Scheme):
     covers = True
     _SURVEY = 10  # instants between the sums that tell each tier's learned speed
 
-    def __init__(
-        self,
-        devices: Sequence[Sequence[Device]],
-        constants: StagingConstants,
-        response: DeviceResponse,
-    ) -> None:
-        super().__init__(devices, constants, response)
+    def __post_init__(self) -> None:
+        devices, constants = self.devices, self.constants
         tiers, period = constants.tiers, constants.period
         tier_of = {speed: k for k, tier in enumerate(tiers) for speed in tier}
         self._tier = np.array([tier_of[Speed(*own[0].cadence(period)[:2])] for own in devices])
