@@ -48,7 +48,7 @@ def main(words: Sequence[str] | None = None) -> None:
             print(f"| {label} | " + " | ".join(f"{cell:.3f}" for cell in cells) + " |", flush=True)
     print("\n| 100 batteries, seed | RMSE | Mean rounds | Most rounds |\n|---|--:|--:|--:|")
     for seed, run in enumerate(runs):
-        found = simulate(load_scenario(unlike_batteries(seed=seed), duration=1200, **run)).summary
+        found = simulate(load_scenario(unlike_batteries(seed=seed), duration=HOUR, **run)).summary
         cells = f"{found['rmse']:.3f} | {found['rounds_mean']:.1f} | {found['rounds_max']:.0f}"
         print(f"| {seed} | {cells} |", flush=True)
 

@@ -66,6 +66,12 @@ def test_staggered_groups_take_a_step_in_turn():
     assert [powers[k] for k in (19, 20, 40, 60)] == [6, 2, -2, -6]
 
 
+def test_a_unit_that_missed_its_turn_is_told_again_after_its_rest():
+    units = bridge(40, type="battery", count=40, groups="auto", stalls=0.5, energy=0)
+    powers = respond(units, [40] * 300)
+    assert 10 < powers[0] == powers[19] < powers[20] == powers[39] < powers[-1] == 40
+
+
 def test_meter_noise_spikes_and_stalls_have_their_stated_rates():
     noisy = respond(bridge(1, type="v2g", delay=0, noise=0.5, spikes=0.1), [0] * 2000)
     calm = [power for power in noisy if power > -10]

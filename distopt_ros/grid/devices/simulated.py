@@ -37,6 +37,8 @@ class SimulatedDevice(Driver):
             told = self._turns.powers.tolist() if self._told is self._resting else told
             moved = self._turns.move(asked[0], now).tolist()
             asked = self._turns.powers.tolist()
+            if device.stalls:  # The network drivers, too, keep repeating a command.
+                moved += self._turns.repeat(self._turns.powers != told, now).tolist()
         draws = self._draws("stall", now) if device.stalls else None
         for part in moved:
             if not (draws and draws.random() < device.stalls):

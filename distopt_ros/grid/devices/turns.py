@@ -62,6 +62,12 @@ class Turns:
         self._free_at[units] = now + self._device.update_period
         return units
 
+    def repeat(self, units: Bools, now: float) -> Ints:
+        """Give those of these units that are rested a turn, with their standing command."""
+        repeated = np.flatnonzero(units & self._rested(now))
+        self._free_at[repeated] = now + self._device.update_period
+        return repeated
+
     def _rested(self, now: float) -> Bools:
         return self._free_at <= now + 1e-9
 
