@@ -20,10 +20,11 @@ $(INSTALLED): pyproject.toml setup.py CMakeLists.txt package.xml msg $(wildcard 
 run: setup
 	$(BIN)/distopt run ring9 --duration 30
 
-# Tests that wait on real time get the processors to themselves.
+# Tests that wait on real time do not run beside those that compute.
 test: setup
 	$(BIN)/python -m pytest -n 2 -m "not ros and not devices"
-	$(BIN)/python -m pytest -m "ros or devices"
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "devices and not ros"
+	$(BIN)/python -m pytest -m ros
 
 lint: setup
 	$(BIN)/ruff check .

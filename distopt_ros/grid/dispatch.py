@@ -70,7 +70,7 @@ class Dispatcher:
     def observe(self, meters: Meters) -> None:
         before, self.meters = self.response.reported, meters
         self.response.observe(meters)
-        covered = "; the others cover for them" * self._scheme.covers
+        covered = "; the others cover for them" * self._scheme.adapts
         changed = (self.response.reported != before) & (meters.instant is not None)
         for agent in np.flatnonzero(changed).tolist():
             news = "follow again" if before[agent] else f"do not follow their commands{covered}"
@@ -96,7 +96,10 @@ class Dispatcher:
         for stage, algorithm in stages:
             self._close(stage, algorithm)
         best = self._draft if usable else self.setpoint
-        self.setpoint = self.response.book.command(best, self.fleet.p_min, self.fleet.p_max)
+        if self._scheme.adapts:
+            best = self.response.book.worthwhile(best)
+        self.setpoint = clip(best, self.fleet.p_min, self.fleet.p_max)
+        self.response.book.command(self.setpoint)
         return self.setpoint
 
     def release(self) -> Floats:
@@ -135,6 +138,6 @@ class Dispatcher:
         if stage.final:
             self.details = dict(algorithm.details)
         setpoint = (power - stage.committed) / np.maximum(stage.flexible, 1e-12)
-        if self._scheme.covers:
+        if self._scheme.adapts:
             setpoint = clip(self.response.or_trial(setpoint, power), *self._offered())
         self._draft = np.where(stage.deciding, setpoint, self._draft)

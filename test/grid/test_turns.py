@@ -43,6 +43,12 @@ def test_the_chargers_of_ring9_answer_in_the_first_half_minute():
     assert results.shortfall[25:] == pytest.approx(missing, abs=1)
 
 
+def test_the_setpoints_of_a_single_stage_still_add_up_to_the_reference():
+    results = simulate(load_scenario("ring9", staging="single", duration=40))
+    assert results.setpoints.sum(axis=1) == pytest.approx(results.target)
+    assert not results.events
+
+
 def test_a_steady_demand_is_met_by_units_that_take_turns():
     fleet = batteries({"count": 5, "update_period": 30, "groups": "auto"})
     assert simulate(load_scenario(fleet, demand=-7.3, duration=5)).delivered == pytest.approx(-7.3)

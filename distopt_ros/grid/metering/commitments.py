@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from distopt_ros.core import Bools, Floats, Ints, clip
+from distopt_ros.core import Bools, Floats, Ints
 from distopt_ros.grid.devices import Device, Turns, attainable
 
 
@@ -81,20 +81,24 @@ class Commitments:
                 low[agent], high[agent] = ends
         return low, high
 
-    def command(self, setpoint: Floats, low: Floats, high: Floats) -> Floats:
-        """Note the setpoints, and return them as they are to be sent, within these limits."""
-        due, setpoint, now = self._wait == 0, clip(setpoint, low, high), self.instant * self._period
+    def worthwhile(self, setpoint: Floats) -> Floats:
+        """The setpoints, less any change for which a unit should not spend its turn."""
+        setpoint, now = setpoint.copy(), self.instant * self._period
         for k, turns in self._turns.items():
-            agent = self._owner[k]
-            if due[k]:
-                asked = turns.worthwhile(setpoint[agent], now)
-                setpoint[agent] = min(max(asked, low[agent]), high[agent])
-                turns.move(attainable(self._devices[k], setpoint[agent]), now)
+            if not self._wait[k]:
+                setpoint[self._owner[k]] = turns.worthwhile(setpoint[self._owner[k]], now)
+        return setpoint
+
+    def command(self, setpoint: Floats) -> None:
+        due = self._wait == 0
         power = self._offset + self._share * setpoint[self._owner]
         for k in np.flatnonzero(due & self._stepped).tolist():
             power[k] = attainable(self._devices[k], power[k])
+        for k, turns in self._turns.items():
+            if due[k]:
+                turns.move(power[k], self.instant * self._period)
+                power[k] = turns.powers.sum()
         self._stand(np.where(due, power, self._standing), holding=True)
-        return setpoint
 
     def release(self) -> None:
         for turns in self._turns.values():

@@ -21,7 +21,7 @@ _LEAST_MOVEMENT = 0.01  # of the range
 class _Fits(NamedTuple):
     """Sums of squares about the mean. The last three have a column for each delay."""
 
-    count: Floats
+    samples: Floats
     beyond_noise: Floats  # the meter's own, less what its noise accounts for
     chance: Floats  # a difference of misfits that noise cannot make
     uu: Floats
@@ -74,7 +74,7 @@ class Learner:
     def refit(self, noise: Floats, settled: Bools) -> Bools:
         """Returns whose values changed. `noise` is each meter's standard deviation."""
         fits, before = self._fits(noise), (self.delay, self.gain)
-        enough = fits.count >= _FEWEST_COMMANDS * self._every
+        enough = fits.samples >= _FEWEST_COMMANDS * self._every
         sound = self._adopt(fits, enough & (settled | self.contrary))
         # A few commands can fit by chance. Then the entry's values come back.
         entered = fits.misfit_of(self._configured, 1.0)
@@ -102,7 +102,7 @@ class Learner:
         best = explained.argmax(axis=1)
         misfit = np.maximum(fits.beyond_noise - explained[rows, best], 0)
         # A misfit lasts as long as a command does, so it has fewer samples than noise has.
-        doubt = fits.chance + (_SURE / 3 * self._every / np.maximum(fits.count, 1) + 0.3) * misfit
+        doubt = fits.chance + (_SURE / 3 * self._every / np.maximum(fits.samples, 1) + 0.3) * misfit
         better = explained[rows, best] - explained[rows, self.delay] > doubt
         delay = np.where(better, best, self.delay)
         gain, explained = fits.gains[rows, delay], explained[rows, delay]

@@ -25,4 +25,4 @@ class Unmetered:
         if released:
             self._book.release()
         else:
-            self._book.command(*[np.array([setpoint])] * 3)
+            self._book.command(np.array([setpoint]))

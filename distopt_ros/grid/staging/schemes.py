@@ -44,7 +44,7 @@ class Scheme(ABC):
     devices: Sequence[Sequence[Device]]
     constants: StagingConstants
     response: DeviceResponse
-    covers: ClassVar[bool] = False  # whether others stand in for a device that is stuck
+    adapts: ClassVar[bool] = False  # whether it suits setpoints to how the devices respond
 
     def __post_init__(self) -> None:  # noqa: B027
         """Work out what stays the same."""
@@ -103,7 +103,7 @@ class DelayAware(Scheme):
     Everyone else enters that problem with what its meter should show over the same time.
     """
 
-    covers = True
+    adapts = True
     _SURVEY = 10  # instants between the sums that tell each tier's learned speed
 
     def __post_init__(self) -> None:
