@@ -134,6 +134,7 @@ class Charger:
         self.call("TransactionEvent", eventType=kind, transactionInfo=info, **usual, **more)
 
     def received(self, method):
+        self.answer()  # Its reply follows all that the charger has logged so far.
         own = [event for event in self._relay.events if event.get("key") == self._key]
         assert not [event for event in own if "invalid" in event]
         return [event["params"] for event in own if event["method"] == method]
