@@ -138,10 +138,15 @@ def test_a_device_wired_the_wrong_way_is_kept_near_its_baseline(signal, monkeypa
 
     monkeypatch.setattr(SimulatedDevice, "command", wrong_at_first)
     results = run(batteries({"count": 2}, {}), duration=260, **signal)
-    assert np.abs(results.measured[20:150, 0]).max() <= 2  # a trial
-    assert np.median(np.abs(errors(results)[20:150])) < 1e-9
+    assert np.abs(results.measured[30:150, 0]).max() <= 2  # a trial
+    assert np.median(np.abs(errors(results)[30:150])) < 1e-9
     assert results.measured[-1, 0] == pytest.approx(results.measured[-1, 1], abs=0.05)
     assert len(news(results)) == 2
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_first_movement_of_a_slow_device_is_not_taken_for_a_contrary_one(seed):
+    assert not run(ring9_with(ahu={"actual": {"delay": 106}}), duration=140, seed=seed).events
 
 
 def test_noise_is_not_fed_back_into_fast_devices():

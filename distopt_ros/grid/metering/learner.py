@@ -49,7 +49,7 @@ class Learner:
         self.confirmed = np.zeros(len(delay), bool)  # whether the meter has borne them out
         self.contrary = np.zeros(len(delay), bool)  # whether it moves against its commands
         self._allowed = np.arange(longest.max() + 1) <= longest[:, None]
-        self._span, self._every = span, every
+        self._span, self._every, self._longest = span, every, longest
         self._forgetting = 1 / (memory + 4 * longest + 20 * every)
         self._of_meter = np.zeros((3, len(delay), 1))  # sums of 1, y and y²
         self._of_commands = np.zeros((3, *self._allowed.shape))  # and of u, u² and u·y
@@ -84,7 +84,10 @@ class Learner:
         self.confirmed = (self.confirmed | sound) & ~worse
         along, against = (fits.explained(side).max(axis=1) for side in (1, -1))
         least = np.maximum((1 - _MOST_MISFIT) * fits.beyond_noise, 2 * along) + fits.chance
-        self.discard(contrary := enough & (against > least))  # to believe it soon if it comes round
+        # Until every delay has had its chance, a wrong one may fit best, with either sign.
+        patient = fits.samples >= self._longest + _FEWEST_COMMANDS * self._every
+        patient |= self.contrary & enough
+        self.discard(contrary := patient & (against > least))  # to believe it if it comes round
         self.contrary = (self.contrary | contrary) & ~sound
         return np.asarray((self.delay != before[0]) | (self.gain != before[1]))
 
