@@ -3,6 +3,10 @@ project(distopt_ros C CXX)
 
 option(DISTOPT_MESSAGES_ONLY "Build the messages alone; setup.py installs the rest" OFF)
 
+if("$ENV{ROS_DISTRO}" MATCHES "^(foxy|galactic|humble|iron)$" AND NOT DISTOPT_MESSAGES_ONLY)
+  message(FATAL_ERROR "ROS 2 $ENV{ROS_DISTRO} is not supported: distopt_ros needs Jazzy or later.")
+endif()
+
 find_package(ament_cmake REQUIRED)
 find_package(builtin_interfaces REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
@@ -31,6 +35,8 @@ if(NOT DISTOPT_MESSAGES_ONLY)
   ament_get_python_install_dir(python_dir)
   file(GLOB_RECURSE sources RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS distopt_ros/*.py)
   list(FILTER sources EXCLUDE REGEX "^distopt_ros/(msg/|__init__\\.py$)")
+  # That package's __init__.py is empty. Ours, which holds the Python API, takes its place.
+  configure_file(distopt_ros/__init__.py rosidl_generator_py/${PROJECT_NAME}/__init__.py COPYONLY)
   foreach(source IN LISTS sources)
     get_filename_component(folder "${source}" DIRECTORY)
     install(FILES "${source}" DESTINATION "${python_dir}/${folder}")

@@ -23,8 +23,9 @@
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>rosidl_parser</exec_depend>
   <exec_depend>std_msgs</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
 
-  <!-- rosbags, cvxpy and pydantic 2 come from pip: see docs/install.md. -->
+  <!-- rosbags, mcap, cvxpy and pydantic 2 come from pip: see docs/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -5,9 +5,11 @@ import shutil
 import struct
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
 import pytest
+from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 
@@ -152,6 +154,34 @@ def test_bags_of_another_recorder(tmp_path, storage):
     assert (name, stamp, message.power) == ("/reference", 5, 1.5)
     assert read_custom(tmp_path / "other") == {}
     assert not list(read_messages(tmp_path / "other", ["distopt_ros/msg/Status"]))
+
+
+@pytest.mark.parametrize("storage", list(StoragePlugin))
+def test_a_folder_of_files_without_its_metadata(tmp_path, storage):
+    (bag := tmp_path / "bag").mkdir()
+    for number in (10, 2):
+        with Writer(tmp_path / f"x_{number}", version=9, storage_plugin=storage) as writer:
+            topic = writer.add_connection("/reference", REFERENCE, typestore=typestore())
+            writer.write(topic, number, reference(number))
+        shutil.move(next(writer.path.glob("x_*")), bag)
+    assert by_us(bag) == [2, 10]
+    assert read_custom(bag) == {}
+
+
+def test_silence_leaves_no_chunk_without_a_message_index(tmp_path):
+    """rosbag2 plays nothing of a file whose first chunk has none."""
+    writer, write = start(tmp_path)
+    writer.checkpoint()
+    write(range(104))
+    writer.checkpoint()
+    writer.add_topic("/late", REFERENCE, reliable=True, depth=1)
+    writer.close()
+    with (tmp_path / "bag_0.mcap").open("rb") as file:
+        (chunk,) = make_reader(file).get_summary().chunk_indexes
+    assert chunk.message_index_length > 104 * 16
+    data = (tmp_path / "bag_0.mcap").read_bytes()
+    summary_start, _, checksum = struct.unpack("<QQI", data[-28:-8])
+    assert zlib.crc32(data[summary_start:-12]) == checksum
 
 
 def test_what_is_not_our_bag_is_refused(tmp_path):

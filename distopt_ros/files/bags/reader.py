@@ -21,6 +21,7 @@ from distopt_ros.files.bags.types import typestore
 
 log = logging.getLogger(__name__)
 
+_SUFFIXES = (".mcap", ".db3")
 _Raw = Iterator[tuple[Connection, int, bytes]]
 
 
@@ -29,7 +30,7 @@ def read_custom(bag: Path) -> dict[str, str]:
     place = _locate(bag)
     with _blaming(place):
         metadata = _metadata(place)
-        if not metadata and (files := _mcap_files(place)):
+        if not metadata and (files := _files(place)) and _is_mcap(files[0]):
             metadata = _load(embedded_metadata(files[0])) or {}
         return {str(key): str(value) for key, value in (metadata.get("custom_data") or {}).items()}
 
@@ -42,13 +43,13 @@ def read_messages(bag: Path, msgtypes: Collection[str]) -> Iterator[tuple[str, i
 def _messages(place: Path, msgtypes: Collection[str]) -> Iterator[tuple[str, int, Any]]:
     store, checked = typestore(), set()
     with _blaming(place):
-        files = _mcap_files(place)
+        files = _files(place)
         if _metadata(place).get("compression_format"):
             files = []
     # One file is open at a time, so a long bag needs no more memory or handles than a short one.
     for source in files or [place]:
         with _blaming(source):
-            cut = files and not is_whole(source)
+            cut = _is_mcap(source) and not is_whole(source)
             for connection, stamp, data in (_salvaged if cut else _stored)(source, msgtypes):
                 if connection.msgtype not in checked:
                     _check_definition(source, store, connection)
@@ -92,22 +93,32 @@ def _locate(bag: Path) -> Path:
     bag = Path(bag)
     if not bag.exists():
         raise InputError(f"{bag}: no such file or folder")
-    if bag.is_file() and bag.suffix.lower() in (".mcap", ".db3"):
+    if bag.is_file() and bag.suffix.lower() in _SUFFIXES:
         return bag
     for folder in (bag.parent,) if bag.name == "metadata.yaml" else (bag, bag / "bag"):
-        if folder.is_dir() and ((folder / "metadata.yaml").is_file() or any(folder.glob("*.mcap"))):
+        if folder.is_dir() and ((folder / "metadata.yaml").is_file() or _unlisted(folder)):
             return folder
-    raise InputError(f"{bag}: not a bag; give a bag's folder, a folder with bag/, or an .mcap file")
+    raise InputError(f"{bag}: not a bag; give a bag's folder, a folder with bag/, or one of its files")
 
 
-def _mcap_files(place: Path) -> list[Path]:
+def _is_mcap(path: Path) -> bool:
+    return not path.is_dir() and path.suffix.lower() == ".mcap"
+
+
+def _files(place: Path) -> list[Path]:
+    """None for a listed sqlite3 bag, whose older files make sense only with their metadata."""
     if place.is_file():
-        return [place] if place.suffix.lower() == ".mcap" else []
+        return [place]
     if listed := _metadata(place).get("relative_file_paths"):
         files = [place / Path(name).name for name in listed]
         return files if files[0].suffix == ".mcap" else []
-    # A killed `ros2 bag record` leaves no metadata.yaml.
-    return sorted(place.glob("*.mcap"), key=lambda x: [*map(int, re.findall(r"\d+", x.name))])
+    return _unlisted(place)
+
+
+def _unlisted(folder: Path) -> list[Path]:
+    """A killed `ros2 bag record` leaves no metadata.yaml."""
+    files = (path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES)
+    return sorted(files, key=lambda path: [*map(int, re.findall(r"\d+", path.stem))])
 
 
 def _metadata(place: Path) -> dict[str, Any]:

@@ -6,26 +6,26 @@ from pathlib import Path
 from typing import BinaryIO
 
 from distopt_ros.core import InputError
+from distopt_ros.files.bags.mcap_stream import MAGIC
 
-_MAGIC = b"\x89MCAP0\r\n"
 _HEADER, _FOOTER, _METADATA, _DATA_END = 0x01, 0x02, 0x0C, 0x0F
 _PREFIX = struct.Struct("<BQ")  # a record's kind and length
 
 
 def is_whole(path: Path) -> bool:
     with path.open("rb") as file:
-        file.seek(max(len(_MAGIC), path.stat().st_size - len(_MAGIC)))
-        return file.read() == _MAGIC
+        file.seek(max(len(MAGIC), path.stat().st_size - len(MAGIC)))
+        return file.read() == MAGIC
 
 
 def write_repaired(path: Path, copy: Path) -> None:
     """Copy the complete records, and end them as a file without an index."""
     with path.open("rb") as file, copy.open("wb") as out:
-        out.write(_MAGIC)
+        out.write(MAGIC)
         for kind, length in _records(path, file):
             out.write(_PREFIX.pack(kind, length) + file.read(length))
         out.write(_PREFIX.pack(_DATA_END, 4) + bytes(4))
-        out.write(_PREFIX.pack(_FOOTER, 20) + bytes(20) + _MAGIC)
+        out.write(_PREFIX.pack(_FOOTER, 20) + bytes(20) + MAGIC)
 
 
 def embedded_metadata(path: Path) -> str:
@@ -46,9 +46,9 @@ def _string(file: BinaryIO) -> str:
 
 def _records(path: Path, file: BinaryIO) -> Iterator[tuple[int, int]]:
     """The kind and length of each complete data record, with `file` at its content."""
-    if file.read(len(_MAGIC) + 1) != _MAGIC + bytes([_HEADER]):
+    if file.read(len(MAGIC) + 1) != MAGIC + bytes([_HEADER]):
         raise InputError(f"{path}: not an MCAP file")
-    position, size = len(_MAGIC), path.stat().st_size
+    position, size = len(MAGIC), path.stat().st_size
     while position + _PREFIX.size <= size:
         file.seek(position)
         kind, length = _PREFIX.unpack(file.read(_PREFIX.size))

@@ -20,8 +20,11 @@ _MOST_UNSAVED_BYTES = 16 * 2**20
 
 @dataclass(frozen=True)
 class _Topic:
-    connection: bag.Connection
-    qos: str
+    channel: int
+    name: str
+    msgtype: str
+    definition: str
+    about: Mapping[str, str]  # the channel's metadata
     description: str  # its part of the metadata, dumped once because dumping YAML is slow
 
 
@@ -42,8 +45,8 @@ class BagWriter:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._store = folder, typestore()
         self._custom = yaml.safe_dump({"custom_data": custom}, width=2**30)
-        self._definitions: dict[str, tuple[bag.MessageDefinition, str]] = {}
-        self._profiles: dict[tuple[bool, int], tuple[bag.Qos, str]] = {}
+        self._definitions: dict[str, tuple[str, str]] = {}
+        self._profiles: dict[tuple[bool, int], str] = {}
         self._topics: list[_Topic] = []
         self._finished: list[_File] = []
         self._earlier_counts: dict[int, int] = {}
@@ -51,44 +54,42 @@ class BagWriter:
         self._changed, self._closed = True, False
         self.checkpoint()
 
-    def add_topic(self, topic: str, msgtype: str, *, reliable: bool, depth: int) -> bag.Connection:
+    def add_topic(self, topic: str, msgtype: str, *, reliable: bool, depth: int) -> int:
+        """Returns the channel to write to."""
         if msgtype not in self._definitions:
             text, _ = self._store.generate_msgdef(msgtype, ros_version=2)
-            definition = bag.MessageDefinition(bag.MessageDefinitionFormat.MSG, text)
-            self._definitions[msgtype] = definition, self._store.hash_rihs01(msgtype)
+            self._definitions[msgtype] = text, self._store.hash_rihs01(msgtype)
         if (reliable, depth) not in self._profiles:
-            profile = _volatile(reliable, depth)
-            self._profiles[reliable, depth] = profile, dump_qos_v8([profile])
+            self._profiles[reliable, depth] = dump_qos_v8([_volatile(reliable, depth)])
         definition, digest = self._definitions[msgtype]
-        profile, qos = self._profiles[reliable, depth]
-        extension = bag.ConnectionExtRosbag2("cdr", [profile])
-        number = len(self._topics) + 1
-        connection = bag.Connection(number, topic, msgtype, definition, digest, 0, extension, self)
-        about = {"name": topic, "type": msgtype, "serialization_format": "cdr"}
-        about |= {"offered_qos_profiles": qos, "type_description_hash": digest}
-        self._topics.append(_Topic(connection, qos, yaml.safe_dump([{"topic_metadata": about}])))
+        qos = {"offered_qos_profiles": self._profiles[reliable, depth]}
+        listed = {"name": topic, "type": msgtype, "serialization_format": "cdr"}
+        listed |= qos | {"type_description_hash": digest}
+        description = yaml.safe_dump([{"topic_metadata": listed}])
+        channel, about = len(self._topics) + 1, qos | {"topic_type_hash": digest}
+        self._topics.append(_Topic(channel, topic, msgtype, definition, about, description))
         _announce(self._segment, self._topics[-1])
         self._changed = True
-        return connection
+        return channel
 
-    def write(self, handle: bag.Connection, timestamp_ns: int, data: bytes) -> None:
+    def write(self, channel: int, timestamp_ns: int, data: bytes) -> None:
         """Add one serialised message."""
         if self._closed:
             raise ValueError("the bag is closed")
         if self._segment.unsaved_bytes > _MOST_UNSAVED_BYTES:
             self.checkpoint()
-        self._segment.storage.write(handle, timestamp_ns, data)
+        self._segment.stream.add_message(channel, timestamp_ns, data)
         self._changed = True
 
     def checkpoint(self) -> None:
         if self._closed or not self._changed:
             return
-        storage = self._segment.storage
-        counts = dict(storage.channel_stats)
-        end = storage.message_end_time
-        file = _File(self._segment.path.name, min(storage.message_start_time, end), end, counts)
+        stream = self._segment.stream
+        stream.close_chunk()
+        counts = dict(stream.counts)
+        file = _File(self._segment.path.name, stream.first_time, stream.last_time, counts)
         totals = {key: count + self._earlier_counts.get(key, 0) for key, count in counts.items()}
-        self._segment.publish(METADATA_VERSION, self._metadata([file], counts))
+        self._segment.publish(self._metadata([file], counts))
         metadata = self._metadata([*self._finished, file], totals)
         with replacing(self._folder / "metadata.yaml") as stream:
             stream.write("rosbag2_bagfile_information:\n" + indent(metadata, "  "))
@@ -116,7 +117,7 @@ class BagWriter:
         used = [file for file in files if file.end] or files
         start, end = min(file.start for file in used), max(file.end for file in used)
         topics = "".join(
-            f"{topic.description}  message_count: {counts[topic.connection.id]}\n"
+            f"{topic.description}  message_count: {counts[topic.channel]}\n"
             for topic in self._topics
         )
         listed = "".join(
@@ -143,9 +144,7 @@ def _extent(start: int, end: int, counts: Mapping[int, int]) -> str:
 
 
 def _announce(segment: Segment, topic: _Topic) -> None:
-    if all(schema.name != topic.connection.msgtype for schema in segment.storage.schemas):
-        segment.storage.add_msgtype(topic.connection)
-    segment.storage.add_connection(topic.connection, topic.qos)
+    segment.stream.add_channel(topic.channel, topic.name, topic.msgtype, topic.definition, topic.about)
 
 
 def _volatile(reliable: bool, depth: int) -> bag.Qos:
