@@ -1,39 +1,85 @@
 """The arguments of the launch files, which arrive as text."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 from distopt_ros.core import InputError
 from distopt_ros.deploy.plan import Plan
-from distopt_ros.deploy.startup import RunOptions, load_plan
+from distopt_ros.deploy.startup import LOG_LEVELS, RunOptions, load_plan
 from distopt_ros.files.documents import parse_options, parse_scalar
-from distopt_ros.scenario.schema import flags
+from distopt_ros.scenario.reader import load_scenario
+from distopt_ros.scenario.schema import ScenarioKeys, flags
 
-ARGUMENTS = {name: meaning for name, *_, meaning in flags()} | {
-    "options": "The algorithm's options, as in q=4,accelerate=false.",
+_OPTIONS = {  # fields of `RunOptions`
     "out": "The output folder; a new one under out/ by default.",
     "overwrite": "true replaces the results in an existing output folder.",
     "namespace": "The namespace of the whole fleet.",
     "network": "true lets a host file reach its peers.",
     "keystore": "An SROS 2 keystore; security is then enforced.",
+    "record": "false writes no bag.",
+    "use_sim_time": "true lets the signal advance with /clock.",
+    "params_file": "A ROS parameter file, whose values override the scenario's.",
+    "log_level": f"One of {', '.join(LOG_LEVELS)}.",
+    "shutdown_on_end": "false leaves the rest of the launch running when the signal ends.",
 }
+ARGUMENTS = (
+    {name: meaning for name, *_, meaning in flags()}
+    | {"options": "The algorithm's options, as in q=4,accelerate=false."}
+    | _OPTIONS
+)
 
 
 def read_arguments(scenario: str, given: Mapping[str, str]) -> tuple[Plan, RunOptions]:
     kinds = {key: kind for key, _, _, kind, _ in flags() if key in given}
     overrides = {k: given[k] if kinds[k] is str else parse_scalar(given[k]) for k in kinds}
     pairs = filter(None, given.get("options", "").split(","))
-    plan = load_plan(scenario, overrides | {"options": parse_options(pairs)})
-    return plan, RunOptions(
-        out=given.get("out"),
-        overwrite=_flag(given, "overwrite"),
-        namespace=given.get("namespace", ""),
-        network=_flag(given, "network"),
-        keystore=given.get("keystore"),
-    )
+    plan = load_plan(scenario, overrides | {"options": parse_options(pairs)}, flags=False)
+    options: dict[str, Any] = {
+        name: _flag(name, text) if isinstance(getattr(RunOptions, name), bool) else text
+        for name, text in given.items()
+        if name in _OPTIONS
+    }
+    return plan, RunOptions(**options)
 
 
-def _flag(given: Mapping[str, str], name: str) -> bool:
-    value = parse_scalar(given.get(name, "false"))
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be true or false, not {given[name]!r}")
+def shown_defaults(scenario: str | None) -> dict[str, str]:
+    """What each argument is if it is not given; empty where it has no one value."""
+    values = {name: field.default for name, field in ScenarioKeys.model_fields.items()}
+    with suppress(InputError):  # It may be a host file, or need an argument.
+        if scenario:
+            loaded = load_scenario(scenario)
+            seconds = loaded.signal.instants and loaded.signal.instants * loaded.timing.period
+            values = dict(loaded.keys) | {"duration": seconds}
+            if all(isinstance(each, str) for each in values["algorithm"]):
+                values["algorithm"] = ",".join(entry.algorithm for entry in loaded.schedule)
+    return {name: _text((values | vars(RunOptions()))[name]) for name in ARGUMENTS}
+
+
+def in_launch_words(message: str) -> str:
+    """The same refusal, naming launch arguments in place of flags."""
+
+    def reword(flag: re.Match[str]) -> str:
+        name = flag[1].replace("-", "_")
+        switch = isinstance(_default(name), bool)
+        return f"{name}:={'true' * switch}" if name in ARGUMENTS else flag[0]
+
+    return re.sub(r"(?<![\w/-])--([a-z][a-z-]*)(?: (?=[A-Z]{2}))?", reword, message)
+
+
+def _default(name: str) -> Any:
+    field = ScenarioKeys.model_fields.get(name)
+    return field.default if field else getattr(RunOptions, name, None)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, str | int | float) else ""
+
+
+def _flag(name: str, text: str) -> bool:
+    if not isinstance(value := parse_scalar(text), bool):
+        raise InputError(f"the argument {name} must be true or false, not {text!r}")
     return value

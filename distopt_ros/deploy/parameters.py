@@ -1,70 +1,77 @@
 """The parameters of each node, and an agent's configuration as parameters."""
 
 import json
+import math
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from typing import Any, NamedTuple
+from dataclasses import asdict, fields
+from typing import Any
 
 import numpy as np
 
-from distopt_ros.core import Fleet, InputError, require_known
+from distopt_ros.core import InputError, require_known
 from distopt_ros.core.algorithms.base import Setup
-from distopt_ros.core.algorithms.registry import DEFAULT, like_default, resolve_options
-from distopt_ros.core.costs.specs import cost_from_spec, spec_from_cost
+from distopt_ros.core.algorithms.registry import DEFAULT, resolve_options
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
+from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.devices import IDEAL, Cadence, Device
 from distopt_ros.grid.dispatch import ScheduledAlgorithm
 from distopt_ros.grid.staging.schemes import SCHEMES
 from distopt_ros.grid.staging.tiers import StagingConstants
+from distopt_ros.scenario.declarations import Declared, parse, reading
+from distopt_ros.scenario.parameters import PROBLEM, problem_parameters, read_problem
 
-
-class Declared(NamedTuple):
-    default: Any
-    description: str
-    live: bool = False
-
-
-_PERIOD = Declared(1.0, "Seconds from one instant to the next.")
+NODE_NAME = r"[A-Za-z_]\w*"
+_PERIOD = Declared(1.0, "Seconds from one instant to the next.", least=0.001)
+_TIMEOUT = Declared(TIMEOUT, "Seconds for which the last reference is held.", least=0)
 _DEVICES = Declared("", "JSON list of the agent's devices; empty means one ideal device.")
-PROBLEM = {
-    "p_min": Declared(-1.0, "Lower limit in kW.", live=True),
-    "p_max": Declared(1.0, "Upper limit in kW.", live=True),
-    "a": Declared(1.0, "Curvature of the cost a p^2 / 2 + b p, per kW squared.", live=True),
-    "b": Declared(0.0, "Slope of that cost at zero, per kW.", live=True),
-    "cost": Declared("", "Any other cost, as JSON; it replaces a and b.", live=True),
-}
 AGENT = {
     **PROBLEM,
-    "rank": Declared(0, "A number that no other agent of the fleet has, from 0."),
+    "rank": Declared(0, "A number that no other agent of the fleet has, from 0.", least=0),
     "neighbours": Declared([], "Names of the neighbouring agents."),
-    "neighbour_ranks": Declared([], "Their ranks, in the same order."),
+    "neighbour_ranks": Declared([], "Their ranks, in the same order.", least=0, item=0),
     "listens": Declared(True, "Whether this agent subscribes to the reference."),
-    "fleet_size": Declared(1, "Agents in the whole fleet; a majority of them may deliver."),
-    "listeners": Declared(1, "Agents in the whole fleet that subscribe to the reference."),
+    "fleet_size": Declared(
+        1, "Agents in the whole fleet; a majority of them may deliver.", least=1
+    ),
+    "listeners": Declared(1, "Agents in the whole fleet that subscribe to the reference.", least=1),
+    "external": Declared(
+        True,
+        "Whether any node may give the reference; or else signal_source alone, once an instant.",
+    ),
+    "reference_timeout": _TIMEOUT,
+    "memory": Declared("", "Path of a file in which a listener keeps a pause through a restart."),
+    "changes": Declared("", "JSON list of costs and limits, each with the instant it starts at."),
     "period": _PERIOD,
-    "resend": Declared(Timing.resend, "Seconds without progress before asking again."),
-    "silence": Declared(Timing.silence, "Seconds of asking before a neighbour counts as lost."),
-    "max_rounds": Declared(Timing.max_rounds, "Most rounds to spend on an instant."),
+    "resend": Declared(Timing.resend, "Seconds without progress before asking again.", least=1e-4),
+    "silence": Declared(
+        Timing.silence, "Seconds of asking before a neighbour counts as lost.", least=1e-4
+    ),
+    "max_rounds": Declared(Timing.max_rounds, "Most rounds to spend on an instant.", least=1),
     "schedule": Declared("", "JSON list of algorithms, with tuning; empty means dual-newton."),
     "staging": Declared("single", "single, two-stage or delay-aware."),
-    "rhythm": Declared("", "JSON of the fleet-wide constants of staging."),
+    "rhythm": Declared("", "JSON of the fleet-wide constants of staging.", json=True),
     "devices": _DEVICES,
-    "unmetered": Declared([], "Positions, from 0, of those of its devices that have no meter."),
+    "unmetered": Declared(
+        [], "Positions, from 0, of those of its devices that have no meter.", least=0, item=0
+    ),
 }
 BRIDGE = {
     "agent": Declared("agent", "Name of the agent whose devices these are."),
     "period": _PERIOD,
     "devices": _DEVICES,
     "seed": Declared(0, "Seed of simulated noise, spikes and stalls."),
+    "exclusive": Declared(False, "Whether no other node may stand in for an absent agent."),
 }
 SIGNAL_SOURCE = {
-    "targets": Declared("", "Path of a file with one reference in kW on each line."),
+    "targets": Declared("", "Path of a file with one reference in kW, or nan, on each line."),
     "source": Declared("", "JSON of a live source, as the plan writes it; it replaces targets."),
     "period": _PERIOD,
+    "reference_timeout": _TIMEOUT,
     "wait_for": Declared([], "Nodes that must report ready before the signal starts."),
-    "subscribers": Declared(1, "Subscriptions to the reference to wait for."),
-    "start_timeout": Declared(60.0, "Seconds after which the signal starts all the same."),
+    "subscribers": Declared(1, "Subscriptions to the reference to wait for.", least=0),
+    "start_timeout": Declared(60.0, "Seconds after which the signal starts all the same.", least=0),
 }
 _DESCRIPTION = Declared("", "Path of the JSON description of the run, as the plan writes it.")
 MONITOR = {
@@ -77,39 +84,34 @@ MONITOR = {
 RECORDER = {"description": _DESCRIPTION, "out": Declared("", "The output folder, for bag/.")}
 
 
-def coerce(name: str, value: Any, default: Any) -> Any:
-    if isinstance(default, list) and not isinstance(value, str | int | float):
-        return list(value or [])
-    return like_default(f"the parameter {name}", value, default)
-
-
-def problem_parameters(own: Fleet) -> dict[str, Any]:
-    spec = spec_from_cost(own.cost)
-    plain = spec["type"] == "quadratic" and spec["c"] == 0
-    cost = {"a": spec["a"], "b": spec["b"]} if plain else {"cost": json.dumps(spec)}
-    return {"p_min": float(own.p_min[0]), "p_max": float(own.p_max[0]), **cost}
-
-
-def read_problem(values: Mapping[str, Any]) -> Fleet:
-    p_min, p_max, a, b, cost = (
-        coerce(key, values.get(key, declared.default), declared.default)
-        for key, declared in PROBLEM.items()
-    )
-    spec = _parse("cost", cost, {"a": a, "b": b})
-    own = Fleet(cost_from_spec(spec), np.array([p_min]), np.array([p_max]))
-    own.validate(lambda _: "refused")
-    return own
-
-
 def devices_parameter(devices: Sequence[Device]) -> str:
     return json.dumps([asdict(device) for device in devices])
 
 
 def read_devices(text: str) -> list[Device]:
-    try:
-        return [Device(**entry) for entry in _parse("devices", text, [])] or [Device(IDEAL, 0, 0)]
-    except TypeError as error:
-        raise InputError(f"the parameter devices is malformed: {error}") from error
+    with reading("devices"):
+        devices = [Device(**entry) for entry in parse("devices", text, [])]
+        for device in devices:
+            _check_numbers(device)
+    return devices or [Device(IDEAL, 0, 0)]
+
+
+def _check_numbers(device: Device) -> None:
+    """No scenario's schema has seen the devices of a node that is started by hand."""
+    if not -math.inf < device.p_min <= device.p_max < math.inf:
+        raise ValueError("p_min and p_max must be finite, and in that order")
+    for key in (each for each in fields(device) if each.metadata):
+        if not key.metadata["ge"] <= getattr(device, key.name) <= key.metadata["le"]:
+            raise ValueError("{} must be from {ge:g} to {le:g}".format(key.name, **key.metadata))
+
+
+def read_changes(text: str) -> list[tuple[int, dict[str, Any]]]:
+    """The instant from which each applies, and its parameters."""
+    with reading("changes"):
+        changes = [(int(each.pop("instant")), each) for each in parse("changes", text, [])]
+        for name in (name for _, values in changes for name in values):
+            require_known("parameter that can change", name, PROBLEM)
+    return sorted(changes, key=lambda change: change[0])
 
 
 def config_parameters(config: AgentConfig) -> dict[str, Any]:
@@ -135,6 +137,8 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
         "listens": topology.listens,
         "fleet_size": topology.fleet_size,
         "listeners": topology.listeners,
+        "external": config.hold is not None,
+        "reference_timeout": TIMEOUT if config.hold is None else config.hold,
         "schedule": json.dumps(schedule),
         "staging": config.staging,
         "rhythm": json.dumps(asdict(config.constants)),
@@ -144,46 +148,68 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
 
 
 def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
-    if len(values["neighbours"]) != len(values["neighbour_ranks"]):
-        raise InputError("the parameters neighbours and neighbour_ranks differ in length")
     require_known("staging", values["staging"], SCHEMES)
-    if not min(values["period"], values["resend"], values["silence"]) > 0:
-        raise InputError("the parameters period, resend and silence must be positive")
-    neighbours = dict(zip(values["neighbours"], values["neighbour_ranks"], strict=True))
-    schedule = _parse("schedule", values["schedule"], [{"algorithm": DEFAULT}])
-    rhythm = {"period": values["period"], "cadences": [[0, 1, 0]], "middle": 0.0, "capacity": 0.0}
-    rhythm |= _parse("rhythm", values["rhythm"], {})
-    rhythm["cadences"] = tuple(Cadence(*cadence) for cadence in rhythm["cadences"])
-    counts = (values[key] for key in ("listens", "fleet_size", "listeners"))
+    topology, devices = _topology(name, values), read_devices(values["devices"])
+    if max(values["unmetered"], default=0) >= len(devices):
+        raise InputError(
+            f"the parameter unmetered must be below {len(devices)}, its devices' number"
+        )
+    with reading("schedule"):
+        schedule = parse("schedule", values["schedule"], [{"algorithm": DEFAULT}])
+        methods = [_method(entry, topology.rank) for entry in schedule]
+        given = [{k: float(w) for k, w in each.get("weights", {}).items()} for each in schedule]
+    if not methods or methods[0].start:
+        raise InputError("the parameter schedule must have an algorithm that starts at 0")
+    with reading("rhythm"):
+        rhythm = {"period": values["period"], "cadences": [[0, 1, 0]], "middle": 0, "capacity": 0}
+        rhythm |= parse("rhythm", values["rhythm"], {})
+        cadences = tuple(Cadence(*map(int, cadence)) for cadence in rhythm.pop("cadences"))
+        constants = StagingConstants(cadences=cadences, **{k: float(x) for k, x in rhythm.items()})
+    if not cadences or min(cadence.every for cadence in cadences) < 1:
+        raise InputError("the parameter rhythm needs cadences, each of at least one instant")
     return AgentConfig(
-        topology=LocalTopology(name, values["rank"], neighbours, *counts),
+        topology=topology,
         timing=Timing(*(values[key] for key in ("period", "resend", "silence", "max_rounds"))),
         fleet=read_problem(values),
-        devices=read_devices(values["devices"]),
-        methods=[_method(entry, values["rank"]) for entry in schedule],
-        weights=[dict.fromkeys(neighbours, 1.0) | entry.get("weights", {}) for entry in schedule],
+        devices=devices,
+        methods=methods,
+        weights=[dict.fromkeys(topology.neighbours, 1.0) | weights for weights in given],
         staging=values["staging"],
-        constants=StagingConstants(**rhythm),
+        constants=constants,
         unmetered=values["unmetered"],
+        hold=values["reference_timeout"] if values["external"] else None,
     )
+
+
+def require_node_name(parameter: str, name: str) -> None:
+    if not re.fullmatch(NODE_NAME, name, re.ASCII):
+        raise InputError(f"{name!r}, in the parameter {parameter}, is not a ROS node name")
+
+
+def _topology(name: str, values: Mapping[str, Any]) -> LocalTopology:
+    names, ranks, rank = values["neighbours"], values["neighbour_ranks"], values["rank"]
+    if len(names) != len(ranks):
+        raise InputError("the parameters neighbours and neighbour_ranks differ in length")
+    for neighbour in names:
+        require_node_name("neighbours", neighbour)
+    if min(len({name, *names}), len({rank, *ranks})) <= len(names):
+        raise InputError("an agent and its neighbours must all differ in name, and in rank")
+    if max([rank, *ranks]) >= 2**32:
+        raise InputError("the parameters rank and neighbour_ranks must be below 2^32")
+    if values["fleet_size"] < max(len(names) + 1, values["listeners"]):
+        raise InputError(
+            "the parameter fleet_size must count the agent, its neighbours and the listeners"
+        )
+    counts = (values[key] for key in ("listens", "fleet_size", "listeners"))
+    return LocalTopology(name, rank, dict(zip(names, ranks, strict=True)), *counts)
 
 
 def _method(entry: Mapping[str, Any], rank: int) -> ScheduledAlgorithm:
     setup = Setup(
         rank=np.array([rank]),
         options=resolve_options(entry["algorithm"], entry.get("options", {})),
-        constants=entry.get("constants", {}),
+        constants={key: float(value) for key, value in entry.get("constants", {}).items()},
         local={key: np.array([row]) for key, row in entry.get("local", {}).items()},
-        seed=entry.get("seed", 0),
+        seed=int(entry.get("seed", 0)),
     )
-    return ScheduledAlgorithm(entry["algorithm"], entry.get("start", 0), setup)
-
-
-def _parse(name: str, text: str, default: Any) -> Any:
-    try:
-        value = json.loads(text) if text else default
-    except ValueError as error:
-        raise InputError(f"the parameter {name} is not valid JSON: {error}") from error
-    if type(value) is not type(default):
-        raise InputError(f"the parameter {name} must be a JSON {type(default).__name__}")
-    return value
+    return ScheduledAlgorithm(entry["algorithm"], int(entry.get("start", 0)), setup)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from distopt_ros.core import InputError
-from distopt_ros.deploy.parameters import config_parameters, devices_parameter
+from distopt_ros.deploy.parameters import NODE_NAME, config_parameters, devices_parameter
 from distopt_ros.deploy.topics import bridge_name
 from distopt_ros.drivers.registry import check_device
 from distopt_ros.files.validation import Keys, Text, Values, matching
@@ -24,7 +24,7 @@ from distopt_ros.scenario.reader import SERVICES
 MOST_AGENTS = 300  # on one host
 MOST_PROCESSES = 32  # Localhost discovery probes this many participants.
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,49}")
-_NodeName = Annotated[str, matching(r"[A-Za-z_]\w*", "have the names of ROS nodes")]
+_NodeName = Annotated[str, matching(NODE_NAME, "have the names of ROS nodes")]
 
 
 class Process(Keys):
@@ -41,14 +41,14 @@ class Process(Keys):
         """The others would start the signal or the output afresh."""
         return self.executable in ("agent", "bridge")
 
-    def write_parameters(self, folder: Path, extra: dict[str, Any]) -> Path:
-        """A parameter file with this process's data and nothing else."""
+    def write_parameters(self, folder: Path, extra: Callable[[str], dict[str, Any]]) -> Path:
+        """A parameter file with this process's data and nothing else. `extra` is by node."""
         paths: dict[str, Path] = {name: folder / f"{self.label}.{name}" for name in self.files}
         for name, text in self.files.items():
             paths[name].write_text(text)
         lines = []
         for node, parameters in self.nodes.items():
-            values = parameters | {name: str(path) for name, path in paths.items()} | extra
+            values = parameters | {name: str(path) for name, path in paths.items()} | extra(node)
             lines += [f"/**/{node}:", "  ros__parameters:"]
             # JSON is YAML that quotes all text. An empty list has no type, so it is left unset.
             lines += [
@@ -68,6 +68,22 @@ class Plan(Keys):
     respawn: bool = False
     peers: list[str] = []  # addresses of the other hosts
     emulated: dict[str, Any] | None = None  # the scenario whose devices to emulate
+
+    def nodes(self, executable: str) -> dict[str, dict[str, Any]]:
+        """The parameters of each node of this kind."""
+        chosen = (process for process in self.processes if process.executable == executable)
+        return {name: values for process in chosen for name, values in process.nodes.items()}
+
+    def without_recorder(self) -> "Plan":
+        plan = self.model_copy(deep=True)
+        sources = plan.nodes("signal_source").values()
+        if self.peers and self.nodes("recorder") and not sources:
+            raise InputError("other hosts may wait for this recorder; take it out of hosts instead")
+        for source in sources if self.nodes("recorder") else ():
+            source["wait_for"].remove("recorder")
+            source["subscribers"] -= 1
+        kept = [process for process in plan.processes if process.executable != "recorder"]
+        return plan.model_copy(update={"processes": kept})
 
 
 def make_plan(scenario: Scenario) -> Plan:
@@ -137,6 +153,7 @@ def _share(
         observers = [n for n in ("monitor", "recorder") if n in (placed if peers else nodes)]
         source = {
             "period": scenario.timing.period,
+            "reference_timeout": keys.reference_timeout,
             "wait_for": [*scenario.roster.names, *observers],
             "subscribers": len(scenario.listeners) + len(observers),
             "start_timeout": 600.0 if peers else 30.0 + len(configs),

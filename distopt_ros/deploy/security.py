@@ -83,8 +83,9 @@ def policy(processes: Iterable[Process], agents: list[str], namespace: str) -> s
             standard = ["/rosout", topics.PARAMETER_EVENTS.name]
             _allow(profile, "topic", "publish", [*(t.name for t in published), *standard])
             _allow(profile, "topic", "subscribe", [*(t.name for t in read), "/clock"])
-            if process.executable != "bridge":
-                _allow(profile, "service", "reply", [f"~/{s}" for s in _PARAMETER_SERVICES])
+            services = [f"~/{service}" for service in _PARAMETER_SERVICES]
+            services += [topics.PAUSE, topics.RESUME] if parameters.get("listens") else []
+            _allow(profile, "service", "reply", services)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"
 
@@ -104,12 +105,12 @@ def _topics(
     if executable == "signal_source":
         return [topics.REFERENCE], [topics.READY]
     watched = [t.of(agent) for agent in agents for t in (topics.STATUS, topics.MEASUREMENT)]
-    watched.append(topics.BEHAVIOUR)
+    watched += [topics.BEHAVIOUR, topics.REFERENCE, topics.PARAMETER_EVENTS]
+    shown = [topics.DIAGNOSTICS, topics.TRACKING]
     if executable == "monitor":
-        read = [topics.REFERENCE, topics.PARAMETER_EVENTS, *watched]
-        return [topics.DIAGNOSTICS, topics.READY], read
+        return [*shown, topics.READY], watched
     rest = [t.of(agent) for agent in agents for t in (topics.EXCHANGE, topics.SETPOINT)]
-    return [topics.READY], [topics.REFERENCE, topics.DIAGNOSTICS, *watched, *rest]
+    return [topics.READY], [*shown, *watched, *rest]
 
 
 def _allow(profile: ElementTree.Element, kind: str, action: str, names: list[str]) -> None:

@@ -5,19 +5,25 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from distopt_ros.core import InputError
-from distopt_ros.deploy import discovery, security
+from distopt_ros.core import InputError, require_known
+from distopt_ros.deploy import claims, discovery, launcher, security
+from distopt_ros.deploy.distro import require_supported_ros
 from distopt_ros.deploy.host_files import VERSION_KEY, read_host_file
 from distopt_ros.deploy.parameters import read_devices
 from distopt_ros.deploy.plan import Plan, Process, make_plan
 from distopt_ros.drivers.registry import check_startable
-from distopt_ros.results.folder import output_folder
+from distopt_ros.files.documents import read_yaml
+from distopt_ros.results.folder import occupying, output_folder
 from distopt_ros.scenario.reader import open_scenario, read_scenario
+
+LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,17 @@ class RunOptions:
     network: bool = False
     keystore: str | None = None
     quiet: bool = False
+    record: bool = True
+    use_sim_time: bool = False
+    params_file: str | None = None
+    log_level: str = "info"
+    shutdown_on_end: bool = True  # for a launch
+    outer_namespace: str = ""  # one that the launcher puts in front of a relative `namespace`
+
+    @property
+    def full_namespace(self) -> str:
+        outer = "" if self.namespace.startswith("/") else self.outer_namespace
+        return f"{outer.rstrip('/')}/{self.namespace.lstrip('/')}"
 
 
 class Command(NamedTuple):
@@ -37,7 +54,7 @@ class Command(NamedTuple):
     node_name: str | None  # None where several nodes share the process
     arguments: list[str]
     ros_arguments: list[str]
-    parameter_file: Path
+    parameter_files: list[Path]  # a later one overrides an earlier one
 
 
 class Startup(NamedTuple):
@@ -47,11 +64,11 @@ class Startup(NamedTuple):
     emulator: list[str] | None  # its command line
 
 
-def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
+def load_plan(name: str, overrides: Mapping[str, Any], flags: bool = True) -> Plan:
     """`name` is a scenario, or a host file from `distopt split`."""
     document = open_scenario(name)
     if VERSION_KEY not in document.data:
-        return make_plan(read_scenario(document, overrides))
+        return make_plan(read_scenario(document, overrides, flags=flags))
     for key, value in overrides.items():
         if key != "respawn" and value not in (None, {}):
             raise InputError(f"{name}: a host file is already planned, so {key} cannot change")
@@ -59,47 +76,48 @@ def load_plan(name: str, overrides: Mapping[str, Any]) -> Plan:
     return plan.model_copy(update={"respawn": True}) if overrides.get("respawn") else plan
 
 
-def prepare(plan: Plan, options: RunOptions, folder: Path) -> Startup:
-    """Make the last checks, claim the output folder, and write parameter files into `folder`."""
-    if not (find_spec("rclpy") and find_spec("distopt_ros.msg")):
-        raise InputError(
-            "this install lacks ROS 2 or the package's messages; see docs/install.md, "
-            "or use distopt simulate"
-        )
-    if not re.fullmatch(r"(/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*)?|/", options.namespace, re.ASCII):
-        raise InputError(f"{options.namespace!r} is not a ROS namespace")
-    if plan.peers and not options.network:
-        raise InputError(
-            f"this host file talks to {', '.join(plan.peers)}; allow that with --network "
-            "(network:=true in a launch)"
-        )
-    if options.network and not plan.peers:
-        raise InputError("only a host file from distopt split has peers to reach over a network")
-    for bridge in (n for p in plan.processes if p.executable == "bridge" for n in p.nodes.values()):
-        check_startable(bridge.get("agent", ""), read_devices(bridge.get("devices", "")))
+def prepare(plan: Plan, options: RunOptions, folder: Path, held: ExitStack) -> Startup:
+    """Make the last checks, and write parameter files into `folder`.
+
+    The nodes' names and the output folder stay claimed until `held` is closed.
+    """
+    _check(plan, options)
+    plan = plan if options.record else plan.without_recorder()
     secured = security.variables(options.keystore, plan)
     opened = os.environ.get(discovery.NETWORK_VARIABLE) == "1"
     if (plan.peers or opened) and not secured:
         print(f"distopt: warning: {security.UNSECURED}", file=sys.stderr)
     # The safe path keeps a checkout in the working directory from hiding the built messages.
     environment = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PYTHONSAFEPATH"), "1")
-    environment |= secured
+    environment |= secured | {launcher.VARIABLE: str(os.getpid())}
     if plan.peers or not opened:
         environment |= discovery.variables(plan.peers)
 
-    observed = any(p.executable in ("monitor", "recorder") for p in plan.processes)
-    out = output_folder(options.out, plan.name, options.overwrite) if observed else None
-    extras: dict[str, dict[str, Any]] = {
-        "monitor": {"out": str(out), "quiet": options.quiet},
-        "recorder": {"out": str(out)},
-    }
+    def enclave(process: Process) -> list[str]:
+        return ["--enclave", security.enclave(process)] if secured else []
+
+    claims.claim_fleet(options.full_namespace, (p.nodes for p in plan.processes), held)
+    if plan.peers or opened:
+        names = (name for process in plan.processes for name in process.nodes)
+        claims.require_absent(
+            options.full_namespace, names, environment, enclave(plan.processes[0])
+        )
+    out = None
+    if plan.nodes("monitor") or plan.nodes("recorder"):
+        out = output_folder(options.out, plan.name, options.overwrite)
+        held.enter_context(occupying(out))
+    own_file = [Path(options.params_file).expanduser().resolve()] if options.params_file else []
+    logging = [] if options.log_level == "info" else ["--log-level", options.log_level]
     commands = [
         Command(
             process,
             process.label if len(process.nodes) == 1 else None,
             [] if len(process.nodes) == 1 else ["--nodes", *process.nodes],
-            ["--enclave", security.enclave(process)] if secured else [],
-            process.write_parameters(folder, extras.get(process.executable, {})),
+            [*enclave(process), *logging],
+            [
+                process.write_parameters(folder, partial(_extra, process, options, folder, out)),
+                *own_file,
+            ],
         )
         for process in plan.processes
     ]
@@ -108,3 +126,52 @@ def prepare(plan: Plan, options: RunOptions, folder: Path) -> Startup:
         (scenario := folder / "emulated.scenario.yaml").write_text(json.dumps(plan.emulated))
         emulator = [sys.executable, "-m", "distopt_ros", "emulate", str(scenario)]
     return Startup(commands, environment, out, emulator)
+
+
+def _check(plan: Plan, options: RunOptions) -> None:
+    require_supported_ros()
+    if not (find_spec("rclpy") and find_spec("distopt_ros.msg")):
+        raise InputError(
+            "this install lacks ROS 2 or the package's messages; see docs/install.md, "
+            "or use distopt simulate"
+        )
+    if not re.fullmatch(r"(/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*)?|/", options.namespace, re.ASCII):
+        raise InputError(f"{options.namespace!r} is not a ROS namespace")
+    if plan.peers and not options.network:
+        peers = ", ".join(plan.peers)
+        raise InputError(f"this host file talks to {peers}; allow that with --network")
+    if options.network and not plan.peers:
+        raise InputError("only a host file from distopt split has peers to reach over a network")
+    require_known("log level", options.log_level, LOG_LEVELS)
+    if options.params_file:
+        _check_parameter_file(Path(options.params_file).expanduser())
+    for bridge in plan.nodes("bridge").values():
+        check_startable(bridge.get("agent", ""), read_devices(bridge.get("devices", "")))
+
+
+def _check_parameter_file(path: Path) -> None:
+    def has_parameters(data: Any) -> bool:
+        return isinstance(data, dict) and (
+            "ros__parameters" in data or any(map(has_parameters, data.values()))
+        )
+
+    if not any(map(has_parameters, read_yaml(path).data.values())):
+        raise InputError(f"{path}: not a ROS parameter file; no node in it has ros__parameters")
+
+
+def _extra(
+    process: Process, options: RunOptions, folder: Path, out: Path | None, node: str
+) -> dict[str, Any]:
+    """The parameters that are known only at start-up."""
+    agent = {"memory": str(folder / f"{node}.memory")}
+    if options.params_file:  # Setting its terms again tells the monitor and the bag of them.
+        agent["changes"] = process.nodes[node].get("changes") or json.dumps([{"instant": 0}])
+    by_kind: dict[str, dict[str, Any]] = {
+        "agent": agent,
+        "bridge": {"exclusive": True},
+        "monitor": {"out": str(out), "quiet": options.quiet},
+        "recorder": {"out": str(out)},
+    }
+    # A launch file may set this for all nodes, which a false here would undo.
+    simulated = {"use_sim_time": True} if options.use_sim_time else {}
+    return by_kind.get(process.executable, {}) | simulated

@@ -1,23 +1,18 @@
 """Starts a plan's processes without ros2 launch, and sees every one of them end."""
 
-import ctypes
 import os
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from distopt_ros.deploy.launcher import GRACE, REFUSED, RESPAWN_DELAY
 from distopt_ros.deploy.plan import Plan
 from distopt_ros.deploy.startup import Command, RunOptions, prepare
-
-RESPAWN_DELAY = 1.0  # s
-GRACE = 30.0  # s for a process to release devices or write results, before it is killed
-FINISHED = (0, -signal.SIGALRM)  # The latter did its work, and then hung as it left DDS.
-_PR_SET_PDEATHSIG = 1
 
 
 @dataclass
@@ -35,8 +30,8 @@ def run_plan(plan: Plan, options: RunOptions) -> tuple[int, Path | None]:
     stops: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: stops.append(received))
-    with tempfile.TemporaryDirectory(prefix="distopt-") as folder:
-        startup = prepare(plan, options, Path(folder))
+    with tempfile.TemporaryDirectory(prefix="distopt-") as folder, ExitStack() as held:
+        startup = prepare(plan, options, Path(folder), held)
         children = [
             _Child(
                 command.process.label,
@@ -63,7 +58,9 @@ def _argv(command: Command, namespace: str) -> list[str]:
         argv += ["-r", f"__node:={command.node_name}"]
     if namespace:
         argv += ["-r", f"__ns:=/{namespace.strip('/')}"]
-    return [*argv, "--params-file", str(command.parameter_file)]
+    return argv + [
+        word for path in command.parameter_files for word in ("--params-file", str(path))
+    ]
 
 
 def _watch(
@@ -79,9 +76,9 @@ def _watch(
             if child.popen is None or (status := child.popen.poll()) is None:
                 continue
             child.popen = None
-            if child.executable == "signal_source" and status in FINISHED:
+            if child.executable == "signal_source" and status == 0:
                 return not results_lost
-            if status == 2:  # It refused its configuration, and has said why.
+            if status == REFUSED:
                 return False
             signal_lost |= child.executable == "signal_source"
             results_lost |= child.executable == "monitor"
@@ -97,20 +94,12 @@ def _watch(
 
 
 def _spawn(child: _Child, environment: dict[str, str]) -> subprocess.Popen[bytes]:
-    prctl = getattr(ctypes.CDLL(None), "prctl", None)
-
-    def detach() -> None:
-        """Ctrl-C reaches the supervisor alone, and the child ends even if that is killed."""
-        os.setpgid(0, 0)
-        if prctl:
-            prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
-
     return subprocess.Popen(
         child.argv,
         env=environment,
         stdin=subprocess.DEVNULL,
         stdout=None if child.executable == "monitor" else sys.stderr,
-        preexec_fn=detach,  # noqa: PLW1509
+        preexec_fn=os.setpgrp,  # noqa: PLW1509  Ctrl-C reaches the supervisor alone.
     )
 
 
@@ -127,7 +116,7 @@ def _stop(children: list[_Child]) -> bool:
                 popen.wait(max(deadline - time.monotonic(), 0))
             except subprocess.TimeoutExpired:
                 popen.kill()
-            if popen.wait() not in (*FINISHED, -signal.SIGTERM):
+            if popen.wait() not in (0, -signal.SIGTERM):
                 _say(f"{label} ended with status {popen.returncode}")
                 well = False
     return well

@@ -8,22 +8,32 @@ class Topic(NamedTuple):
     type: str
     reliable: bool
     depth: int
+    senders: tuple[str, ...] = ()  # the nodes whose messages count; anyone's if there are none
 
     def of(self, agent: str) -> "Topic":
-        return self._replace(name=self.name.format(agent))
-
-
-REFERENCE = Topic("reference", "distopt_ros/msg/Reference", True, 10)
-# Best effort: the protocol asks again within milliseconds, where DDS would wait for a heartbeat.
-EXCHANGE = Topic("{}/exchange", "distopt_ros/msg/Exchange", False, 500)
-SETPOINT = Topic("{}/setpoint", "distopt_ros/msg/Setpoint", True, 10)
-MEASUREMENT = Topic("{}/measurement", "distopt_ros/msg/Measurement", True, 10)
-STATUS = Topic("{}/status", "distopt_ros/msg/Status", True, 10)
-BEHAVIOUR = Topic("behaviour", "distopt_ros/msg/Behaviour", True, 500)
-READY = Topic("ready", "std_msgs/msg/String", False, 500)
-DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", True, 10)
-PARAMETER_EVENTS = Topic("/parameter_events", "rcl_interfaces/msg/ParameterEvent", True, 1000)
+        senders = tuple(sender.format(agent) for sender in self.senders)
+        return self._replace(name=self.name.format(agent), senders=senders)
 
 
 def bridge_name(agent: str) -> str:
     return f"{agent}_bridge"
+
+
+def qualified(namespace: str, name: str) -> str:
+    return "/" + f"{namespace.strip('/')}/{name}".lstrip("/")
+
+
+_AGENT, _BRIDGE = ("{}",), (bridge_name("{}"),)
+REFERENCE = Topic("reference", "distopt_ros/msg/Reference", True, 10, ("signal_source",))
+EXTERNAL_REFERENCE = REFERENCE._replace(senders=())
+# Best effort: the protocol asks again within milliseconds, where DDS would wait for a heartbeat.
+EXCHANGE = Topic("{}/exchange", "distopt_ros/msg/Exchange", False, 500, _AGENT)
+SETPOINT = Topic("{}/setpoint", "distopt_ros/msg/Setpoint", True, 10, _AGENT)
+MEASUREMENT = Topic("{}/measurement", "distopt_ros/msg/Measurement", True, 10, _BRIDGE)
+STATUS = Topic("{}/status", "distopt_ros/msg/Status", True, 10, _AGENT)
+BEHAVIOUR = Topic("behaviour", "distopt_ros/msg/Behaviour", True, 500)
+TRACKING = Topic("tracking", "distopt_ros/msg/Tracking", True, 10)
+READY = Topic("ready", "std_msgs/msg/String", False, 500)
+DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", True, 10)
+PARAMETER_EVENTS = Topic("/parameter_events", "rcl_interfaces/msg/ParameterEvent", True, 1000)
+PAUSE, RESUME = "pause", "resume"  # services of the type std_srvs/srv/Trigger

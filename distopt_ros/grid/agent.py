@@ -13,13 +13,15 @@ from distopt_ros.core import Fleet, Steps
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.costs.specs import spec_from_cost
 from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
-from distopt_ros.core.protocol.peer import Conclusion, Peer, State
+from distopt_ros.core.protocol.pacer import Pacer
+from distopt_ros.core.protocol.peer import LARGEST, Conclusion, Peer, State
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.metering.response import Behaviour, Meters
 from distopt_ros.grid.metering.unmetered import Unmetered
 from distopt_ros.grid.staging.tiers import StagingConstants
 
+PAUSED = "paused"  # among the details of a report
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
 
 
@@ -36,6 +38,7 @@ class AgentConfig:
     staging: str
     constants: StagingConstants
     unmetered: Sequence[int] = ()  # positions among the devices
+    hold: float | None = None  # s for which to hold a reference; None if one comes each instant
 
 
 class StageReport(NamedTuple):  # as in msg/Stage.msg
@@ -84,6 +87,9 @@ class Agent:
             config.fleet, [config.devices], config.methods, config.staging, config.constants
         )
         self.peer = Peer(config.topology, config.timing, self, send)
+        self._pacer = None if config.hold is None else Pacer(config.timing.period, config.hold)
+        self._aligned: tuple[int, float] | None = None
+        self._paused = False
         self._unmetered = None
         if config.unmetered:
             self._unmetered = Unmetered(config.devices, config.unmetered, config.timing.period)
@@ -100,7 +106,24 @@ class Agent:
 
     def revise(self, own: Fleet) -> None:
         """Use another cost or other limits, from the next instant on."""
-        self._next_fleet = own
+        changed = problem_checksum(own) != self._checksum
+        self._next_fleet = own if changed else self._dispatcher.fleet
+
+    def hear(self, serial: int, reference: float, now: float) -> None:
+        """Take a message from the grid operator."""
+        if self._pacer is None or not abs(reference) <= LARGEST:  # The peer counts a bad one.
+            self.peer.hear(serial, reference, now)
+        else:
+            self._pace(lambda pacer: pacer.hear(serial, reference, now), now)
+
+    def _pace(self, ask: Callable[[Pacer], tuple[int, float] | None], now: float) -> None:
+        if self._pacer is None:
+            return
+        if (current := self.peer.current) and current != self._aligned:
+            self._aligned = current
+            self._pacer.align(*current)
+        if due := ask(self._pacer):
+            self.peer.hear(*due, now)
 
     def resign(self) -> None:
         """Release the devices, before the agent stops."""
@@ -125,6 +148,7 @@ class Agent:
 
     def tick(self, now: float) -> None:
         self._now, period = now, self._config.timing.period
+        self._pace(lambda pacer: pacer.tick(now), now)
         self.peer.tick(now)
         if now - self._metered_at > _METER_SILENCE * period:
             self._metered_at = math.inf
@@ -146,7 +170,11 @@ class Agent:
         return steps, self._config.weights[dispatcher.method_at(instant)]
 
     def conclude(self, conclusion: Conclusion) -> None:
-        if conclusion.state == State.STANDBY != self._last.state:
+        paused = self.peer.lease.paused and not self.peer.dispatching
+        if paused != self._paused and self._config.topology.listens:
+            self.peer.events.append(f"the fleet {'is paused' if paused else 'has resumed'}")
+        self._paused = paused
+        if conclusion.state == State.STANDBY != self._last.state and not paused:
             self.peer.events.append(f"in a part of {conclusion.agents} that may not deliver")
         self._last = conclusion
         released = not (conclusion.usable or self.peer.dispatching)
@@ -193,7 +221,8 @@ class Agent:
                     name: value[0].tolist() if isinstance(value, np.ndarray) else float(value)
                     for name, value in dispatcher.details.items()
                     if last.usable
-                },
+                }
+                | ({PAUSED: 1.0} if self._paused else {}),
                 events=events,
             )
         )

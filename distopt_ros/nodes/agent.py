@@ -1,13 +1,17 @@
 """The agent node. It only translates between ROS messages and `grid.agent.Agent`."""
 
+import math
 import os
 import sys
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from distopt_ros.core import InputError
 from distopt_ros.core.protocol.codec import decode, encode
@@ -15,11 +19,16 @@ from distopt_ros.core.protocol.frames import Frame
 from distopt_ros.core.protocol.kinds import EVERYONE, HELLO
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.deploy import topics
-from distopt_ros.deploy.parameters import AGENT, PROBLEM, read_config, read_problem
+from distopt_ros.deploy.parameters import AGENT, read_changes, read_config
 from distopt_ros.grid.agent import Agent, Report
 from distopt_ros.msg import Behaviour, Setpoint, Stage, Status
-from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
-from distopt_ros.nodes.runtime import BaseNode, run_nodes
+from distopt_ros.nodes.base import BaseNode
+from distopt_ros.nodes.endpoints import announce_when, is_recorded, publisher, subscribe_through
+from distopt_ros.nodes.gate import Gate
+from distopt_ros.nodes.pause import PauseServices
+from distopt_ros.nodes.runtime import run_nodes
+from distopt_ros.scenario.declarations import reading
+from distopt_ros.scenario.parameters import PROBLEM, read_problem
 
 _BEHAVIOUR_REPEAT = 30  # instants
 
@@ -29,7 +38,9 @@ class AgentNode(BaseNode):
         super().__init__(name, AGENT)
         name = self.get_name()
         config = read_config(name, self.settings)
-        self._agent = Agent(config, self._send, self._deliver, self._report)
+        with reading("schedule"):  # It may lack what its algorithm was to be tuned with.
+            self._agent = Agent(config, self._send, self._deliver, self._report)
+        self._agent.check(config.fleet)
         self._peer = self._agent.peer
         self._exchange = publisher(self, topics.EXCHANGE.of(name))
         self._setpoint = publisher(self, topics.SETPOINT.of(name))
@@ -37,17 +48,27 @@ class AgentNode(BaseNode):
         self._behaviour = publisher(self, topics.BEHAVIOUR)
         self._told: object = None
         self._bridge_seen = False
+        self._live_reference_at = -math.inf
+        gate = partial(Gate, self, witness=topics.STATUS.of(name), warn=self._peer.events.append)
         for neighbour in config.topology.neighbours:
-            on_exchange = partial(self._on_exchange, neighbour)
-            subscribe(self, topics.EXCHANGE.of(neighbour), on_exchange, raw=True)
-        subscribe(self, topics.MEASUREMENT.of(name), self._on_measurement)
-        self._reference = (
-            subscribe(self, topics.REFERENCE, self._on_reference)
-            if config.topology.listens
-            else None
-        )
+            exchange, on_exchange = (
+                topics.EXCHANGE.of(neighbour),
+                partial(self._on_exchange, neighbour),
+            )
+            subscribe_through(self, gate(exchange), on_exchange, raw=True, refused=self._drop)
+        subscribe_through(self, gate(topics.MEASUREMENT.of(name)), self._on_measurement)
+        self._reference = None
+        if config.topology.listens:
+            external, memory = self.settings["external"], self.settings["memory"]
+            topic = topics.EXTERNAL_REFERENCE if external else topics.REFERENCE
+            references = gate(topic, exclusive=not external, recheck=0.0)
+            self._reference = subscribe_through(self, references, self._on_reference)
+            PauseServices(self, self._peer, Path(memory) if memory else None)
         self.add_on_set_parameters_callback(self._validate)
         self.add_post_set_parameters_callback(self._revise)
+        self._changes = read_changes(self.settings["changes"])
+        if self._apply_changes(0):  # Nobody may be listening yet.
+            self._changes.insert(0, (1, {}))
         self.every(config.timing.tick, lambda: self._agent.tick(monotonic()))
         announce_when(self, self._ready)
 
@@ -59,10 +80,19 @@ class AgentNode(BaseNode):
             and (self._reference is None or self._reference.get_publisher_count() > 0)
         )
 
-    def _on_reference(self, message: Any) -> None:
-        self._peer.hear(message.instant, message.power, monotonic())
+    def _on_reference(self, message: Any, sent: float) -> None:
+        """A recording is followed only while no live publisher is."""
+        now = monotonic()
+        if not is_recorded(message, sent):
+            self._live_reference_at = now
+        elif (
+            now - self._live_reference_at < self.settings["reference_timeout"]
+            and self.settings["external"]
+        ):
+            return
+        self._agent.hear(message.instant, message.power, now)
 
-    def _on_measurement(self, message: Any) -> None:
+    def _on_measurement(self, message: Any, _: float) -> None:
         self._bridge_seen = True
         self._agent.observe(
             None if message.idle else message.instant,
@@ -72,11 +102,15 @@ class AgentNode(BaseNode):
             monotonic(),
         )
 
-    def _on_exchange(self, neighbour: str, data: bytes) -> None:
+    def _on_exchange(self, neighbour: str, data: bytes, _: float) -> None:
         frame = decode(data)
         if frame is None or frame.sender != neighbour:  # Only the topic can be secured.
-            frame = Frame(HELLO, "", EVERYONE)  # to be dropped and counted
-        self._peer.receive(frame, monotonic())
+            self._drop()
+        else:
+            self._peer.receive(frame, monotonic())
+
+    def _drop(self) -> None:
+        self._peer.receive(Frame(HELLO, "", EVERYONE), monotonic())  # It is counted.
 
     def _send(self, frame: Frame) -> None:
         self._exchange.publish(encode(frame))
@@ -108,6 +142,7 @@ class AgentNode(BaseNode):
 
         if report.state != State.IDLE:
             self._tell_behaviour(report.instant)
+            self._apply_changes(report.instant + 1)
 
     def _tell_behaviour(self, instant: int) -> None:
         behaviour = self._agent.behaviour
@@ -115,11 +150,21 @@ class AgentNode(BaseNode):
             self._told, fields = news, behaviour._asdict()
             self._behaviour.publish(Behaviour(stamp=self.stamp(), agent=self.get_name(), **fields))
 
+    def _apply_changes(self, instant: int) -> bool:
+        """Sets all the terms, even unchanged ones, so that one event tells the whole of them."""
+        pending = len(self._changes)
+        while self._changes and self._changes[0][0] <= instant:
+            values = self._cost_and_limits() | self._changes.pop(0)[1]
+            terms = [Parameter(name, value=value) for name, value in values.items()]
+            if not (result := Node.set_parameters_atomically(self, terms)).successful:
+                self._peer.events.append(f"a planned change was refused: {result.reason}")
+        return len(self._changes) < pending
+
     def _validate(self, changes: list[Any]) -> Any:
-        changed = {change.name: change.value for change in changes}
-        values = self._cost_and_limits() | changed
+        before = self._cost_and_limits()
+        values = before | {change.name: change.value for change in changes}
         try:
-            if values["cost"] and changed.keys() & {"a", "b"}:
+            if values["cost"] and any(values[key] != before[key] for key in ("a", "b")):
                 raise InputError("a and b have no effect while the parameter cost is set")
             self._agent.check(read_problem(values))
         except InputError as error:

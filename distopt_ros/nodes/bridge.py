@@ -7,22 +7,26 @@ from time import monotonic
 from typing import Any
 
 from distopt_ros.deploy import topics
-from distopt_ros.deploy.parameters import BRIDGE, read_devices
+from distopt_ros.deploy.parameters import BRIDGE, read_devices, require_node_name
 from distopt_ros.drivers.registry import open_driver
-from distopt_ros.grid.devices import Bridge
+from distopt_ros.grid.devices import Bridge, Freshness
 from distopt_ros.msg import Measurement
-from distopt_ros.nodes.endpoints import publisher, subscribe
-from distopt_ros.nodes.runtime import BaseNode, run_nodes
+from distopt_ros.nodes.base import BaseNode
+from distopt_ros.nodes.endpoints import is_recorded, publisher, subscribe_through
+from distopt_ros.nodes.gate import Gate
+from distopt_ros.nodes.runtime import run_nodes
 
 CONNECTING = 15.0  # s for which a device that has not answered yet may delay the signal
+_MOST_BEHIND = 3  # instants by which its own count may trail its agent's
 
 
 class BridgeNode(BaseNode):
     """Follows the agent's count of instants, and counts on by itself when the agent is silent."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name, BRIDGE, services=False)
+        super().__init__(name, BRIDGE)
         agent, seed = self.settings["agent"], self.settings["seed"]
+        require_node_name("agent", agent)
         self._period: float = self.settings["period"]
         devices, drivers = read_devices(self.settings["devices"]), []
         with ExitStack() as opened:
@@ -37,14 +41,32 @@ class BridgeNode(BaseNode):
         self._reading_due = math.inf
         self._range = (math.nan, math.nan)
         self._measurement = publisher(self, topics.MEASUREMENT.of(agent))
-        self._setpoint = subscribe(self, topics.SETPOINT.of(agent), self._on_setpoint)
+        self._freshness, self._events = Freshness(self._period), list[str]()
+        self._gate = Gate(
+            self,
+            topics.SETPOINT.of(agent),
+            exclusive=self.settings["exclusive"],
+            witness=topics.MEASUREMENT.of(agent),
+            warn=self._events.append,
+            recheck=0.0,
+        )
+        self._setpoint = subscribe_through(self, self._gate, self._on_setpoint)
         self.every(min(self._period / 10, 1.0) if self._settle else self._period / 4, self._tick)
 
-    def _on_setpoint(self, message: Any) -> None:
-        if not math.isfinite(message.power):
+    def role(self) -> str:
+        return topics.bridge_name(self.settings["agent"])
+
+    def _on_setpoint(self, message: Any, sent: float) -> None:
+        stands_in = not self._gate.exclusive
+        if not math.isfinite(message.power) or (stands_in and is_recorded(message, sent)):
+            return
+        if sent and not self._freshness.current(sent, monotonic()):
             return
         if self._reading_due < math.inf and message.instant != self._instant:
             self._measure(always=True)  # The last setpoint came late; its instant is now over.
+        while self._instant is not None and 1 < message.instant - self._instant <= _MOST_BEHIND:
+            self._instant += 1
+            self._measure(always=True)
         self._instant, self._began_at = message.instant, monotonic()
         self._bridge.follow(message.instant, message.power, message.release, self._began_at)
         if self._settle:
@@ -71,6 +93,7 @@ class BridgeNode(BaseNode):
     def _measure(self, always: bool) -> None:
         """Between an instant's readings, only a change in what is available is news."""
         power, low, high, events = self._bridge.measure(self._instant or 0)
+        events, self._events[:] = [*self._events, *events], []
         if not (always or events or (low, high) != self._range):
             return
         self._range, self._reading_due = (low, high), math.inf

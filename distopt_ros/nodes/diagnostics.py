@@ -1,5 +1,6 @@
 """The fleet's health as diagnostic_msgs."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,6 +32,8 @@ def fleet_status(name: str, row: Row | None, ledger: Ledger) -> Any:
     if row is None:
         return _status(name, DiagnosticStatus.OK, ["waiting for the first instants"], {})
     troubles = [
+        "paused" if row.paused else "",
+        "no reference" if math.isnan(row.target) else "",
         f"{row.missed} setpoints missing or late" if row.missed else "",
         f"{row.shortfall:.3g} kW out of reach" if row.shortfall else "",
         "" if row.converged else "not converged",

@@ -1,25 +1,83 @@
 """Publishers and subscriptions for the topics of `topics`."""
 
 import importlib
+from collections import deque
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
 from distopt_ros.deploy.topics import READY, Topic
-from distopt_ros.nodes.runtime import BaseNode
+from distopt_ros.nodes.base import BaseNode
+from distopt_ros.nodes.gate import Gate
+
+Handler = Callable[
+    [Any, float], object
+]  # takes a message, and when DDS sent it, by its sender's clock
+_OLD = 2.0  # s from a message's stamp to its sending, beyond which it is a recording
 
 
 def publisher(node: Node, topic: Topic) -> Any:
-    return node.create_publisher(_message_type(topic), topic.name, _qos(topic))
+    return node.create_publisher(message_type(topic), topic.name, _qos(topic))
 
 
-def subscribe(node: Node, topic: Topic, callback: Callable[[Any], None], raw: bool = False) -> Any:
+def subscribe(node: Node, topic: Topic, callback: Callable[..., object], **options: Any) -> Any:
     return node.create_subscription(
-        _message_type(topic), topic.name, callback, _qos(topic), raw=raw
+        message_type(topic), topic.name, callback, _qos(topic), **options
     )
+
+
+def subscribe_through(
+    node: Node,
+    gate: Gate,
+    handler: Handler,
+    *,
+    raw: bool = False,
+    refused: Callable[[], object] = lambda: None,
+) -> Any:
+    """A topic that anyone may publish is heard from best-effort publishers too."""
+    topic, recent = gate.topic, deque[tuple[int, int]](maxlen=100)
+
+    @_on_any_executor
+    def receive(message: Any, info: Any) -> None:
+        if gate.admits(info, subscription.get_publisher_count):
+            handler(message, info["source_timestamp"] * 1e-9)
+        elif gate.strangers:
+            refused()
+
+    @_on_any_executor
+    def receive_once(message: Any, info: Any) -> None:
+        if (key := (info["source_timestamp"], info["publication_sequence_number"])) not in recent:
+            recent.append(key)
+            receive(message, info)
+
+    if topic.senders:
+        subscription = subscribe(node, topic, receive, raw=raw)
+    else:
+        unwarned = SubscriptionEventCallbacks(use_default_callbacks=False)
+        subscribe(node, topic, receive_once, raw=raw, event_callbacks=unwarned)
+        subscription = subscribe(node, topic._replace(reliable=False), receive_once, raw=raw)
+    return subscription
+
+
+def _on_any_executor(callback: Callable[[Any, Any], None]) -> Callable[..., None]:
+    """The EventsExecutor passes a message and its info as one pair, where others pass two."""
+
+    @wraps(callback)  # rclpy reads from the signature that the info is wanted.
+    def adapted(*arguments: Any) -> None:
+        callback(*(arguments if len(arguments) == 2 else arguments[0]))
+
+    return adapted
+
+
+def is_recorded(message: Any, sent: float) -> bool:
+    """Both times are the sender's, so no other clock need agree."""
+    stamp = message.stamp.sec + message.stamp.nanosec * 1e-9
+    return bool(stamp and sent and abs(sent - stamp) > _OLD)
 
 
 def announce_when(node: BaseNode, ready: Callable[[], bool]) -> None:
@@ -28,7 +86,7 @@ def announce_when(node: BaseNode, ready: Callable[[], bool]) -> None:
     node.every(0.2, lambda: announcer.publish(name) if ready() else None)
 
 
-def _message_type(topic: Topic) -> Any:
+def message_type(topic: Topic) -> Any:
     module, _, name = topic.type.rpartition("/")
     return getattr(importlib.import_module(module.replace("/", ".")), name)
 

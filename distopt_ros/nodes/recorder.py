@@ -3,45 +3,57 @@
 import sys
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from time import time_ns
 from typing import Any
+
+from rclpy.serialization import serialize_message
 
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import RECORDER
 from distopt_ros.files.bags import BagWriter
 from distopt_ros.nodes.endpoints import announce_when, subscribe
-from distopt_ros.nodes.runtime import BaseNode, run_nodes
-from distopt_ros.results.description import BAG_KEY, Description
+from distopt_ros.nodes.observer import Observer
+from distopt_ros.nodes.runtime import run_nodes
+from distopt_ros.results.description import BAG_KEY
+from distopt_ros.results.revisions import changed_terms
 
 CHECKPOINT = 2.0  # s; at most this much is lost if the process is killed
 
 
-class Recorder(BaseNode):
+class Recorder(Observer):
     def __init__(self, name: str) -> None:
         super().__init__(name, RECORDER)
-        text = Path(self.settings["description"]).read_text()
-        agents = Description.parse(text).overview.names
+        agents = self.description.overview.names
         per_agent = (topics.EXCHANGE, topics.SETPOINT, topics.MEASUREMENT, topics.STATUS)
         recorded = [topic.of(agent) for agent in agents for topic in per_agent]
         self._unheard = {t.of(a).name for a in agents for t in (topics.MEASUREMENT, topics.STATUS)}
         self._bag: BagWriter | None = None
         try:
-            self._bag = BagWriter(Path(self.settings["out"]) / "bag", {BAG_KEY: text})
-            for topic in (topics.REFERENCE, topics.DIAGNOSTICS, topics.BEHAVIOUR, *recorded):
-                name = self.resolve_topic_name(topic.name)
-                handle = self._bag.add_topic(
-                    name, topic.type, reliable=topic.reliable, depth=topic.depth
-                )
-                subscribe(self, topic, partial(self._write, topic.name, handle), raw=True)
+            self._bag = bag = BagWriter(self.out / "bag", {BAG_KEY: self.description.text()})
+            for topic in (self.reference, self.behaviour, *recorded):
+                self.watch(topic, partial(self._write, topic.name, self._add(bag, topic)), raw=True)
+            for topic in (topics.DIAGNOSTICS, topics.TRACKING):
+                write = partial(self._write, topic.name, self._add(bag, topic))
+                subscribe(self, topic, write, raw=True)
+            if self.description.scenario is not None:  # Split hosts keep their costs to themselves.
+                channel = self._add(bag, topics.PARAMETER_EVENTS)
+                subscribe(self, topics.PARAMETER_EVENTS, partial(self._on_parameters, channel))
         except OSError as error:
             self._give_up(error)
         self.every(CHECKPOINT, partial(self._attempt, BagWriter.checkpoint))
         announce_when(self, lambda: not self._unheard)
 
-    def _write(self, topic: str, handle: Any, data: bytes) -> None:
+    def _add(self, bag: BagWriter, topic: topics.Topic) -> int:
+        name = self.resolve_topic_name(topic.name)
+        return bag.add_topic(name, topic.type, reliable=topic.reliable, depth=topic.depth)
+
+    def _on_parameters(self, channel: int, event: Any) -> None:
+        if event.node in self.agent_nodes and changed_terms(event):
+            self._write(topics.PARAMETER_EVENTS.name, channel, serialize_message(event))
+
+    def _write(self, topic: str, channel: int, data: bytes, _: float = 0.0) -> None:
         self._unheard.discard(topic)
-        self._attempt(lambda bag: bag.write(handle, time_ns(), data))
+        self._attempt(lambda bag: bag.write(channel, time_ns(), data))
 
     def _attempt(self, work: Callable[[BagWriter], None]) -> None:
         try:

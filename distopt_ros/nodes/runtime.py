@@ -6,61 +6,29 @@ import signal
 import sys
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
 import rclpy
-from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
-from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 from rclpy.utilities import remove_ros_args
 
 from distopt_ros.core import InputError
+from distopt_ros.deploy import watchdog
 from distopt_ros.deploy.discovery import confine
-from distopt_ros.deploy.parameters import Declared, coerce
+from distopt_ros.deploy.launcher import FAILED, GRACE, REFUSED, end_with_launcher
+from distopt_ros.nodes.base import BaseNode
 
 EXECUTOR_VARIABLE = "DISTOPT_EXECUTOR"  # "single" forces the SingleThreadedExecutor
-# Leaving DDS can hang, rarely. SIGALRM then ends the process, whose own work is done by that time.
-_TEARDOWN = 10  # s
+_TEARDOWN = 10  # s to leave DDS, which can hang; the nodes' own work is done by then
 
 
-class BaseNode(Node):
-    def __init__(self, name: str, declared: dict[str, Declared], *, services: bool = True) -> None:
-        super().__init__(
-            name,
-            start_parameter_services=services,
-            parameter_overrides=[Parameter("start_type_description_service", value=False)],
-        )
-        self.finish: Callable[[], None] = lambda: None  # ends the whole process
-        self.periodic: list[tuple[float, Callable[[], None]]] = []
-        self.settings: dict[str, Any] = {}
-        for key, (default, description, live) in declared.items():
-            # Dynamic typing lets 5 stand for 5.0, and an empty list be left unset.
-            descriptor = ParameterDescriptor(
-                description=description, read_only=not live, dynamic_typing=True
-            )
-            value = self.declare_parameter(
-                key, None if default == [] else default, descriptor
-            ).value
-            self.settings[key] = coerce(key, value, default)
-
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
-        """On the steady clock, which neither a clock step nor sim time can stall."""
-        self.periodic.append((seconds, callback))
-
-    def stamp(self) -> Any:
-        return self.get_clock().now().to_msg()
-
-    def begin_close(self) -> None:
-        """Called for every node of a process before any `close`, which may have to wait."""
-
-    def close(self) -> None:
-        """Called once spinning has stopped, whatever stopped it."""
+class RunFailedError(Exception):
+    """The input was sound, but the run gave no result."""
 
 
 def make_executor() -> Any:
@@ -72,6 +40,68 @@ def make_executor() -> Any:
         else:
             return EventsExecutor()
     return SingleThreadedExecutor()
+
+
+def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
+    """Run one node, or one for each name after `--nodes`. Returns the exit status."""
+    stops: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: stops.append(received))
+    end_with_launcher()
+    status = FAILED
+    with ExitStack() as teardown:
+        try:
+            _serve(create, _start_ros(default_name, teardown), stops, teardown)
+            status = 0
+        except (InputError, OSError, RunFailedError) as error:
+            status = FAILED if isinstance(error, RunFailedError) else REFUSED
+            with suppress(OSError):
+                print(f"{default_name}: {error}", file=sys.stderr)
+        finally:
+            # Python restores the default handlers as it exits; a second Ctrl-C is no failure.
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                signal.signal(number, signal.SIG_IGN)
+            watchdog.exit_after(_TEARDOWN, status)
+    return status
+
+
+def _start_ros(default_name: str, teardown: ExitStack) -> list[str]:
+    """Returns the names of the nodes."""
+    confine(os.environ)
+    try:
+        words = remove_ros_args(sys.argv)[1:]
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(" ".join(str(error).partition(", at ")[0].split())) from None
+    teardown.callback(rclpy.try_shutdown)
+    parser = argparse.ArgumentParser(prog=default_name)
+    parser.add_argument("--nodes", nargs="+", default=[default_name], metavar="NAME")
+    return list(parser.parse_args(words).nodes)
+
+
+def _serve(
+    create: Callable[[str], BaseNode], names: list[str], stops: list[int], teardown: ExitStack
+) -> None:
+    """Spin until something stops it, and close the nodes before any part of ROS is shut down."""
+    with ExitStack() as closing:
+        executor, stopped, nodes = make_executor(), Future(), []
+        for name in names:
+            nodes.append(node := create(name))
+            node.finish = lambda: stops.append(0)
+            teardown.callback(node.destroy_node)
+            closing.callback(node.close)
+            if stops:
+                return
+        nodes[0].every(0.05, lambda: stopped.set_result(None) if stops else None)
+        _start_timers(nodes)
+        for node in nodes:
+            executor.add_node(node)
+            closing.callback(node.begin_close)
+        teardown.callback(executor.shutdown)  # before any entity dies
+        closing.callback(watchdog.dump_stacks_after, 0.8 * GRACE)
+        # The wheels' EventsExecutor leaks at each call, and fires no timer without a timeout.
+        while not stops:
+            executor.spin_until_future_complete(stopped, timeout_sec=60.0)
 
 
 def _start_timers(nodes: list[BaseNode]) -> None:
@@ -87,44 +117,3 @@ def _start_timers(nodes: list[BaseNode]) -> None:
     for seconds, callbacks in shared.items():
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         nodes[0].create_timer(seconds, partial(call_all, callbacks), clock=steady)
-
-
-def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
-    """Run one node, or one for each name after `--nodes`. Returns the exit status."""
-    stops: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: stops.append(received))
-    parser = argparse.ArgumentParser(prog=default_name)
-    parser.add_argument("--nodes", nargs="+", default=[default_name], metavar="NAME")
-    names = parser.parse_args(remove_ros_args(sys.argv)[1:]).nodes
-    confine(os.environ)
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        with ExitStack() as teardown, ExitStack() as cleanup:
-            teardown.callback(rclpy.try_shutdown)
-            cleanup.callback(signal.alarm, _TEARDOWN)  # last, once every node has closed
-            executor, stopped, nodes = make_executor(), Future(), []
-            for name in names:
-                nodes.append(node := create(name))
-                node.finish = lambda: stops.append(0)
-                teardown.callback(node.destroy_node)
-                cleanup.callback(node.close)
-                if stops:
-                    return 0
-            nodes[0].every(0.05, lambda: stopped.set_result(None) if stops else None)
-            _start_timers(nodes)
-            for node in nodes:
-                executor.add_node(node)
-                cleanup.callback(node.begin_close)
-            cleanup.callback(executor.shutdown)  # first, so that no entity dies while it spins
-            # The wheels' EventsExecutor leaks at each call, and fires no timer without a timeout.
-            while not stops:
-                executor.spin_until_future_complete(stopped, timeout_sec=60.0)
-    except (InputError, OSError) as error:
-        print(f"{default_name}: {error}", file=sys.stderr)
-        return 2
-    finally:
-        # The interpreter restores the default handlers as it exits; a second Ctrl-C is no failure.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
-    return 0

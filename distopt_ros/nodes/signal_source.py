@@ -1,6 +1,7 @@
 """The signal source node. It stands for the grid operator, and exits when the signal ends."""
 
 import json
+import math
 import sys
 from pathlib import Path
 from time import monotonic
@@ -12,37 +13,60 @@ from distopt_ros.core import InputError
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import SIGNAL_SOURCE
 from distopt_ros.msg import Reference
+from distopt_ros.nodes.base import BaseNode
 from distopt_ros.nodes.endpoints import publisher, subscribe
-from distopt_ros.nodes.runtime import BaseNode, run_nodes
+from distopt_ros.nodes.runtime import run_nodes
+from distopt_ros.scenario.declarations import reading
 from distopt_ros.signals.source import Series, SignalContext, SignalSource, make_source
 
 
 class SignalSourceNode(BaseNode):
+    """Instants are periods of real time. The signal itself advances on ROS time."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name, SIGNAL_SOURCE)
         self._source = _source(self.settings["source"], Path(self.settings["targets"]))
         self._source.open()
         self._awaited = set(self.settings["wait_for"])
         self._give_up_at = monotonic() + self.settings["start_timeout"]
-        self._started, self._instant = False, 0
+        self._started_at: float | None = None
+        self._instant = 0
+        self._simulated, self._simulated_at = 0.0, 0.0  # ROS time, and when it last moved
+        self._progress = 0.0  # s of ROS time since the start
         self._reference = publisher(self, topics.REFERENCE)
         subscribe(self, topics.READY, self._on_ready)
-        self.create_timer(self.settings["period"], self._step)  # on ROS time
+        self.every(self.settings["period"], self._step)
 
     def _on_ready(self, message: Any) -> None:
         self._awaited.discard(message.data)
 
     def _step(self) -> None:
-        if not (self._started or self._may_start()):
-            return
-        self._started = True
-        if self._instant == self._source.instants:
+        now, period = monotonic(), self.settings["period"]
+        on_sim_time = self.get_parameter("use_sim_time").value
+        running = not on_sim_time or self._follow_clock(now)
+        if self._started_at is None:
+            if not (running and self._may_start()):
+                return
+            self._started_at, self._progress = now, 0.0
+        instant = max(self._instant, math.floor((now - self._started_at) / period + 0.1))
+        position = math.floor(self._progress / period + 0.25) if on_sim_time else instant
+        self._instant = instant + 1
+        if self._source.instants is not None and position >= self._source.instants:
             self.finish()
-            return
-        if (power := self._source.reference(self._instant)) is not None:
-            stamp, instant = self.stamp(), self._instant
+        elif running and (power := self._source.reference(position)) is not None:
+            stamp = self.stamp()
             self._reference.publish(Reference(stamp=stamp, instant=instant, power=float(power)))
-        self._instant += 1
+
+    def _follow_clock(self, now: float) -> bool:
+        """False while /clock is absent, or has stood still for longer than a reference is held."""
+        if (simulated := self.get_clock().now().nanoseconds * 1e-9) != self._simulated:
+            self._progress += max(simulated - self._simulated, 0.0)
+            self._simulated, self._simulated_at = simulated, now
+        if simulated and now - self._simulated_at <= self.settings["reference_timeout"]:
+            return True
+        text = "use_sim_time is set, and the signal waits for /clock to advance"
+        self.get_logger().warning(text, throttle_duration_sec=10.0)
+        return False
 
     def _may_start(self) -> bool:
         matched = self._reference.get_subscription_count() >= self.settings["subscribers"]
@@ -60,8 +84,10 @@ class SignalSourceNode(BaseNode):
 
 def _source(live: str, targets: Path) -> SignalSource:
     if live:
-        settings, context = json.loads(live)
-        return make_source(settings, SignalContext(*context))
+        with reading("source"):
+            settings, context = json.loads(live)
+            settings, context = dict(settings), SignalContext(*context)
+        return make_source(settings, context)
     try:
         return Series(np.array(targets.read_text().split(), dtype=float), targets.name)
     except (ValueError, OSError) as error:

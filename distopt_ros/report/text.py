@@ -50,6 +50,12 @@ def unscored_reason(summary: Summary) -> str:
     return "the target never leaves the baseline"
 
 
+def released_text(summary: Summary) -> str:
+    causes = {"paused_instants": "paused", "instants_without_reference": "without a reference"}
+    counts = ((summary.get(key), cause) for key, cause in causes.items())
+    return ", ".join(f"{counted(count, 'instant')} {cause}" for count, cause in counts if count)
+
+
 def summary_text(summary: Summary) -> str:
     engine = "ROS 2" if summary["engine"] == "ros" else "the simulator"
     size = f"{counted(summary['agents'], 'agent')}, {counted(summary['instants'], 'instant')}"
@@ -68,6 +74,8 @@ def summary_text(summary: Summary) -> str:
     if summary["latency_median"] is not None:
         timing += f", median latency {summary['latency_median'] * 1000:.1f} ms"
     lines.append(("Deadlines", timing))
+    if released := released_text(summary):
+        lines.append(("Released", released))
     if summary["shortfall_instants"]:
         often = counted(summary["shortfall_instants"], "instant")
         size = f"up to {summary['shortfall_max']:.4g} kW, in {often}"

@@ -12,6 +12,7 @@ from distopt_ros.report.text import (
     current_rule_remark,
     decision,
     figure,
+    released_text,
     score_figure,
     unmetered,
     unscored_reason,
@@ -102,6 +103,8 @@ def _warnings(summary: dict[str, Any]) -> str:
     found = []
     if missed := summary["missed_deadlines"]:
         found.append(f"Agents missed {counted(missed, 'deadline')}.")
+    if released := released_text(summary):
+        found.append(f"The devices were released for {released}.")
     if silent := summary["missing_measurements"] * (not unmetered(summary)):
         found.append(f"The meters left out {counted(silent, 'reading')}, which count as 0 kW.")
     if unconverged := summary["unconverged_instants"]:
@@ -114,5 +117,5 @@ def _warnings(summary: dict[str, Any]) -> str:
             f"by up to {summary['shortfall_max']:,.4g} kW."
         )
     # Staged dispatch falls short at times by design, and the score already counts that.
-    serious = missed or silent or unconverged or summary["staging"] == "single"
+    serious = missed or released or silent or unconverged or summary["staging"] == "single"
     return paragraph(" ".join(found), "warning" if serious else "note")

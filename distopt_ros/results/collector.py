@@ -1,7 +1,7 @@
 """Gathers what separate agents and bridges report into the ledger's rows."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from distopt_ros.core import Fleet, Floats
 from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.protocol.peer import State
-from distopt_ros.grid.agent import Report, problem_checksum
+from distopt_ros.grid.agent import PAUSED, Report, problem_checksum
 from distopt_ros.grid.devices import Measured
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 
 _OPEN_INSTANTS = 4  # how long a row waits for stragglers
+_LONGEST_JUMP = 3600  # instants; a longer one is a new count rather than time that nobody reported
 _MOST_REVISIONS = 1000  # of its cost and limits, remembered for each agent
 
 
@@ -24,17 +25,28 @@ class _Open:
     sent: float = math.nan
     reports: dict[int, tuple[Report, float]] = field(default_factory=dict)
     meters: dict[int, Measured] = field(default_factory=dict)
+    # If a lease ran out before this instant began: when, and what the meter read first.
+    lapsed_at: dict[int, float] = field(default_factory=dict)
+    first_power: dict[int, float] = field(default_factory=dict)
 
 
 class Collector:
-    """Times are those of the senders' clocks; only the latency depends on their agreeing."""
+    """Makes a row of every instant from the first on, whether or not it had a reference.
+
+    Bridges count on while their agents rest, so they supply the rows of a gap. Times are those
+    of the senders' clocks; only the latency depends on their agreeing.
+    """
 
     def __init__(self, ledger: Ledger, fleet: Fleet | None, shared_clock: bool = True) -> None:
         self.ledger = ledger
         self.last: Row | None = None
         self._n, self._shared_clock = len(ledger.overview.names), shared_clock
         self._open: dict[int, _Open] = {}
-        self._newest = -1
+        self.newest = -1
+        self._first = 0  # of the rows that are still open
+        self._shift = 0  # from the fleet's count to the rows', since the fleet may count anew
+        self._answered: dict[int, int] = {}  # each agent's last row
+        self._external: deque[tuple[float, float]] = deque(maxlen=100)  # power, and when sent
         self._revisions: list[dict[int, Fleet]] = [{} for _ in range(self._n)]
         self._joined: tuple[list[tuple[int, int]], Fleet] | None = None
         self._dropped: dict[int, int] = {}
@@ -48,52 +60,118 @@ class Collector:
             del known[list(known)[1]]  # The first is what a restarted agent returns to.
 
     def on_reference(self, instant: int, power: float, sent: float) -> None:
-        """A publisher that does not count its instants is followed through the agents."""
-        if math.isfinite(power) and (instant or self._newest <= 0):
-            row = self._row(instant)
-            row.target, row.sent = power, sent
+        if not math.isfinite(power):
+            return
+        if not self.ledger.overview.external:
+            if self._overtaken(instant + self._shift):
+                self._shift = self.newest + 1 - instant
+            if self.newest < 0 or instant + self._shift - self.newest <= _LONGEST_JUMP:
+                row = self._row(instant + self._shift)
+                row.target, row.sent = power, sent
+        elif self.newest >= 0:  # The listeners decide which instant it belongs to.
+            self._row(self.newest).target = power
+        self._external.append((power, sent))
 
     def on_report(self, agent: int, report: Report, sent: float) -> None:
         for text in report.events:
-            self.ledger.note(max(self._newest, 0), self.ledger.overview.names[agent], text)
+            self.ledger.note(max(self.newest, 0), self.ledger.overview.names[agent], text)
         self._dropped[agent] = max(report.dropped, self._dropped.get(agent, 0))
-        if report.state != State.IDLE:
-            self._row(report.instant).reports[agent] = report, sent
+        instant = report.instant + self._shift
+        if report.state == State.IDLE:
+            if self._plausible(instant):
+                self._row(instant).lapsed_at.setdefault(agent, sent)
+            return
+        speaks_for_the_fleet = bool(report.stages) or 2 * report.agents > self._n
+        if speaks_for_the_fleet:
+            if self._counts_anew(agent, instant):
+                self._shift, instant = self.newest + 1 - report.instant, self.newest + 1
+                self._answered.clear()
+            self._answered[agent] = instant
+        if speaks_for_the_fleet or self.newest < 0 or self._plausible(instant):
+            self._row(instant).reports[agent] = report, sent
 
     def on_measurement(self, agent: int, instant: int | None, measured: Measured) -> None:
         for text in measured.events:
-            self.ledger.note(max(self._newest, 0), self.ledger.overview.names[agent], text)
-        if instant is not None and instant <= self._newest + _OPEN_INSTANTS:
-            self._open.setdefault(instant, _Open()).meters[agent] = measured
+            self.ledger.note(max(self.newest, 0), self.ledger.overview.names[agent], text)
+        if instant is None:
+            return
+        if self.newest < 0:  # It may have overtaken the first report.
+            row = self._open.setdefault(instant, _Open())
+        elif self._plausible(instant + self._shift):
+            row = self._row(instant + self._shift)
+        else:
+            return
+        row.meters[agent] = measured
+        row.first_power.setdefault(agent, measured.power)
 
     def latest(self) -> Row | None:
         """The newest instant that is over, as far as it is known; for display."""
-        row = self._open.get(self._newest - 1)
-        return self._assemble(self._newest - 1, row) if row and row.reports else self.last
+        row = self._open.get(self.newest - 1)
+        return self._assemble(self.newest - 1, row) if row else self.last
 
     def finish(self) -> None:
-        """Close every row; one that nobody had answered yet was cut short, and is left out."""
-        newest = self._open.get(self._newest)
-        if newest is not None and len(newest.meters) < self._n > len(newest.reports):
+        """Close every row, but for those that the run's end has cut short."""
+        while (row := self._open.get(self.newest)) and not self._asked(row):
+            self.newest -= 1
+        if row is not None and len(row.meters) < self._n > len(row.reports):
             before = 0 if self.last is None else self._n - self.last.missed
-            if len(newest.reports) < max(before, 1):
-                del self._open[self._newest]
-        self._close(self._newest)
+            self.newest -= len(row.reports) < max(before, 1)
+        self._close(self.newest)
         self.ledger.facts["dropped_messages"] = sum(self._dropped.values())
 
+    def _plausible(self, instant: int) -> bool:
+        return self.newest >= 0 and instant <= self.newest + _OPEN_INSTANTS
+
+    def _counts_anew(self, agent: int, instant: int) -> bool:
+        """As when the only listener to an external reference has restarted."""
+        if self.newest < 0:
+            return False
+        return (
+            instant < self._answered.get(agent, instant)
+            or instant > self.newest + _LONGEST_JUMP
+            or (self.ledger.overview.external and self._overtaken(instant))
+        )
+
+    def _overtaken(self, instant: int) -> bool:
+        """Whether the bridges have counted through a gap that the fleet has not."""
+        return max(self._answered.values(), default=instant) < instant < self._first
+
+    def _asked(self, row: _Open) -> bool:
+        """Whether the agents owed an answer."""
+        return bool(row.reports) or not (self.ledger.overview.external or math.isnan(row.target))
+
     def _row(self, instant: int) -> _Open:
-        if instant > self._newest:
-            self._newest = instant
+        if self.newest < 0:
+            self._first = instant
+            self._open = {k: row for k, row in self._open.items() if k >= instant}
+        if instant > self.newest:
+            self.newest = instant
             self._close(instant - _OPEN_INSTANTS)
-        return self._open.setdefault(instant, _Open())
+        return self._open.setdefault(instant, _Open()) if instant >= self._first else _Open()
 
     def _close(self, through: int) -> None:
-        for instant in sorted(k for k in self._open if k <= through):
-            row = self._open.pop(instant)
-            fresh = self.last is None or instant > self.last.instant
-            if fresh and (row.reports or not math.isnan(row.target)):
-                self.last = self._assemble(instant, row)
-                self.ledger.add(self.last)
+        for instant in range(self._first, through + 1):
+            row = self._open.pop(instant, _Open())
+            if following := self._open.get(instant + 1):
+                _count_lapses(row, following)
+            self._first, self.last = instant + 1, self._assemble(instant, row)
+            if self.last.paused:
+                facts = self.ledger.facts
+                facts["paused_instants"] = facts.get("paused_instants", 0) + 1
+            self.ledger.add(self.last)
+
+    def _sent(self, row: _Open, target: float) -> float:
+        """When the instant's reference was sent; NaN if it was held over, or is not known."""
+        if not self._shared_clock:
+            return math.nan
+        if not self.ledger.overview.external:
+            return row.sent if target == row.target else math.nan
+        last, period = (
+            max((t for _, t in row.reports.values()), default=0),
+            self.ledger.overview.period,
+        )
+        times = (sent for power, sent in self._external if power == target)
+        return max((sent for sent in times if last - period < sent <= last), default=math.nan)
 
     def _assemble(self, instant: int, row: _Open) -> Row:
         setpoints = np.full(self._n, np.nan)
@@ -104,9 +182,11 @@ class Collector:
         agreed = active or {k: r for k, r in reports.items() if r.state != State.STANDBY}
         leader = next(iter((active or reports).values()), None)
         target = row.target if leader is None else leader.reference
-        sent = row.sent if self._shared_clock and target == row.target else math.nan
+        sent, asked = self._sent(row, target), self._asked(row)
+        paused = not agreed and any(PAUSED in report.details for report in reports.values())
         delays = [time - sent for _, time in row.reports.values()]
         late = sum(delay > self.ledger.overview.period for delay in delays)
+        converged = bool(agreed) and all(r.state == State.CONVERGED for r in agreed.values())
         names = Counter(name for report in active.values() for name in report.details)
         return Row(
             instant=instant,
@@ -115,9 +195,10 @@ class Collector:
             setpoints=setpoints,
             meters=row.meters,
             rounds=max((report.rounds for report in agreed.values()), default=math.nan),
-            converged=bool(agreed) and all(r.state == State.CONVERGED for r in agreed.values()),
+            converged=converged or paused or not asked,  # Those leave nothing to solve.
             shortfall=leader.shortfall if leader else 0.0,
-            missed=self._n - len(reports) + late,
+            missed=self._n - len(reports) + late if asked else 0,
+            paused=paused,
             latency=max(delays, default=math.nan),
             problems=self._problems(active),
             details={
@@ -141,3 +222,17 @@ class Collector:
             window = (whole.p_min + part * (whole.p_max - whole.p_min) for part in (low, high))
             problems.append((Fleet(whole.cost, *window), float(demand.sum()), power))
         return problems
+
+
+def _count_lapses(row: _Open, following: _Open) -> None:
+    """A release between two instants has no row, so it weighs in the first one's meters."""
+    for agent, lapsed in following.lapsed_at.items():
+        if all(
+            agent in known
+            for known in (row.meters, row.reports, following.reports, following.first_power)
+        ):
+            start, end = row.reports[agent][1], following.reports[agent][1]
+            if start < lapsed < end:
+                meter, share = row.meters[agent], (end - lapsed) / (end - start)
+                power = meter.power + share * (following.first_power[agent] - meter.power)
+                row.meters[agent] = meter._replace(power=power)

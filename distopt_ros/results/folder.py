@@ -3,8 +3,12 @@
 import csv
 import itertools
 import json
+import os
 import re
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -49,7 +53,39 @@ def claim_folder(path: Path, *, overwrite: bool) -> None:
     """Create the folder, or empty it of an earlier run if that was asked for."""
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: this is a file, and the output needs a folder")
-    if path.is_dir() and any(path.iterdir()):
+    if path.is_dir():
+        with occupying(path):
+            _empty(path, overwrite)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot create the folder: {error.strerror}") from None
+
+
+@contextmanager
+def occupying(folder: Path) -> Iterator[None]:
+    """While a run occupies its folder, no other can claim it."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # Any other is a file system without locks.
+            if isinstance(error, BlockingIOError):
+                raise InputError(
+                    f"{folder}: a running fleet writes here; choose another folder"
+                ) from None
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _empty(path: Path, overwrite: bool) -> None:
+    if any(path.iterdir()):
         if not overwrite:
             raise InputError(f"{path}: the folder is not empty; choose another or add --overwrite")
         bag = path / "bag"
@@ -62,10 +98,6 @@ def claim_folder(path: Path, *, overwrite: bool) -> None:
             file.unlink()
         if bag.is_dir():
             bag.rmdir()
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot create the folder: {error.strerror}") from None
 
 
 def write_output(folder: Path, results: Results) -> None:

@@ -10,6 +10,9 @@ from distopt_ros.grid.devices import MIXED, SIMULATED
 from distopt_ros.grid.market.revenue import revenue_figures
 from distopt_ros.results.summary import deviations, summarise
 from distopt_ros.scenario.model import Scenario
+from distopt_ros.signals.source import External
+
+FOREIGN_SIGNAL = "the bag's reference"  # of a bag that does not describe its run
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ class Overview:
         if self.mixed_devices:
             return "mixed"
         return "simulated" if self.simulated_devices else "connected"
+
+    @property
+    def external(self) -> bool:
+        """Whether the references come at a pace of their own."""
+        return self.signal in (External.description, FOREIGN_SIGNAL)
 
     @staticmethod
     def of(scenario: Scenario) -> "Overview":

@@ -2,12 +2,11 @@
 
 import math
 import os
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from distopt_ros.core import InputError
+from distopt_ros.core import Fleet, InputError
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.files.bags import read_custom, read_messages
 from distopt_ros.grid.agent import Report, StageReport
@@ -17,10 +16,11 @@ from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
 from distopt_ros.results.folder import RUN, read_output
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview, Results
-from distopt_ros.signals.from_bags import REFERENCE, bag_references
+from distopt_ros.results.model import FOREIGN_SIGNAL, Overview, Results
+from distopt_ros.results.revisions import EVENT, Revisions
+from distopt_ros.signals.from_bags import REFERENCE, Heard, bag_references, spacing
 
-_STATUS, _MEASUREMENT = "distopt_ros/msg/Status", "distopt_ros/msg/Measurement"
+STATUS, _MEASUREMENT = "distopt_ros/msg/Status", "distopt_ros/msg/Measurement"
 _BEHAVIOUR = "distopt_ros/msg/Behaviour"
 _PLAIN = Report.__annotations__.keys() - {"state", "stages", "details", "events"}
 
@@ -28,8 +28,21 @@ _PLAIN = Report.__annotations__.keys() - {"state", "stages", "details", "events"
 class Listener(Collector):
     """Takes messages from rclpy or from rosbags, whose fields have the same names."""
 
-    def hear_reference(self, message: Any) -> None:
-        self.on_reference(message.instant, message.power, _seconds(message.stamp))
+    def __init__(self, ledger: Ledger, fleet: Fleet | None, shared_clock: bool) -> None:
+        super().__init__(ledger, fleet, shared_clock)
+        self._changes = fleet and Revisions(ledger.overview.names, fleet)
+
+    def hear_reference(self, message: Any, carried: float) -> None:
+        """A stamp far from when it was `carried` is sim time or old, and gives no latency."""
+        stamp = _seconds(message.stamp)
+        self.on_reference(
+            message.instant, message.power, stamp if abs(carried - stamp) < 60 else math.nan
+        )
+
+    def hear_parameters(self, event: Any) -> None:
+        """Follow live changes of costs and limits, so that the optimum stays the right one."""
+        if self._changes and (revision := self._changes.after(event)):
+            self.learn_problem(*revision)
 
     def hear_status(self, agent: int, message: Any) -> Report:
         details: dict[str, Any] = {}
@@ -81,10 +94,13 @@ def results_from_bag(bag: Path) -> Results:
     ledger = Ledger(description.overview, "ros", description.algorithm)
     one_host = description.scenario is not None
     listener = Listener(ledger, description.fleet(), one_host)
-    for topic, _, message in read_messages(bag, [REFERENCE, _STATUS, _MEASUREMENT, _BEHAVIOUR]):
+    types = [REFERENCE, STATUS, _MEASUREMENT, _BEHAVIOUR, EVENT]
+    for topic, time, message in read_messages(bag, types):
         owner, kind = ["", *topic.split("/")][-2:]
         if kind == "reference":
-            listener.hear_reference(message)
+            listener.hear_reference(message, time / 1e9)
+        elif kind == "parameter_events":
+            listener.hear_parameters(message)
         elif kind == "behaviour":
             listener.hear_behaviour(message)
         elif kind == "status" and owner in agents:
@@ -99,16 +115,20 @@ def results_from_bag(bag: Path) -> Results:
 
 def _guess_overview(bag: Path) -> Overview:
     """Without a description, the capacity is taken as the largest reference."""
-    references, period = bag_references(bag)
-    names = sorted({topic.split("/")[-2] for topic, _, _ in read_messages(bag, [_STATUS])})
+    references, reports = bag_references(bag), defaultdict[str, list[Heard]](list)
+    for topic, time, status in read_messages(bag, [STATUS]):
+        own = reports[topic.split("/")[-2]]
+        if status.state != State.IDLE:
+            own.append(Heard(time / 1e9, status.instant, status.reference))
+    names = sorted(reports)
     if not names:
         raise InputError(f"{bag}: the bag has no status topics, so there is nothing to report")
     return Overview(
         scenario=bag.name,
-        signal="the bag's reference",
+        signal=FOREIGN_SIGNAL,
         staging="unknown",
-        period=period or 1.0,
-        capacity=float(np.abs(references).max()),
+        period=spacing(max(reports.values(), key=len)),
+        capacity=max(abs(each.power) for each in references),
         middle=0.0,
         names=names,
         kinds=[MIXED] * len(names),

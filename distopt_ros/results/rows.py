@@ -24,6 +24,7 @@ class Row:
     converged: bool
     shortfall: float
     missed: int = 0
+    paused: bool = False
     latency: float = math.nan
     problems: Sequence[tuple[Fleet, float, Floats]] = ()  # each stage, its demand, its answer
     details: Mapping[str, Floats] = field(default_factory=dict)
@@ -64,7 +65,7 @@ class Column(NamedTuple):
 
 COLUMNS = (
     Column("time", "Seconds from the signal's start."),
-    Column("target", "The reference in kW."),
+    Column("target", "The reference in kW; empty while there is none."),
     Column("delivered", "The sum of the meters that reported."),
     Column("setpoints", "The agent's command in kW.", prefix="setpoint"),
     Column("measured", "Its meter in kW.", lambda row: row.metered("power"), "measured"),

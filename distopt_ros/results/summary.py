@@ -42,6 +42,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "capacity": results.capacity,
         **_solver_figures(results, np.ones(len(algorithms), bool)),
         "missed_deadlines": results.missed.sum(),
+        "instants_without_reference": np.isnan(results.target).sum(),
         "missing_measurements": np.isnan(results.measured).sum(),
         "latency_median": np.median(latency) if latency.size else None,
         "latency_max": latency.max() if latency.size else None,
@@ -62,13 +63,15 @@ def summarise(results: Results) -> dict[str, Any]:
 
 
 def deviations(results: Results) -> tuple[Floats, Floats]:
-    """Target and delivered power from the middle of the range, where the target is known.
+    """Target and delivered power from the middle of the range, from the first target to the last.
 
-    A meter that is silent counts as 0 kW. If all are throughout, there is nothing to score.
+    In a gap the last target stands. A meter that is silent counts as 0 kW. If all are
+    throughout, there is nothing to score.
     """
-    known = np.isfinite(results.target) & np.isfinite(results.measured).any()
-    delivered = np.nan_to_num(results.delivered[known])
-    return results.target[known] - results.middle, delivered - results.middle
+    known = np.flatnonzero(np.isfinite(results.target) & np.isfinite(results.measured).any())
+    scored = np.arange(known[0], known[-1] + 1) if known.size else known
+    target = results.target[known[np.searchsorted(known, scored, side="right") - 1]]
+    return target - results.middle, np.nan_to_num(results.delivered[scored]) - results.middle
 
 
 def device_types(results: Results) -> list[str]:

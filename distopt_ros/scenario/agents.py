@@ -36,6 +36,7 @@ def agent_configs(scenario: Scenario) -> list[AgentConfig]:
             weights=[{names[j]: w for j, w in each[agent].items()} for each in weights],
             staging=scenario.keys.staging,
             constants=scenario.constants,
+            hold=None if scenario.signal.published else scenario.keys.reference_timeout,
         )
         for agent, name in enumerate(names)
     ]

@@ -1,10 +1,11 @@
 """A scenario, checked and ready to simulate or launch."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from distopt_ros.core import Graph
 from distopt_ros.core.protocol.frames import Timing
+from distopt_ros.grid.devices import SIMULATED
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.faults import Fault
 from distopt_ros.scenario.roster import Roster
@@ -32,6 +33,14 @@ class Scenario:
     signal: SignalSource
     faults: list[Fault]
     hosts: dict[str, HostKeys]
+
+    def with_simulated_devices(self) -> "Scenario":
+        devices = [
+            [replace(device, driver=SIMULATED, settings={}) for device in own]
+            for own in self.roster.devices
+        ]
+        keys = self.keys.model_copy(update={"emulate": False})
+        return replace(self, keys=keys, roster=replace(self.roster, devices=devices))
 
     def document(self) -> dict[str, Any]:
         """The fleet and its settings as a scenario that refers to no file, for a bag."""

@@ -11,6 +11,7 @@ from pydantic import Field, create_model
 
 from distopt_ros.core import FAMILIES
 from distopt_ros.core.protocol.frames import Timing
+from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.files.tables.times.stamps import DATE_ORDERS
 from distopt_ros.files.validation import Keys, Several, Text, Values, Whole
 from distopt_ros.grid.devices import DEVICE_TYPES, IDEAL, LONGEST, SIMULATED, Device
@@ -178,6 +179,9 @@ class ScenarioKeys(Keys):
 
     price: Text | float | None = flag("market", "PRICE", "$/MWh, or a price file.", stored=False)
     agents_per_process: Whole | None = _ros("N", "Agents that share a process.", ge=1)
+    reference_timeout: float = _ros(
+        "SECONDS", "Seconds for which an external reference is held.", TIMEOUT, ge=0, le=86_400
+    )
     respawn: bool = _ros("", "Restart an agent or a bridge that dies.", False, stored=False)
     emulate: bool = key("Start emulators for the devices' drivers.", False, stored=False)
     protocol: ProtocolKeys = key("The protocol's patience.", {}, validate_default=True)

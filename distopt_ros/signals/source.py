@@ -69,8 +69,9 @@ class Series(SignalSource):
     def __init__(self, values: Floats, description: str) -> None:
         self._values, self.description, self.instants = values, description, len(values)
 
-    def reference(self, instant: int) -> float:
-        return float(self._values[instant])
+    def reference(self, instant: int) -> float | None:
+        """None in a recording's gap."""
+        return None if np.isnan(value := self._values[instant]) else float(value)
 
     def series(self) -> Floats:
         return self._values

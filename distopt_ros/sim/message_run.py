@@ -83,7 +83,7 @@ class MessageRun:
         self.collector.on_reference(instant, target, self.now)
         for listener in self.scenario.listeners:
             if listener in self.agents:
-                self.agents[listener].peer.hear(instant, target, self.now)
+                self.agents[listener].hear(instant, target, self.now)
 
     def _send(self, sender: int, frame: Frame) -> None:
         neighbours, draw = self._configs[sender].topology.neighbours, self._random.random

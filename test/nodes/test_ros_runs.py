@@ -193,4 +193,4 @@ runtime.run_nodes(create, "stuck")
     environment = os.environ | {"ROS_DOMAIN_ID": str(DOMAIN)}
     command = [sys.executable, "-c", code]
     done = subprocess.run(command, env=environment, capture_output=True, timeout=120, check=False)
-    assert (done.returncode, done.stdout) == (-signal.SIGALRM, b"closed\n")
+    assert (done.returncode, done.stdout) == (0, b"closed\n")

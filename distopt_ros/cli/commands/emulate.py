@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import signal
 
+from distopt_ros.deploy.launcher import end_with_launcher
 from distopt_ros.drivers.emulation.site import Site
 from distopt_ros.scenario.reader import load_scenario
 
@@ -13,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    end_with_launcher()
     scenario = load_scenario(args.scenario)
     devices = [device for own in scenario.roster.devices for device in own]
     asyncio.run(_serve(Site(devices, scenario.keys.seed)))

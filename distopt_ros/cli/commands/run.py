@@ -5,7 +5,7 @@ import json
 
 from distopt_ros.cli.options import add_keys, add_output_options, add_scenario_options, overrides
 from distopt_ros.deploy.plan import Plan
-from distopt_ros.deploy.startup import RunOptions, load_plan
+from distopt_ros.deploy.startup import LOG_LEVELS, RunOptions, load_plan
 from distopt_ros.deploy.supervisor import run_plan
 
 
@@ -15,11 +15,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--network", action="store_true", help="let a host file reach its peers")
 
 
-def add_ros_options(parser: argparse.ArgumentParser) -> None:
+def add_ros_options(parser: argparse.ArgumentParser, namespace: str = "") -> None:
     add_output_options(parser)
-    parser.add_argument("--namespace", default="", help="the ROS namespace of the whole fleet")
+    parser.add_argument(
+        "--namespace", default=namespace, help="the ROS namespace of the whole fleet"
+    )
     add_keys(parser, "ros")
     parser.add_argument("--keystore", metavar="DIR", help="enforce SROS 2 with these keys")
+    parser.add_argument("--no-record", dest="record", action="store_false", help="write no bag")
+    parser.add_argument("--use-sim-time", action="store_true", help="let /clock pace the signal")
+    parser.add_argument(
+        "--params-file", metavar="FILE", help="ROS parameters that override the plan's"
+    )
+    parser.add_argument("--log-level", choices=LOG_LEVELS, default=RunOptions.log_level)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -27,11 +35,8 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def start(plan: Plan, args: argparse.Namespace) -> int:
-    network = getattr(args, "network", False)
-    options = RunOptions(
-        args.out, args.overwrite, args.namespace, network, args.keystore, args.json
-    )
-    status, out = run_plan(plan, options)
+    given = {name: value for name, value in vars(args).items() if hasattr(RunOptions, name)}
+    status, out = run_plan(plan, RunOptions(**given, quiet=args.json))
     if args.json:
         written = out is not None and (out / "summary.json").is_file()
         print(json.dumps(json.loads((out / "summary.json").read_text()) if out and written else {}))

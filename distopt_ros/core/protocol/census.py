@@ -15,6 +15,7 @@ class Census(NamedTuple):
     unused_links: float
     depth: float
     quiet: float  # s for which an agent that was lost may still hold a setpoint
+    switches: float = 0  # the operator's pauses and resumptions; an odd count is a pause
 
     @property
     def network(self) -> Network:

@@ -18,6 +18,17 @@ class Lease:
         self.heard_at = -math.inf  # when this agent last heard the reference itself
         self.took_part: dict[str, float] = {}  # when each neighbour's last instant started
         self._end = self._quiet_until = self._withhold_until = -math.inf
+        self.switches = 0  # as in `Census`, where the greatest count wins
+        self._pause_unconfirmed = False
+
+    @property
+    def paused(self) -> bool:
+        return self.switches % 2 == 1
+
+    def switch(self, paused: bool) -> None:
+        """Counts on even if nothing changes here, to outbid what another listener was told."""
+        self.switches += 2 if paused == self.paused else 1
+        self._pause_unconfirmed = paused
 
     def held(self, now: float) -> bool:
         return now < self._end
@@ -40,10 +51,15 @@ class Lease:
     def may_deliver(self, census: Census) -> bool:
         """True on at most one side of any split."""
         majority = 2 * census.agents + census.casting_votes > self._topology.fleet_size
-        return census.hearing > 0 and (majority or census.listeners == self._topology.listeners)
+        entitled = majority or census.listeners == self._topology.listeners
+        return entitled and census.hearing > 0 and census.switches % 2 == 0
 
     def renew(self, census: Census, started: float, now: float) -> bool:
         """Take the lease for the instant that began at `started`, or give it up."""
+        self.switches = max(self.switches, int(census.switches))
+        if self._pause_unconfirmed and not self.paused:  # It had missed a resumption.
+            self.switches += 1
+        self._pause_unconfirmed &= census.switches % 2 == 0
         granted = self.may_deliver(census)
         self._end = started + self._timing.lease if granted else -math.inf
         waits = granted and census.agents < self._topology.fleet_size

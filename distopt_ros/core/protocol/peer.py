@@ -7,7 +7,7 @@
 | Deferring | Lets the last instant's root lead, if that was another | 75 ms pass, and it leads | Counting |
 | Joining | Waits for the neighbour that was nearest the root | That one's `WAVE`, or 50 ms | Counting |
 | Counting | Passes the `WAVE` on, and sums who is present | Its part may deliver | Solving |
-| | | Its part may not | Resting, as `STANDBY` |
+| | | Its part may not, or is paused | Resting, as `STANDBY` |
 | Solving | Answers the algorithm's requests | The algorithm ends | Withholding |
 | Withholding | Waits out the lease of any agent that was lost | That lease ends | Resting, as `CONVERGED` or `UNCONVERGED` |
 | Any | | A newer `WAVE` arrives | Joining |
@@ -35,6 +35,7 @@ from distopt_ros.core.protocol.lease import Lease
 from distopt_ros.core.protocol.links import Links
 
 FAR_OFF = 10  # instants
+LARGEST = 1e30  # kW of a reference
 _MOST_ATTEMPTS = 1000
 _LOSS_MEMORY = 30  # instants
 
@@ -93,7 +94,7 @@ class Peer:
             program,
             send,
         )
-        self._lease, self._dropped = Lease(topology, timing), 0
+        self.lease, self._dropped = Lease(topology, timing), 0
         self._instant: _Instant | None = None
         self._attempt: Attempt | None = None
         self._execution: Execution | None = None
@@ -111,16 +112,28 @@ class Peer:
 
     @property
     def dispatching(self) -> bool:
-        return self._lease.held(self._now)
+        return self.lease.held(self._now)
+
+    @property
+    def current(self) -> tuple[int, float] | None:
+        """The latest instant, and when it started."""
+        return (self._instant.number, self._instant.started) if self._instant else None
+
+    def switch(self, paused: bool, now: float) -> None:
+        """Pause or resume the fleet. A pause takes the instant again, if there is time for that."""
+        self._now = now
+        self.lease.switch(paused)
+        if paused and self._instant and now - self._instant.started < self._timing.deadline / 2:
+            self._restart()
 
     def hear(self, serial: int, reference: float, now: float) -> None:
-        """Take a reference from the grid operator."""
+        """Take the reference of an instant. `serial` counts those, as far as the caller knows."""
         self._now = now
-        if not abs(reference) <= 1e30:
+        if not abs(reference) <= LARGEST:
             self._drop("a reference that is not a finite number")
             return
-        self._lease.heard_at = now
-        if self._already_spread(serial, reference):
+        self.lease.heard_at = now
+        if self._already_spread(serial):
             return
         ahead = serial - self._last_counted
         follows = ahead > 0 and (ahead <= FAR_OFF or not self.dispatching)
@@ -168,18 +181,15 @@ class Peer:
         self._advance()
         if not self._concluded and now - self._progressed >= 0.9 * timing.resend:
             self._ask_again()
-        if self._lease.expire(now):
+        if self.lease.expire(now):
             self.events.append("no instant arrived in time; back to the baseline")
             self._report(State.IDLE, usable=False)
 
-    def _already_spread(self, serial: int, reference: float) -> bool:
+    def _already_spread(self, serial: int) -> bool:
         current = self._instant
-        if current is None:
+        if current is None or self._now - current.started >= self._timing.lease:
             return False
-        age = self._now - current.started
-        if (serial, reference) == (current.serial, current.reference):
-            return age < (self._timing.lease if serial else 0.5 * self._timing.period)
-        return age < self._timing.lease and 0 < serial < current.serial < serial + FAR_OFF
+        return serial <= current.serial < serial + FAR_OFF
 
     def _lead(self) -> None:
         instant, self._pending = self._pending, None
@@ -216,7 +226,7 @@ class Peer:
             return
         heard = Announcement(*frame.values)
         sane = 0 <= heard.hops < self._topology.fleet_size and heard.age >= 0
-        if not (sane and abs(heard.reference) <= 1e30 and wave.attempt <= _MOST_ATTEMPTS):
+        if not (sane and abs(heard.reference) <= LARGEST and wave.attempt <= _MOST_ATTEMPTS):
             self._drop(f"a message from {sender} with values out of range")
             return
         if self._supersedes(wave, sender):
@@ -227,9 +237,7 @@ class Peer:
                 instant = _Instant(wave.instant, heard.reference, int(heard.serial), started)
             instant.reference = heard.reference
             self._start(instant, wave)
-            if self._pending and self._already_spread(
-                self._pending.serial, self._pending.reference
-            ):
+            if self._pending and self._already_spread(self._pending.serial):
                 self._pending = None
         attempt = self._attempt
         if attempt is None or self._instant is None or attempt.wave != wave:
@@ -243,7 +251,7 @@ class Peer:
         if sender not in attempt.heard:
             self.links.answered(sender)
             attempt.heard[sender] = heard
-            self._lease.took_part[sender] = self._instant.started
+            self.lease.took_part[sender] = self._instant.started
             self._advance()
 
     def _supersedes(self, wave: Wave, sender: str) -> bool:
@@ -293,7 +301,7 @@ class Peer:
         awaited = attempt.awaited()
         lost = [name for name in awaited if not self.links.worth_asking(name)]
         if lost:
-            self._lease.lose(lost)
+            self.lease.lose(lost)
             self._restart()
             return
         instant, number, priority = attempt.wave
@@ -322,7 +330,7 @@ class Peer:
             self._progressed = self._now
         if self._execution.advance():
             self._progressed = self._now
-        if self._execution.finished and not self._lease.withholding(self._now):
+        if self._execution.finished and not self.lease.withholding(self._now):
             self._conclude()
 
     def _choose_parent(self, attempt: Attempt) -> None:
@@ -344,17 +352,18 @@ class Peer:
             agents=1,
             casting_votes=topology.rank == 0,
             listeners=topology.listens,
-            hearing=self._lease.hearing(self._now),
+            hearing=self.lease.hearing(self._now),
             unused_links=len(topology.neighbours) - len(attempt.links),
             depth=attempt.hops,
-            quiet=self._lease.quiet(self._now),
+            quiet=self.lease.quiet(self._now),
+            switches=self.lease.switches,
         )
         steps, weights = self._program.begin(instant.number, instant.reference, root)
         return Execution(attempt, steps, weights, own, self._on_census, self._timing.max_rounds)
 
     def _on_census(self, census: Census) -> bool:
         assert self._instant is not None
-        if granted := self._lease.renew(census, self._instant.started, self._now):
+        if granted := self.lease.renew(census, self._instant.started, self._now):
             self._last_counted = self._instant.number
         return granted
 
@@ -365,10 +374,10 @@ class Peer:
         execution = self._execution
         if execution is None or execution.census is None:
             self._report(State.UNCONVERGED, usable=False)
-        elif not self._lease.may_deliver(execution.census):
+        elif not self.lease.may_deliver(execution.census):
             self._report(State.STANDBY, usable=False)
         else:
-            usable = not self._lease.withholding(self._now)
+            usable = not self.lease.withholding(self._now)
             done = usable and execution.converged
             self._report(State.CONVERGED if done else State.UNCONVERGED, usable)
 

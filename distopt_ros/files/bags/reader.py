@@ -98,7 +98,9 @@ def _locate(bag: Path) -> Path:
     for folder in (bag.parent,) if bag.name == "metadata.yaml" else (bag, bag / "bag"):
         if folder.is_dir() and ((folder / "metadata.yaml").is_file() or _unlisted(folder)):
             return folder
-    raise InputError(f"{bag}: not a bag; give a bag's folder, a folder with bag/, or one of its files")
+    raise InputError(
+        f"{bag}: not a bag; give a bag's folder, a folder with bag/, or one of its files"
+    )
 
 
 def _is_mcap(path: Path) -> bool:

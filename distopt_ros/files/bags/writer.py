@@ -91,8 +91,8 @@ class BagWriter:
         totals = {key: count + self._earlier_counts.get(key, 0) for key, count in counts.items()}
         self._segment.publish(self._metadata([file], counts))
         metadata = self._metadata([*self._finished, file], totals)
-        with replacing(self._folder / "metadata.yaml") as stream:
-            stream.write("rosbag2_bagfile_information:\n" + indent(metadata, "  "))
+        with replacing(self._folder / "metadata.yaml") as listing:
+            listing.write("rosbag2_bagfile_information:\n" + indent(metadata, "  "))
         self._changed = False
         if self._segment.full:
             following = self._new_segment(len(self._finished) + 1)
@@ -144,7 +144,9 @@ def _extent(start: int, end: int, counts: Mapping[int, int]) -> str:
 
 
 def _announce(segment: Segment, topic: _Topic) -> None:
-    segment.stream.add_channel(topic.channel, topic.name, topic.msgtype, topic.definition, topic.about)
+    segment.stream.add_channel(
+        topic.channel, topic.name, topic.msgtype, topic.definition, topic.about
+    )
 
 
 def _volatile(reliable: bool, depth: int) -> bag.Qos:

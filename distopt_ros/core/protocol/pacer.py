@@ -1,0 +1,50 @@
+"""Turns references that come at any pace into one for each instant."""
+
+import math
+
+TIMEOUT = 5.0  # s for which a reference is held, by default
+# An instant begins with the first reference in this window about its time, or else at the
+# window's end with the latest one. In periods; two starts must stay within a lease of each other.
+_EARLY, _LATE = 0.1, 0.2
+_ASTRAY = 0.35  # periods by which another listener's timing may differ before it is adopted
+
+
+class Pacer:
+    """`hear` and `tick` return the instant to begin and its reference, when there is one."""
+
+    def __init__(self, period: float, timeout: float) -> None:
+        self._period, self._timeout = period, timeout
+        self._epoch: float | None = None  # when instant 0 was due, on the caller's steady clock
+        self._phase = 0.0  # periods by which the instants are offset from that, at most a half
+        self._next = 0
+        self._reference, self._heard_at, self._unused = 0.0, -math.inf, False
+
+    def hear(self, serial: int, reference: float, now: float) -> tuple[int, float] | None:
+        """The first reference's `serial` numbers its instant. From then on, time does."""
+        if self._epoch is None:
+            self._epoch, self._next = now - serial * self._period, serial
+        elapsed = (now - self._epoch) / self._period
+        if now - self._heard_at > self._timeout + self._period and round(elapsed) >= self._next:
+            self._phase = elapsed - round(elapsed)  # After a gap, there is no reason to wait.
+        self._reference, self._heard_at, self._unused = reference, now, True
+        return self._begin(elapsed + _EARLY)
+
+    def tick(self, now: float) -> tuple[int, float] | None:
+        if self._epoch is None or not (self._unused or now - self._heard_at <= self._timeout):
+            return None
+        return self._begin((now - self._epoch) / self._period - _LATE)
+
+    def align(self, instant: int, started: float) -> None:
+        """Fall in with an instant of the fleet, which another listener may have begun."""
+        epoch = started - instant * self._period
+        if self._epoch is not None:
+            offset = (epoch - self._epoch) / self._period - self._phase
+            if instant == self._next - 1 or abs(offset) <= _ASTRAY:
+                return
+        self._epoch, self._phase, self._next = epoch, 0.0, instant
+
+    def _begin(self, elapsed: float) -> tuple[int, float] | None:
+        if (instant := math.floor(elapsed - self._phase)) < self._next:
+            return None
+        self._next, self._unused = instant + 1, False
+        return instant % 2**32, self._reference

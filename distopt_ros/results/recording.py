@@ -1,0 +1,66 @@
+"""What a replay repeats of a bag: the reference of each instant, and the agents' changes."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distopt_ros.core import Floats
+from distopt_ros.core.protocol.pacer import TIMEOUT
+from distopt_ros.core.protocol.peer import State
+from distopt_ros.files.bags import read_messages
+from distopt_ros.grid.agent import problem_checksum
+from distopt_ros.results.description import Description
+from distopt_ros.results.playback import STATUS
+from distopt_ros.results.revisions import EVENT, Revisions
+from distopt_ros.scenario.parameters import problem_parameters
+from distopt_ros.signals.from_bags import Heard, bag_references, keeps_time, per_instant, spacing
+
+
+def recorded_signal(bag: Path, description: Description | None) -> tuple[Floats, float, int]:
+    """kW in each instant, with NaN in gaps; the period; and the number of the first instant."""
+    heard = bag_references(bag)
+    period = description.overview.period if description else spacing(heard)
+    hold = ((description and description.scenario) or {}).get("reference_timeout", TIMEOUT)
+    if description and description.overview.external:
+        followed = _followed(bag)  # what the listeners made of the references
+        if followed and keeps_time(followed, period):
+            heard, hold = followed, 0.0
+    elif keeps_time(heard, period):
+        hold = 0.0 if description else hold
+    return per_instant(heard, period, hold), period, heard[0].instant
+
+
+def recorded_changes(bag: Path, description: Description, first: int) -> dict[str, list[Any]]:
+    """For each agent, its parameter `changes`. Its reports tell when it began to use each."""
+    if (fleet := description.fleet()) is None:
+        return {}
+    names, changes = description.overview.names, defaultdict(list)
+    revisions, known = Revisions(names, fleet), {}
+    for _, _, event in read_messages(bag, [EVENT]):
+        if revision := revisions.after(event):
+            known[problem_checksum(revision[1])] = revision[1]
+    planned = {name: fleet.select(np.array([agent])) for agent, name in enumerate(names)}
+    in_use = {name: problem_checksum(own) for name, own in planned.items()}
+    reports = read_messages(bag, [STATUS]) if known else ()
+    known |= {in_use[name]: own for name, own in planned.items()}
+    since = dict.fromkeys(names, 0)
+    for topic, _, status in reports:
+        if (name := topic.split("/")[-2]) not in since or status.state == State.IDLE:
+            continue
+        if status.terms != in_use[name] and status.terms in known:
+            in_use[name], values = status.terms, problem_parameters(known[status.terms])
+            changes[name].append(
+                {"instant": min(since[name], max(status.instant - first, 0)), "cost": ""} | values
+            )
+        since[name] = max(status.instant - first + 1, 0)
+    return dict(changes)
+
+
+def _followed(bag: Path) -> list[Heard]:
+    followed: list[Heard] = []
+    for _, time, status in read_messages(bag, [STATUS]):
+        if status.state != State.IDLE and (not followed or status.instant > followed[-1].instant):
+            followed.append(Heard(time / 1e9, status.instant, status.reference))
+    return followed
