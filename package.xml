@@ -37,6 +37,7 @@
   <test_depend>launch_testing_ament_cmake</test_depend>
   <test_depend>launch_testing_ros</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>ros2param</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

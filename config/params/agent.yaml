@@ -11,6 +11,7 @@
     fleet_size: 1
     # neighbours: [charger]
     # neighbour_ranks: [1]
+    exclusive: true
     listens: true
     listeners: 1
     period: 1.0             # s

@@ -29,4 +29,7 @@ def read_host_file(document: Document) -> Plan:
     with document.locating():
         document.require_version(VERSION_KEY, VERSION)
         ignored = {VERSION_KEY, "emulated"}
-        return Plan.read({k: v for k, v in document.data.items() if k not in ignored})
+        plan = Plan.read({k: v for k, v in document.data.items() if k not in ignored})
+    for agent in plan.nodes("agent").values():  # A file may not say whose reference counts.
+        agent.setdefault("external", not plan.nodes("signal_source"))
+    return plan

@@ -25,6 +25,7 @@ from distopt_ros.scenario.parameters import PROBLEM, problem_parameters, read_pr
 NODE_NAME = r"[A-Za-z_]\w*"
 _PERIOD = Declared(1.0, "Seconds from one instant to the next.", least=0.001)
 _TIMEOUT = Declared(TIMEOUT, "Seconds for which the last reference is held.", least=0)
+_EXCLUSIVE = Declared(False, "Whether no other node may stand in for an absent one of the fleet.")
 _DEVICES = Declared("", "JSON list of the agent's devices; empty means one ideal device.")
 AGENT = {
     **PROBLEM,
@@ -41,6 +42,7 @@ AGENT = {
         "Whether any node may give the reference; or else signal_source alone, once an instant.",
     ),
     "reference_timeout": _TIMEOUT,
+    "exclusive": _EXCLUSIVE,
     "memory": Declared("", "Path of a file in which a listener keeps a pause through a restart."),
     "changes": Declared("", "JSON list of costs and limits, each with the instant it starts at."),
     "period": _PERIOD,
@@ -62,7 +64,7 @@ BRIDGE = {
     "period": _PERIOD,
     "devices": _DEVICES,
     "seed": Declared(0, "Seed of simulated noise, spikes and stalls."),
-    "exclusive": Declared(False, "Whether no other node may stand in for an absent agent."),
+    "exclusive": _EXCLUSIVE,
 }
 SIGNAL_SOURCE = {
     "targets": Declared("", "Path of a file with one reference in kW, or nan, on each line."),
@@ -76,12 +78,17 @@ SIGNAL_SOURCE = {
 _DESCRIPTION = Declared("", "Path of the JSON description of the run, as the plan writes it.")
 MONITOR = {
     "description": _DESCRIPTION,
+    "exclusive": _EXCLUSIVE,
     "out": Declared("", "The output folder."),
     "price": Declared("", "A price in $/MWh, or the path of a price file."),
     "shared_clock": Declared(True, "Whether all nodes stamp by one clock, so latency is known."),
     "quiet": Declared(False, "Print no status line and no summary."),
 }
-RECORDER = {"description": _DESCRIPTION, "out": Declared("", "The output folder, for bag/.")}
+RECORDER = {
+    "description": _DESCRIPTION,
+    "out": Declared("", "The output folder, for bag/."),
+    "exclusive": _EXCLUSIVE,
+}
 
 
 def devices_parameter(devices: Sequence[Device]) -> str:

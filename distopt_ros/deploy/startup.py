@@ -168,10 +168,10 @@ def _extra(
         agent["changes"] = process.nodes[node].get("changes") or json.dumps([{"instant": 0}])
     by_kind: dict[str, dict[str, Any]] = {
         "agent": agent,
-        "bridge": {"exclusive": True},
         "monitor": {"out": str(out), "quiet": options.quiet},
         "recorder": {"out": str(out)},
     }
     # A launch file may set this for all nodes, which a false here would undo.
     simulated = {"use_sim_time": True} if options.use_sim_time else {}
-    return by_kind.get(process.executable, {}) | simulated
+    exclusive = {} if process.executable == "signal_source" else {"exclusive": True}
+    return by_kind.get(process.executable, {}) | simulated | exclusive

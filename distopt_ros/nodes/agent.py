@@ -49,7 +49,13 @@ class AgentNode(BaseNode):
         self._told: object = None
         self._bridge_seen = False
         self._live_reference_at = -math.inf
-        gate = partial(Gate, self, witness=topics.STATUS.of(name), warn=self._peer.events.append)
+        gate = partial(
+            Gate,
+            self,
+            warn=self._peer.events.append,
+            exclusive=self.settings["exclusive"],
+            witness=topics.STATUS.of(name),
+        )
         for neighbour in config.topology.neighbours:
             exchange, on_exchange = (
                 topics.EXCHANGE.of(neighbour),
@@ -61,7 +67,7 @@ class AgentNode(BaseNode):
         if config.topology.listens:
             external, memory = self.settings["external"], self.settings["memory"]
             topic = topics.EXTERNAL_REFERENCE if external else topics.REFERENCE
-            references = gate(topic, exclusive=not external, recheck=0.0)
+            references = gate(topic, exclusive=True, recheck=0.0)
             self._reference = subscribe_through(self, references, self._on_reference)
             PauseServices(self, self._peer, Path(memory) if memory else None)
         self.add_on_set_parameters_callback(self._validate)

@@ -22,12 +22,12 @@ _OLD = 2.0  # s from a message's stamp to its sending, beyond which it is a reco
 
 
 def publisher(node: Node, topic: Topic) -> Any:
-    return node.create_publisher(message_type(topic), topic.name, _qos(topic))
+    return node.create_publisher(_message_type(topic), topic.name, _qos(topic))
 
 
 def subscribe(node: Node, topic: Topic, callback: Callable[..., object], **options: Any) -> Any:
     return node.create_subscription(
-        message_type(topic), topic.name, callback, _qos(topic), **options
+        _message_type(topic), topic.name, callback, _qos(topic), **options
     )
 
 
@@ -86,7 +86,7 @@ def announce_when(node: BaseNode, ready: Callable[[], bool]) -> None:
     node.every(0.2, lambda: announcer.publish(name) if ready() else None)
 
 
-def message_type(topic: Topic) -> Any:
+def _message_type(topic: Topic) -> Any:
     module, _, name = topic.type.rpartition("/")
     return getattr(importlib.import_module(module.replace("/", ".")), name)
 

@@ -33,7 +33,7 @@ class Gate:
         witness: Topic | None = None,
         recheck: float = 10.0,
     ) -> None:
-        self.topic, self.exclusive = topic, exclusive
+        self.topic, self.exclusive = topic, exclusive and bool(topic.senders)
         self.strangers: set[str] = set()  # those that publish now
         self._node, self._witness, self._recheck = node, witness, recheck
         self._warn = warn
@@ -66,14 +66,14 @@ class Gate:
             welcome = set(self.topic.senders)
         else:
             players = self._names(self._witness).values() if self._witness else ()
-            welcome = set(names.values()).difference(players)
+            welcome = set(names.values()).difference(players, [_UNKNOWN] * bool(self.topic.senders))
         self._verdicts = {publisher: name in welcome for publisher, name in names.items()}
         strangers = set(names.values()) - welcome - {_UNKNOWN}
         for name in sorted(strangers - self.strangers):
             self._warn(f"ignoring {name}, which has no business publishing {self.topic.name}")
         self.strangers = strangers
         self._publishers = count if len(names) >= count else -1
-        self._checked_at = -math.inf if _UNKNOWN in names.values() and self.exclusive else now
+        self._checked_at = -math.inf if _UNKNOWN in names.values() else now
 
     def _names(self, topic: Topic) -> dict[bytes, str]:
         found = self._node.get_publishers_info_by_topic(topic.name)

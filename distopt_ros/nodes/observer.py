@@ -28,5 +28,11 @@ class Observer(BaseNode):
     def watch(self, topic: topics.Topic, handler: Handler, raw: bool = False) -> None:
         """The agents and the bridges warn of strangers."""
         witness = None if topic.senders else topics.STATUS.of(self.description.overview.names[0])
-        gate = Gate(self, topic, witness=witness, warn=self.get_logger().debug)
+        gate = Gate(
+            self,
+            topic,
+            self.get_logger().debug,
+            exclusive=self.settings["exclusive"],
+            witness=witness,
+        )
         subscribe_through(self, gate, handler, raw=raw)

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from time import time_ns
-from typing import Any
 
-from rclpy.serialization import serialize_message
+from rcl_interfaces.msg import ParameterEvent
+from rclpy.serialization import deserialize_message
 
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import RECORDER
@@ -37,7 +37,9 @@ class Recorder(Observer):
                 subscribe(self, topic, write, raw=True)
             if self.description.scenario is not None:  # Split hosts keep their costs to themselves.
                 channel = self._add(bag, topics.PARAMETER_EVENTS)
-                subscribe(self, topics.PARAMETER_EVENTS, partial(self._on_parameters, channel))
+                subscribe(
+                    self, topics.PARAMETER_EVENTS, partial(self._on_parameters, channel), raw=True
+                )
         except OSError as error:
             self._give_up(error)
         self.every(CHECKPOINT, partial(self._attempt, BagWriter.checkpoint))
@@ -47,9 +49,10 @@ class Recorder(Observer):
         name = self.resolve_topic_name(topic.name)
         return bag.add_topic(name, topic.type, reliable=topic.reliable, depth=topic.depth)
 
-    def _on_parameters(self, channel: int, event: Any) -> None:
+    def _on_parameters(self, channel: int, data: bytes) -> None:
+        event = deserialize_message(data, ParameterEvent)
         if event.node in self.agent_nodes and changed_terms(event):
-            self._write(topics.PARAMETER_EVENTS.name, channel, serialize_message(event))
+            self._write(topics.PARAMETER_EVENTS.name, channel, data)
 
     def _write(self, topic: str, channel: int, data: bytes, _: float = 0.0) -> None:
         self._unheard.discard(topic)

@@ -69,7 +69,11 @@ def _require_alone(keys: ScenarioKeys, document: Document, chosen: str) -> None:
 
 
 def _droop(keys: ScenarioKeys) -> Droop | None:
-    given = sorted(key for key in keys.model_fields_set if key.startswith("droop_"))
+    given = sorted(
+        key
+        for key, field in ScenarioKeys.model_fields.items()
+        if key.startswith("droop_") and getattr(keys, key) != field.default
+    )
     if not given:
         return None
     if keys.droop_nominal is None or keys.signal is None:

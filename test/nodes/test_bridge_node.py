@@ -18,7 +18,7 @@ from distopt_ros.nodes.endpoints import publisher, subscribe
 
 
 @pytest.mark.ros
-def test_an_instant_is_metered_even_if_the_next_setpoint_comes_before_it_has_settled(tmp_path):
+def test_every_instant_of_a_stand_in_is_metered_and_its_recordings_are_ignored(tmp_path):
     (meter := tmp_path / "meter.csv").write_text("power\n1.5\n")
     settings = {"path": str(tmp_path / "log.csv"), "meter": str(meter), "timeout": 600}
     devices = devices_parameter([Device("battery", -2, 2, driver="csv", settings=settings)])
@@ -36,6 +36,13 @@ def test_an_instant_is_metered_even_if_the_next_setpoint_comes_before_it_has_set
                 setpoints.publish(Setpoint(instant=instant, power=1.0))
             assert agent.wait(lambda: metered[-1].instant == 8)
             assert (7, 1.5) in [(message.instant, message.power) for message in metered]
+            old = Setpoint(instant=9, power=-2.0)
+            old.stamp.sec = 1_700_000_000
+            for setpoint in (old, Setpoint(instant=20, power=0.5)):
+                setpoints.publish(setpoint)
+            setpoints.publish(Setpoint(instant=21, power=0.5))
+            assert agent.wait(lambda: metered[-1].instant == 20)
+            assert 9 not in [message.instant for message in metered]
         finally:
             bridge.terminate()
             bridge.wait(PATIENCE)

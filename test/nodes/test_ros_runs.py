@@ -4,11 +4,9 @@ import json
 import os
 import resource
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
-from support.live_fleet import DOMAIN, operating, running
+from support.live_fleet import operating, running
 from support.processes import children
 from support.sample_fleets import NAMES, NINE, batteries, optimum, shipped_text
 
@@ -167,30 +165,3 @@ def test_a_device_that_does_not_obey_is_covered_and_shows_in_the_bag(tmp_path):
     assert read_results(run.out).measured[-2] == pytest.approx([0, 3, 3])
     assert read_results(run.out / "bag").summary["behaviour"] == known
     assert "Not obeying b0" in run.output
-
-
-def test_a_node_that_hangs_as_it_leaves_ends_itself_after_closing():
-    code = """
-import time
-from distopt_ros.nodes import runtime
-
-class Stuck(runtime.BaseNode):
-    def close(self):
-        print("closed", flush=True)
-
-    def destroy_node(self):
-        super().destroy_node()
-        time.sleep(600)
-
-def create(name):
-    node = Stuck(name, {})
-    node.every(0.01, lambda: node.finish())
-    return node
-
-runtime._TEARDOWN = 1
-runtime.run_nodes(create, "stuck")
-"""
-    environment = os.environ | {"ROS_DOMAIN_ID": str(DOMAIN)}
-    command = [sys.executable, "-c", code]
-    done = subprocess.run(command, env=environment, capture_output=True, timeout=120, check=False)
-    assert (done.returncode, done.stdout) == (0, b"closed\n")

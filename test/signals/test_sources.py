@@ -5,6 +5,7 @@ import sys
 
 from support.sample_fleets import NINE
 
+import numpy as np
 import pytest
 import yaml
 
@@ -95,5 +96,6 @@ def test_a_live_source_runs_in_the_node_and_may_have_nothing_to_say(site, tmp_pa
     with running("run", path, out=tmp_path / "out", PYTHONPATH=found) as run:
         run.finish()
     results = read_results(tmp_path / "out")
-    assert dict(zip(results.time, results.target, strict=True)) == {0: 3, 1: 4, 3: 6, 4: 7}
+    np.testing.assert_array_equal([results.time, results.target], [range(5), [3, 4, np.nan, 6, 7]])
+    assert results.delivered[2] == 0 < results.summary["rmse"]
     assert (tmp_path / "log").read_text() == "closed"

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -19,6 +20,7 @@ pytest.importorskip("distopt_ros.msg", reason="the messages are not built")
 
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
+from std_srvs.srv import Trigger  # noqa: E402
 
 from distopt_ros.deploy import topics  # noqa: E402
 from distopt_ros.msg import Reference  # noqa: E402
@@ -32,7 +34,7 @@ _serial = itertools.count()
 class Run:
     def __init__(self, words, out, environment):
         self.out, self.namespace = out, f"fleet_{os.getpid()}_{next(_serial)}"
-        options = ["--out", out, "--namespace", self.namespace]
+        options = ["--out", out, *["--namespace", self.namespace] * (words[0] == "run")]
         self.process = subprocess.Popen(
             [sys.executable, "-m", "distopt_ros", words[0], *map(str, [*options, *words[1:]])],
             env=os.environ | {"ROS_DOMAIN_ID": str(DOMAIN)} | environment,
@@ -50,15 +52,16 @@ class Run:
         return "".join(self._lines)
 
     def pid_of(self, node):
-        named = f"__node:={node}\0".encode()
-        (pid,) = (pid for pid, line in children(self.process).items() if named in line)
+        named = re.compile(f"(__node:=|--nodes\0){node}\0".encode())
+        (pid,) = (pid for pid, line in children(self.process).items() if named.search(line))
         return pid
 
     def finish(self, status=0):
         assert self.process.wait(PATIENCE) == status, self.output
         self._reader.join(PATIENCE)
         assert "Traceback" not in self.output
-        return json.loads((self.out / "summary.json").read_text())
+        summary = self.out / "summary.json"
+        return json.loads(summary.read_text()) if summary.exists() or not status else None
 
 
 @contextmanager
@@ -83,7 +86,8 @@ class Operator:
         self.status, self.measured, self.diagnostics = {}, {}, []
         self.setpoints = defaultdict(dict)  # by instant, then by name
         self.reference = publisher(node, topics.REFERENCE)
-        self._instants = itertools.count()
+        self._instants, self.tracking = itertools.count(), []
+        subscribe(node, topics.TRACKING, self.tracking.append)
         subscribe(node, topics.DIAGNOSTICS, lambda array: self.diagnostics.extend(array.status))
         for name in names:
             subscribe(node, topics.STATUS.of(name), lambda m, n=name: self._on_status(n, m))
@@ -105,6 +109,15 @@ class Operator:
             self._executor.spin_once(timeout_sec=0.02)
         return condition()
 
+    def call(self, service):
+        client = self.node.create_client(Trigger, service)
+        assert client.wait_for_service(PATIENCE)
+        return self.result(client.call_async(Trigger.Request()))
+
+    def result(self, future):
+        assert self.wait(future.done)
+        return future.result()
+
     def demand(self, power, expected, period=0.5, counted=True):
         """Send the reference until the agents, and no others, agree on these setpoints."""
         for _ in range(round(PATIENCE / period)):
@@ -117,10 +130,10 @@ class Operator:
 
 
 @contextmanager
-def operating(run, names):
+def operating(run, names, name="operator"):
     context = rclpy.Context()
     rclpy.init(context=context, domain_id=DOMAIN, signal_handler_options=SignalHandlerOptions.NO)
-    node = rclpy.create_node("operator", context=context, namespace=run.namespace)
+    node = rclpy.create_node(name, context=context, namespace=run.namespace)
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(node)
     try:

@@ -1,0 +1,101 @@
+"""What is settled before any process starts."""
+
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+import yaml
+
+from distopt_ros import InputError
+from distopt_ros.cli.main import main
+from distopt_ros.deploy.launch_arguments import in_launch_words, read_arguments, shown_defaults
+from distopt_ros.deploy.startup import prepare
+
+pytest.importorskip("distopt_ros.msg", reason="the messages are not built")
+
+
+@pytest.fixture
+def start(tmp_path):
+    def prepared(**given):
+        usual = {"n": "2", "duration": "2", "out": str(tmp_path / "out")}
+        usual["namespace"] = f"startup_{os.getpid()}"
+        return prepare(*read_arguments("random", usual | given), tmp_path, held)
+
+    with ExitStack() as held:
+        yield prepared
+
+
+def parameters(startup):
+    files = (yaml.safe_load(command.parameter_files[0].read_text()) for command in startup.commands)
+    return {name[4:]: each["ros__parameters"] for file in files for name, each in file.items()}
+
+
+def test_names_and_an_output_folder_are_taken_once(start, tmp_path, capsys, monkeypatch):
+    start()
+    (tmp_path / "out" / "summary.json").write_text("of the first")
+    other = str(tmp_path / "other")
+    with pytest.raises(InputError, match=r"/startup_\d+/agent0 is already running"):
+        start(out=other)
+    with pytest.raises(InputError, match="a running fleet writes here"):
+        start(namespace=f"second_{os.getpid()}", overwrite="true")
+    assert main(["simulate", "ring9", "--duration=2", f"--out={tmp_path}/out", "--overwrite"]) == 2
+    assert "a running fleet writes here" in capsys.readouterr().err
+    assert (tmp_path / "out" / "summary.json").read_text() == "of the first"
+    assert not (tmp_path / "other").exists()
+    monkeypatch.setenv("ROS_DOMAIN_ID", "77")
+    assert start(out=other).out == tmp_path / "other"
+
+
+def test_the_usual_launch_arguments_reach_every_node(start, tmp_path):
+    (own := tmp_path / "own.yaml").write_text("/**:\n  ros__parameters: {p_max: 1.0}\n")
+    startup = start(use_sim_time="true", params_file=str(own), log_level="debug", record="false")
+    nodes = parameters(startup)
+    assert "recorder" not in [*nodes, *nodes["signal_source"]["wait_for"]]
+    assert all(each["use_sim_time"] for each in nodes.values())
+    for command in startup.commands:
+        assert (command.parameter_files[1], command.ros_arguments) == (
+            own,
+            ["--log-level", "debug"],
+        )
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"period": "0"}, "the argument period: period must be from"),
+        ({"record": "maybe"}, "the argument record must be true or false"),
+        ({"log_level": "loud"}, "log level"),
+        ({"params_file": "absent.yaml"}, "absent.yaml: no such file"),
+        ({"params_file": "{scenario}"}, "not a ROS parameter file"),
+        ({"out": "{folder}"}, "choose another or add overwrite:=true$"),
+    ],
+)
+def test_a_launch_is_refused_in_its_own_words(given, cause, start, tmp_path):
+    (scenario := tmp_path / "scenario.yaml").write_text("n: 3")
+    with pytest.raises(InputError) as refusal:
+        start(**{k: text.format(scenario=scenario, folder=tmp_path) for k, text in given.items()})
+    refusal.value.args = (in_launch_words(str(refusal.value)),)
+    assert refusal.match(cause)
+
+
+def test_only_flags_that_are_arguments_are_reworded():
+    said = in_launch_words("a--seed/--seed: give --signal FILE, --signal-column or --json")
+    assert said == "a--seed/--seed: give signal:=FILE, signal_column:= or --json"
+
+
+@pytest.mark.parametrize("name", ["ring9", "random", "on_off", "ev_sunny", "ring9_protocols"])
+def test_the_defaults_that_are_shown_are_the_ones_in_force(name):
+    shown = {key: text for key, text in shown_defaults(name).items() if text}
+    assert {"algorithm", "duration", "period", "staging", "record", "log_level"} <= set(shown)
+    assert read_arguments(name, shown) == read_arguments(name, {})
+
+
+@pytest.mark.parametrize("words", [["distopt_ros", "run", "ring9"], ["distopt_ros.nodes.agent"]])
+def test_humble_is_said_to_be_unsupported(words):
+    environment = os.environ | {"ROS_DISTRO": "humble"}
+    command = [sys.executable, "-m", *words]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert done.returncode
+    assert done.stderr.startswith("distopt: ROS 2 Humble is not supported")

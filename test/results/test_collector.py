@@ -1,0 +1,89 @@
+"""Rows from messages as a real fleet sends them: late, counted anew, or with a release between."""
+
+from dataclasses import replace
+
+from support.sample_fleets import NINE, scenario
+
+import pytest
+
+from distopt_ros.core.protocol.peer import State
+from distopt_ros.grid.agent import Report
+from distopt_ros.grid.devices import Measured
+from distopt_ros.results.collector import Collector
+from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.model import Overview
+
+
+class Fleet:
+    """One agent that is asked for 8 kW."""
+
+    def __init__(self, **signal):
+        overview = Overview.of(scenario(agents=NINE[:1], **signal))
+        self.collector = Collector(Ledger(overview, "ros"), None)
+
+    def instant(self, number, now):
+        self.collector.on_reference(number, 8.0, now)
+        self.report(number, State.CONVERGED, now)
+        self.meter(number, 8.0)
+
+    def lapse(self, number, now):
+        self.report(number, State.IDLE, now)
+        self.meter(number, 0.0)
+
+    def report(self, number, state, now):
+        report = Report(number, state, "dual-newton", 8.0, 8.0)
+        self.collector.on_report(0, replace(report, agents=1), now)
+
+    def meter(self, number, power):
+        self.collector.on_measurement(0, number, Measured(power, -17, 17, []))
+
+    def results(self):
+        self.collector.finish()
+        return self.collector.ledger.results()
+
+
+OWN, EXTERNAL = {"demand": 8, "duration": 9}, {"signal": "external"}
+
+
+@pytest.mark.parametrize("signal", [OWN, EXTERNAL])
+def test_a_release_between_two_instants_counts_for_its_share_of_the_time(signal):
+    fleet = Fleet(**signal)
+    for number in range(7):
+        fleet.instant(number, 1 + 2 * number)
+        fleet.lapse(number + 1, 2.5 + 2 * number)
+    results = fleet.results()
+    assert results.delivered.tolist() == [6] * 6 + [8]
+    assert results.summary["rmse"] > 0.2
+
+
+@pytest.mark.parametrize("signal", [OWN, EXTERNAL])
+def test_a_gap_that_the_publisher_did_not_count_keeps_the_bridges_count(signal):
+    fleet = Fleet(**signal)
+    fleet.instant(0, 1)
+    for number in range(1, 20):
+        fleet.meter(number, 0.0)
+    for number in (1, 2):
+        fleet.instant(number, 20 + number)
+    results = fleet.results()
+    assert results.delivered.tolist() == [8] + [0] * 19 + [8, 8]
+    assert results.time.tolist() == list(range(22))
+
+
+@pytest.mark.parametrize("numbers", [[500, 501, 0, 1], [0, 1, 2, 0], [0, 1, 10**9, 10**9 + 1]])
+def test_no_instant_is_lost_when_the_fleet_counts_anew(numbers):
+    fleet = Fleet(**EXTERNAL)
+    for now, number in enumerate(numbers, 1):
+        fleet.instant(number, now)
+    results = fleet.results()
+    assert (results.time - numbers[0]).tolist() == [0, 1, 2, 3]
+    assert results.delivered.tolist() == [8] * 4
+
+
+def test_the_time_after_the_last_reference_is_not_scored():
+    fleet = Fleet(**EXTERNAL)
+    fleet.instant(0, 1)
+    for number in range(1, 20):
+        fleet.meter(number, 0.0)
+    summary = fleet.results().summary
+    assert summary["rmse"] == 0
+    assert summary["instants_without_reference"] == summary["instants"] - 1 > 10
