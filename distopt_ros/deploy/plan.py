@@ -2,9 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -40,25 +39,6 @@ class Process(Keys):
     def respawns(self) -> bool:
         """The others would start the signal or the output afresh."""
         return self.executable in ("agent", "bridge")
-
-    def write_parameters(self, folder: Path, extra: Callable[[str], dict[str, Any]]) -> Path:
-        """A parameter file with this process's data and nothing else. `extra` is by node."""
-        paths: dict[str, Path] = {name: folder / f"{self.label}.{name}" for name in self.files}
-        for name, text in self.files.items():
-            paths[name].write_text(text)
-        lines = []
-        for node, parameters in self.nodes.items():
-            values = parameters | {name: str(path) for name, path in paths.items()} | extra(node)
-            lines += [f"/**/{node}:", "  ros__parameters:"]
-            # JSON is YAML that quotes all text. An empty list has no type, so it is left unset.
-            lines += [
-                f"    {name}: {json.dumps(value, ensure_ascii=False)}"
-                for name, value in values.items()
-                if value != []
-            ]
-        path = folder / f"{self.label}.yaml"
-        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return path
 
 
 class Plan(Keys):

@@ -7,7 +7,6 @@ import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,10 +15,10 @@ from distopt_ros.core import InputError, require_known
 from distopt_ros.deploy import claims, discovery, launcher, security
 from distopt_ros.deploy.distro import require_supported_ros
 from distopt_ros.deploy.host_files import VERSION_KEY, read_host_file
+from distopt_ros.deploy.parameter_files import check_parameter_file, write_parameter_files
 from distopt_ros.deploy.parameters import read_devices
 from distopt_ros.deploy.plan import Plan, Process, make_plan
 from distopt_ros.drivers.registry import check_startable
-from distopt_ros.files.documents import read_yaml
 from distopt_ros.results.folder import occupying, output_folder
 from distopt_ros.scenario.reader import open_scenario, read_scenario
 
@@ -106,7 +105,9 @@ def prepare(plan: Plan, options: RunOptions, folder: Path, held: ExitStack) -> S
     if plan.nodes("monitor") or plan.nodes("recorder"):
         out = output_folder(options.out, plan.name, options.overwrite)
         held.enter_context(occupying(out))
-    own_file = [Path(options.params_file).expanduser().resolve()] if options.params_file else []
+    # A launch file may set sim time for all nodes, which a false here would undo.
+    everyone = {"use_sim_time": True} if options.use_sim_time else {}
+    settled = everyone | {"exclusive": True, "out": str(out), "quiet": options.quiet}
     logging = [] if options.log_level == "info" else ["--log-level", options.log_level]
     commands = [
         Command(
@@ -114,10 +115,7 @@ def prepare(plan: Plan, options: RunOptions, folder: Path, held: ExitStack) -> S
             process.label if len(process.nodes) == 1 else None,
             [] if len(process.nodes) == 1 else ["--nodes", *process.nodes],
             [*enclave(process), *logging],
-            [
-                process.write_parameters(folder, partial(_extra, process, options, folder, out)),
-                *own_file,
-            ],
+            write_parameter_files(process, folder, options.params_file, settled),
         )
         for process in plan.processes
     ]
@@ -144,34 +142,6 @@ def _check(plan: Plan, options: RunOptions) -> None:
         raise InputError("only a host file from distopt split has peers to reach over a network")
     require_known("log level", options.log_level, LOG_LEVELS)
     if options.params_file:
-        _check_parameter_file(Path(options.params_file).expanduser())
+        check_parameter_file(options.params_file)
     for bridge in plan.nodes("bridge").values():
         check_startable(bridge.get("agent", ""), read_devices(bridge.get("devices", "")))
-
-
-def _check_parameter_file(path: Path) -> None:
-    def has_parameters(data: Any) -> bool:
-        return isinstance(data, dict) and (
-            "ros__parameters" in data or any(map(has_parameters, data.values()))
-        )
-
-    if not any(map(has_parameters, read_yaml(path).data.values())):
-        raise InputError(f"{path}: not a ROS parameter file; no node in it has ros__parameters")
-
-
-def _extra(
-    process: Process, options: RunOptions, folder: Path, out: Path | None, node: str
-) -> dict[str, Any]:
-    """The parameters that are known only at start-up."""
-    agent = {"memory": str(folder / f"{node}.memory")}
-    if options.params_file:  # Setting its terms again tells the monitor and the bag of them.
-        agent["changes"] = process.nodes[node].get("changes") or json.dumps([{"instant": 0}])
-    by_kind: dict[str, dict[str, Any]] = {
-        "agent": agent,
-        "monitor": {"out": str(out), "quiet": options.quiet},
-        "recorder": {"out": str(out)},
-    }
-    # A launch file may set this for all nodes, which a false here would undo.
-    simulated = {"use_sim_time": True} if options.use_sim_time else {}
-    exclusive = {} if process.executable == "signal_source" else {"exclusive": True}
-    return by_kind.get(process.executable, {}) | simulated | exclusive

@@ -73,8 +73,9 @@ class AgentNode(BaseNode):
         self.add_on_set_parameters_callback(self._validate)
         self.add_post_set_parameters_callback(self._revise)
         self._changes = read_changes(self.settings["changes"])
-        if self._apply_changes(0):  # Nobody may be listening yet.
-            self._changes.insert(0, (1, {}))
+        self._apply_changes(0)
+        # The monitor and the recorder may have missed the events of the node's start.
+        self._changes.insert(0, (1, {}))
         self.every(config.timing.tick, lambda: self._agent.tick(monotonic()))
         announce_when(self, self._ready)
 
@@ -156,15 +157,13 @@ class AgentNode(BaseNode):
             self._told, fields = news, behaviour._asdict()
             self._behaviour.publish(Behaviour(stamp=self.stamp(), agent=self.get_name(), **fields))
 
-    def _apply_changes(self, instant: int) -> bool:
+    def _apply_changes(self, instant: int) -> None:
         """Sets all the terms, even unchanged ones, so that one event tells the whole of them."""
-        pending = len(self._changes)
         while self._changes and self._changes[0][0] <= instant:
             values = self._cost_and_limits() | self._changes.pop(0)[1]
             terms = [Parameter(name, value=value) for name, value in values.items()]
             if not (result := Node.set_parameters_atomically(self, terms)).successful:
                 self._peer.events.append(f"a planned change was refused: {result.reason}")
-        return len(self._changes) < pending
 
     def _validate(self, changes: list[Any]) -> Any:
         before = self._cost_and_limits()

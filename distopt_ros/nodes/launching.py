@@ -25,7 +25,7 @@ from distopt_ros.deploy.launch_arguments import (
     read_arguments,
     shown_defaults,
 )
-from distopt_ros.deploy.launcher import GRACE, REFUSED, RESPAWN_DELAY
+from distopt_ros.deploy.launcher import FAILED, GRACE, REFUSED, RESPAWN_DELAY
 from distopt_ros.deploy.startup import Command, prepare
 
 _AWAITED = "distopt_ros_awaited"  # in the launch's globals: the fleets whose end it waits for
@@ -123,10 +123,11 @@ class _Fleet:
     def _on_exit(self, command: Command, event: Any, context: Any) -> list[Any]:
         """If the signal's source dies, the rest run on for the planned time."""
         kind, status = command.process.executable, event.returncode
-        if (status == REFUSED and kind != "recorder") or (
-            status > 0 and kind == "monitor" and context.is_shutdown
-        ):
-            return [actions.OpaqueCoroutine(coroutine=_fail, args=[command.process.label, status])]
+        refused = status == REFUSED and kind != "recorder"  # Dispatch goes on without a bag.
+        if refused or (status == FAILED and kind == "monitor" and context.is_shutdown):
+            fail = actions.OpaqueFunction(function=_fail, args=[command.process.label, status])
+            # At once, it would keep the event from other handlers, such as a launch test's.
+            return [actions.TimerAction(period=0.0, actions=[fail], cancel_on_shutdown=False)]
         if kind != "signal_source" or context.is_shutdown:
             return []
         end = actions.OpaqueFunction(function=self._end)
@@ -143,6 +144,6 @@ class _Fleet:
         return [actions.EmitEvent(event=own)]
 
 
-async def _fail(_: Any, node: str, status: int) -> None:
-    """Only an exception gives `ros2 launch` an exit status. This one skips no event handler."""
+def _fail(_: Any, node: str, status: int) -> None:
+    """Only an exception gives `ros2 launch` an exit status."""
     raise RuntimeError(f"{node} ended with status {status}, and has said why")

@@ -38,7 +38,8 @@ class Monitor(Observer):
         self._events: dict[int, list[str]] = defaultdict(list)
         self.watch(self.reference, self._listener.hear_reference)
         self.watch(self.behaviour, lambda message, _: self._listener.hear_behaviour(message))
-        subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
+        if description.scenario is not None:  # Split hosts keep their costs to themselves.
+            subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
         for agent, name in enumerate(self._names):
             self.watch(topics.STATUS.of(name), partial(self._on_status, agent))
             self.watch(topics.MEASUREMENT.of(name), partial(self._on_measurement, agent))

@@ -27,9 +27,10 @@ def start(tmp_path):
         yield prepared
 
 
-def parameters(startup):
-    files = (yaml.safe_load(command.parameter_files[0].read_text()) for command in startup.commands)
-    return {name[4:]: each["ros__parameters"] for file in files for name, each in file.items()}
+def parameters(startup, which):
+    texts = (command.parameter_files[which].read_text() for command in startup.commands)
+    nodes = (node for text in texts for node in (yaml.safe_load(text) or {}).items())
+    return {name.rpartition("/")[2]: each["ros__parameters"] for name, each in nodes}
 
 
 def test_names_and_an_output_folder_are_taken_once(start, tmp_path, capsys, monkeypatch):
@@ -51,9 +52,9 @@ def test_names_and_an_output_folder_are_taken_once(start, tmp_path, capsys, monk
 def test_the_usual_launch_arguments_reach_every_node(start, tmp_path):
     (own := tmp_path / "own.yaml").write_text("/**:\n  ros__parameters: {p_max: 1.0}\n")
     startup = start(use_sim_time="true", params_file=str(own), log_level="debug", record="false")
-    nodes = parameters(startup)
+    nodes = parameters(startup, 0)
     assert "recorder" not in [*nodes, *nodes["signal_source"]["wait_for"]]
-    assert all(each["use_sim_time"] for each in nodes.values())
+    assert all(each["use_sim_time"] for each in parameters(startup, 2).values())
     for command in startup.commands:
         assert (command.parameter_files[1], command.ros_arguments) == (
             own,

@@ -34,7 +34,7 @@ def ros2(*words):
 def launched(*arguments, until):
     """Gives the process, its output folder and its nodes' ids, once it has printed `until`."""
     with tempfile.TemporaryDirectory() as out:
-        command = ["ros2", *LAUNCH, "--noninteractive", f"out:={out}", *arguments]
+        command = ["ros2", *LAUNCH, f"out:={out}", *arguments, "--noninteractive"]
         with subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         ) as launch:
@@ -81,7 +81,9 @@ class TestCommandLine(unittest.TestCase):
             self.assertNotIn("timed out", listed)
             cost = "[{type: polynomial, coefficients: [0, 0, 1]}]"
             self.assertIn("successful", ros2("param", "set", *DIRECT, agent, "cost", cost)[1])
-            (dump := out / "dump.yaml").write_text(ros2("param", "dump", *DIRECT, agent)[1])
+            dumped = ros2("param", "dump", *DIRECT, agent)[1]
+            # Jazzy's ros2param on Kilted's rclpy finds no node in a file, but for the wildcard.
+            (dump := out / "dump.yaml").write_text(dumped.replace(f"{agent}:", "/**:", 1))
             status, loaded = ros2("param", "load", *DIRECT, agent, str(dump))
             self.assertEqual((status, "failed" in loaded), (0, False), loaded)
             self.assertIn("Set parameter cost successful", loaded)
