@@ -24,7 +24,7 @@ run: setup
 test: setup
 	$(BIN)/python -m pytest -n 2 -m "not ros and not devices"
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "devices and not ros"
-	$(BIN)/python -m pytest -m ros
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m ros
 
 lint: setup
 	$(BIN)/ruff check .
