@@ -50,7 +50,9 @@ class BridgeNode(BaseNode):
             warn=self._events.append,
             recheck=0.0,
         )
-        self._setpoint = subscribe_through(self, self._gate, self._on_setpoint)
+        self._setpoint = subscribe_through(
+            self, self._gate, self._on_setpoint, vouches=lambda *_: False
+        )
         self.every(min(self._period / 10, 1.0) if self._settle else self._period / 4, self._tick)
 
     def role(self) -> str:

@@ -21,6 +21,21 @@ Handler = Callable[
 _OLD = 2.0  # s from a message's stamp to its sending, beyond which it is a recording
 
 
+def is_live(message: Any, sent: float) -> bool:
+    """Whether it was stamped as it was sent. Both times are on its sender's clock."""
+    return abs(sent - _stamp(message)) <= _OLD
+
+
+def is_recorded(message: Any, sent: float) -> bool:
+    return bool(_stamp(message) and sent) and not is_live(message, sent)
+
+
+def _stamp(message: Any) -> float:
+    if isinstance(message, bytes):  # Where there is a stamp, it follows the CDR header.
+        return float(int.from_bytes(message[4:8], "little"))
+    return float(message.stamp.sec + message.stamp.nanosec * 1e-9)
+
+
 def publisher(node: Node, topic: Topic) -> Any:
     return node.create_publisher(_message_type(topic), topic.name, _qos(topic))
 
@@ -38,14 +53,16 @@ def subscribe_through(
     *,
     raw: bool = False,
     refused: Callable[[], object] = lambda: None,
+    vouches: Callable[[Any, float], bool] = is_live,
 ) -> Any:
     """A topic that anyone may publish is heard from best-effort publishers too."""
     topic, recent = gate.topic, deque[tuple[int, int]](maxlen=100)
 
     @_on_any_executor
     def receive(message: Any, info: Any) -> None:
-        if gate.admits(info, subscription.get_publisher_count):
-            handler(message, info["source_timestamp"] * 1e-9)
+        sent = info["source_timestamp"] * 1e-9
+        if gate.admits(info, subscription.get_publisher_count, lambda: vouches(message, sent)):
+            handler(message, sent)
         elif gate.strangers:
             refused()
 
@@ -72,12 +89,6 @@ def _on_any_executor(callback: Callable[[Any, Any], None]) -> Callable[..., None
         callback(*(arguments if len(arguments) == 2 else arguments[0]))
 
     return adapted
-
-
-def is_recorded(message: Any, sent: float) -> bool:
-    """Both times are the sender's, so no other clock need agree."""
-    stamp = message.stamp.sec + message.stamp.nanosec * 1e-9
-    return bool(stamp and sent and abs(sent - stamp) > _OLD)
 
 
 def announce_when(node: BaseNode, ready: Callable[[], bool]) -> None:

@@ -40,10 +40,17 @@ class Gate:
         self._rightful: set[bytes] = set()
         self._verdicts: dict[bytes, bool] = {}  # by publisher
         self._identifies = False  # whether messages name their publisher as the graph does
+        self._number: int | None = None  # of the last message, where they do not
+        self._in_doubt = False
         self._publishers, self._checked_at = -1, -math.inf
 
-    def admits(self, info: Mapping[str, Any], publishers: Callable[[], int]) -> bool:
-        """`info` comes with the message, and `publishers` counts those that are matched."""
+    def admits(
+        self, info: Mapping[str, Any], publishers: Callable[[], int], live: Callable[[], bool]
+    ) -> bool:
+        """`info` comes with the message, and `publishers` counts those that are matched.
+
+        `live` vouches for a first message whose sender cannot be told from a stranger.
+        """
         publisher = bytes(gid["data"]) if (gid := info.get("publisher_gid")) else b""
         if publisher in self._rightful:
             return True
@@ -56,8 +63,21 @@ class Gate:
             if self.exclusive and self._verdicts[publisher]:
                 self._rightful.add(publisher)
             return self._verdicts[publisher]
-        # Jazzy does not say who sent a message, so one stranger puts all of them in doubt.
-        return not self._identifies and self._publishers > 0 and all(self._verdicts.values())
+        if self._identifies or self._publishers <= 0 or not any(self._verdicts.values()):
+            return False
+        return self._continues(info["publication_sequence_number"], live)
+
+    def _continues(self, number: int | None, live: Callable[[], bool]) -> bool:
+        """Jazzy does not say who sent a message, but each publisher numbers its own.
+
+        So a stranger is harmless until a number is out of turn. From then on all are in doubt.
+        """
+        if all(self._verdicts.values()):
+            self._in_doubt = False
+        elif not (live() if self._number is None else number == self._number + 1):
+            self._in_doubt = True
+        self._number = number
+        return not self._in_doubt
 
     def _consult_graph(self, count: int, now: float) -> None:
         names = self._names(self.topic)

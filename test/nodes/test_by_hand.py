@@ -77,18 +77,24 @@ def test_a_dump_loads_whole_and_restores_what_changed(operator, node, tmp_path):
     assert dump() == before
 
 
-def test_where_messages_do_not_name_their_publisher_a_stranger_stops_them_all(operator):
+def test_where_messages_do_not_name_their_publisher_a_stranger_that_speaks_stops_all(operator):
     """As on Jazzy. Here the operator's node is the rightful sender."""
     topic, warnings = topics.SETPOINT.of("operator"), []
-    gate, info = Gate(operator.node, topic, warnings.append, recheck=0), {}
     publisher(operator.node, topic)
 
-    def admitted():
-        return gate.admits(info, lambda: operator.node.count_publishers(topic.name))
+    def admitted(gate, number, live=False):
+        info, count = {"publication_sequence_number": number}, operator.node.count_publishers
+        return gate.admits(info, lambda: count(topic.name), lambda: live)
 
-    assert operator.wait(admitted)
+    gate, late, vouched = (Gate(operator.node, topic, warnings.append, recheck=0) for _ in range(3))
+    assert operator.wait(lambda: admitted(gate, 7))
     with operating(SITE, [], "stranger") as stranger:
         publisher(stranger.node, topic)
-        assert operator.wait(lambda: not admitted() and warnings)
-    assert operator.wait(admitted)
-    assert warnings == ["ignoring stranger, which has no business publishing operator/setpoint"]
+        found = operator.node.get_publishers_info_by_topic
+        assert operator.wait(lambda: "stranger" in [each.node_name for each in found(topic.name)])
+        assert [admitted(gate, number) for number in (8, 9, 1, 2, 10)] == [True] * 2 + [False] * 3
+        assert (admitted(late, 1), admitted(vouched, 1, live=True)) == (False, True)
+    assert operator.wait(lambda: admitted(gate, 11))
+    assert set(warnings) == {
+        "ignoring stranger, which has no business publishing operator/setpoint"
+    }

@@ -82,6 +82,7 @@ def test_sim_time_paces_the_signal_and_the_nodes_end_with_their_launcher(tmp_pat
     (signal := tmp_path / "signal.csv").write_text("time,value\n0,0.1\n1,0.2\n2,0.3\n600,0.3\n")
     words = ["--use-sim-time", "--signal", signal, "--fill-gaps"]
     with running(*ONE, *words, out=tmp_path / "out") as run, operating(run, ["agent0"]) as operator:
+        operator.node.destroy_publisher(operator.reference)
         assert operator.wait(lambda: "waits for /clock" in run.output)
         clock, now = (
             operator.node.create_publisher(Clock, "/clock", 1),
