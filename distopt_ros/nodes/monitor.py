@@ -52,6 +52,10 @@ class Monitor(Observer):
     def _qualified(self, name: str) -> str:
         return topics.qualified(self.get_namespace(), name)
 
+    def on_stranger(self, warning: str) -> None:
+        """Their own events may be among what is ignored."""
+        self._ledger.note(max(self._listener.newest, 0), self.get_name(), warning)
+
     def _on_status(self, agent: int, message: Any, _: float) -> None:
         self._latest[agent] = self._listener.hear_status(agent, message), monotonic()
         self._events[agent] += message.events

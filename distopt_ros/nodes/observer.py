@@ -26,13 +26,15 @@ class Observer(BaseNode):
         self.behaviour = topics.BEHAVIOUR._replace(senders=tuple(overview.names))
 
     def watch(self, topic: topics.Topic, handler: Handler, raw: bool = False) -> None:
-        """The agents and the bridges warn of strangers."""
         witness = None if topic.senders else topics.STATUS.of(self.description.overview.names[0])
         gate = Gate(
             self,
             topic,
-            self.get_logger().debug,
+            self.on_stranger,
             exclusive=self.settings["exclusive"],
             witness=witness,
         )
         subscribe_through(self, gate, handler, raw=raw)
+
+    def on_stranger(self, warning: str) -> None:
+        """The agents and the bridges log these."""

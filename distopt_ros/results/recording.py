@@ -18,17 +18,20 @@ from distopt_ros.scenario.parameters import problem_parameters
 from distopt_ros.signals.from_bags import Heard, bag_references, keeps_time, per_instant, spacing
 
 
-def recorded_signal(bag: Path, description: Description | None) -> tuple[Floats, float, int]:
+def recorded_signal(
+    bag: Path, description: Description | None, timeout: float | None
+) -> tuple[Floats, float, int]:
     """kW in each instant, with NaN in gaps; the period; and the number of the first instant."""
     heard = bag_references(bag)
     period = description.overview.period if description else spacing(heard)
-    hold = ((description and description.scenario) or {}).get("reference_timeout", TIMEOUT)
-    if description and description.overview.external:
+    stored = (description.scenario if description else None) or {}
+    hold = stored.get("reference_timeout", TIMEOUT) if timeout is None else timeout
+    if description and not description.overview.external:
+        hold *= not keeps_time(heard, period)  # The signal's own gaps are not to be filled.
+    elif description and timeout is None:
         followed = _followed(bag)  # what the listeners made of the references
         if followed and keeps_time(followed, period):
             heard, hold = followed, 0.0
-    elif keeps_time(heard, period):
-        hold = 0.0 if description else hold
     return per_instant(heard, period, hold), period, heard[0].instant
 
 
@@ -43,7 +46,7 @@ def recorded_changes(bag: Path, description: Description, first: int) -> dict[st
             known[problem_checksum(revision[1])] = revision[1]
     planned = {name: fleet.select(np.array([agent])) for agent, name in enumerate(names)}
     in_use = {name: problem_checksum(own) for name, own in planned.items()}
-    reports = read_messages(bag, [STATUS]) if known else ()
+    reports = read_messages(bag, [STATUS]) if known.keys() - in_use.values() else ()
     known |= {in_use[name]: own for name, own in planned.items()}
     since = dict.fromkeys(names, 0)
     for topic, _, status in reports:

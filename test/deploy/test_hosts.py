@@ -1,8 +1,10 @@
 """Host files, discovery and security."""
 
 import json
+import os
 import subprocess
 import sys
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 from support.sample_fleets import NINE, scenario
@@ -108,3 +110,15 @@ def test_an_agent_process_loads_no_heavy_library():
     code = "import sys, distopt_ros.nodes.agent; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"cvxpy", "pydantic", "matplotlib", "networkx", "scipy", "rosbags"} & set(loaded)
+
+
+@pytest.mark.ros
+def test_a_name_that_only_the_graph_knows_is_refused_on_a_network(site, capsys, monkeypatch):
+    """A node of another host holds no lock on this one."""
+    live_fleet = pytest.importorskip("support.live_fleet")
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(live_fleet.DOMAIN))
+    place = SimpleNamespace(namespace=f"elsewhere_{os.getpid()}")
+    with live_fleet.operating(place, [], name="v1g_bridge"):
+        words = ["run", str(site / "garage.yaml"), "--network", "--namespace", place.namespace]
+        assert main(words) == 2
+    assert "/v1g_bridge is already running" in capsys.readouterr().err

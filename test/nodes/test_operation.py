@@ -10,6 +10,7 @@ from support.sample_fleets import NINE, optimum
 
 import numpy as np
 import pytest
+import rclpy.subscription
 from rclpy.parameter import Parameter
 from rclpy.parameter_client import AsyncParameterClient
 
@@ -114,12 +115,18 @@ def test_a_replay_repeats_the_day_and_nothing_recorded_moves_the_fleet_beside_it
                         operator.wait(lambda: False, 0.6)
                 assert operator.wait(lambda: replay.process.poll() is not None)
                 replay.finish()
+            operator.tracking.clear()
+            assert operator.wait(
+                lambda: pytest.approx(-5) in [m.delivered for m in operator.tracking]
+            )
         live.process.terminate()
         live.finish()
     assert max(message.power for message in metered) > 0  # The bag did reach the topics.
     results = read_results(live.out)
     assert set(results.target[np.isfinite(results.target)]) == {-5}
     assert np.nanmax(results.measured) <= 0
+    if hasattr(rclpy.subscription, "MessageInfo"):  # Jazzy releases the devices meanwhile.
+        assert np.isclose(results.delivered, -5).mean() > 0.8
     assert "ignoring rosbag2_player, which has no business publishing ahu1/setpoint" in live.output
     again, answered = read_results(replay.out), day.results.rounds > 0
     assert (again.rounds > 0).tolist() == answered.tolist()

@@ -31,7 +31,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.drive_devices and not args.scenario:
         raise InputError("--drive-devices needs --scenario; a bag's own devices are never reached")
     description = bag_description(args.bag)
-    targets, period, first = recorded_signal(args.bag, description)
+    targets, period, first = recorded_signal(args.bag, description, args.reference_timeout)
     document = description.document(str(args.bag)) if description else None
     if args.scenario:
         document = open_scenario(args.scenario)
