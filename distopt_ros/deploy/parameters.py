@@ -11,7 +11,7 @@ import numpy as np
 
 from distopt_ros.core import InputError, require_known
 from distopt_ros.core.algorithms.base import Setup
-from distopt_ros.core.algorithms.registry import DEFAULT, resolve_options
+from distopt_ros.core.algorithms.registry import DEFAULT, find_algorithm, resolve_options
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.grid.agent import AgentConfig
@@ -219,4 +219,5 @@ def _method(entry: Mapping[str, Any], rank: int) -> ScheduledAlgorithm:
         local={key: np.array([row]) for key, row in entry.get("local", {}).items()},
         seed=int(entry.get("seed", 0)),
     )
+    find_algorithm(entry["algorithm"], setup.options)(setup)  # It may lack its tuning.
     return ScheduledAlgorithm(entry["algorithm"], int(entry.get("start", 0)), setup)

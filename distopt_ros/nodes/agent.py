@@ -27,7 +27,6 @@ from distopt_ros.nodes.endpoints import announce_when, is_recorded, publisher, s
 from distopt_ros.nodes.gate import Gate
 from distopt_ros.nodes.pause import PauseServices
 from distopt_ros.nodes.runtime import run_nodes
-from distopt_ros.scenario.declarations import reading
 from distopt_ros.scenario.parameters import PROBLEM, read_problem
 
 _BEHAVIOUR_REPEAT = 30  # instants
@@ -38,8 +37,7 @@ class AgentNode(BaseNode):
         super().__init__(name, AGENT)
         name = self.get_name()
         config = read_config(name, self.settings)
-        with reading("schedule"):  # It may lack what its algorithm was to be tuned with.
-            self._agent = Agent(config, self._send, self._deliver, self._report)
+        self._agent = Agent(config, self._send, self._deliver, self._report)
         self._agent.check(config.fleet)
         self._peer = self._agent.peer
         self._exchange = publisher(self, topics.EXCHANGE.of(name))
@@ -57,10 +55,8 @@ class AgentNode(BaseNode):
             witness=topics.STATUS.of(name),
         )
         for neighbour in config.topology.neighbours:
-            exchange, on_exchange = (
-                topics.EXCHANGE.of(neighbour),
-                partial(self._on_exchange, neighbour),
-            )
+            exchange = topics.EXCHANGE.of(neighbour)
+            on_exchange = partial(self._on_exchange, neighbour)
             subscribe_through(self, gate(exchange), on_exchange, raw=True, refused=self._drop)
         subscribe_through(self, gate(topics.MEASUREMENT.of(name)), self._on_measurement)
         self._reference = None
@@ -92,10 +88,7 @@ class AgentNode(BaseNode):
         now = monotonic()
         if not is_recorded(message, sent):
             self._live_reference_at = now
-        elif (
-            now - self._live_reference_at < self.settings["reference_timeout"]
-            and self.settings["external"]
-        ):
+        elif now - self._live_reference_at < self.settings["reference_timeout"]:
             return
         self._agent.hear(message.instant, message.power, now)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -166,10 +167,8 @@ class Collector:
             return math.nan
         if not self.ledger.overview.external:
             return row.sent if target == row.target else math.nan
-        last, period = (
-            max((t for _, t in row.reports.values()), default=0),
-            self.ledger.overview.period,
-        )
+        period = self.ledger.overview.period
+        last = max((time for _, time in row.reports.values()), default=0)
         times = (sent for power, sent in self._external if power == target)
         return max((sent for sent in times if last - period < sent <= last), default=math.nan)
 
@@ -227,10 +226,7 @@ class Collector:
 def _count_lapses(row: _Open, following: _Open) -> None:
     """A release between two instants has no row, so it weighs in the first one's meters."""
     for agent, lapsed in following.lapsed_at.items():
-        if all(
-            agent in known
-            for known in (row.meters, row.reports, following.reports, following.first_power)
-        ):
+        with suppress(KeyError):  # An instant that the agent missed has a row of its own.
             start, end = row.reports[agent][1], following.reports[agent][1]
             if start < lapsed < end:
                 meter, share = row.meters[agent], (end - lapsed) / (end - start)

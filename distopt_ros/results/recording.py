@@ -30,7 +30,8 @@ def recorded_signal(
         hold *= not keeps_time(heard, period)  # The signal's own gaps are not to be filled.
     elif description and timeout is None:
         followed = _followed(bag)  # what the listeners made of the references
-        if followed and keeps_time(followed, period):
+        whole = followed and followed[-1].time > heard[-1].time - 2 * period
+        if whole and keeps_time(followed, period):
             heard, hold = followed, 0.0
     return per_instant(heard, period, hold), period, heard[0].instant
 

@@ -41,12 +41,10 @@ def spacing(heard: list[Heard]) -> float:
 
 
 def keeps_time(heard: list[Heard], period: float) -> bool:
-    """Whether their numbers count periods. A late message or a clock's step is no matter."""
+    """Whether their numbers count periods. A late message or a clock set back is no matter."""
     steps = [(b.instant - a.instant, (b.time - a.time) / period) for a, b in pairwise(heard)]
-    astray = sum(abs(elapsed - counted) > 0.5 for counted, elapsed in steps)
-    drift = sum(elapsed - counted for counted, elapsed in steps)
-    rising = all(counted > 0 for counted, _ in steps)
-    return rising and (abs(drift) < 1 + 0.01 * len(steps) or astray <= 0.01 * len(steps))
+    drift = sum(elapsed - counted for counted, elapsed in steps if elapsed >= 0)
+    return all(counted > 0 for counted, _ in steps) and abs(drift) < 1 + 0.001 * len(steps)
 
 
 def per_instant(heard: list[Heard], period: float, hold: float) -> Floats:

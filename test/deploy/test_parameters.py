@@ -28,6 +28,7 @@ def config(**given):
         ({"max_rounds": 0}, "max_rounds must be"),
         ({"reference_timeout": -1}, "reference_timeout must be"),
         ({"schedule": "[{}]"}, "schedule is malformed: 'algorithm' is missing"),
+        ({"schedule": "[{algorithm: dana}]"}, "schedule is malformed: 'metric' is missing"),
         ({"schedule": "[]"}, "starts at 0"),
         ({"schedule": "[3]"}, "schedule is malformed"),
         ({"schedule": '[{"algorithm": "dual-newton", "weights": 3}]'}, "schedule is malformed"),

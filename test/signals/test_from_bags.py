@@ -24,6 +24,11 @@ def test_references_keep_their_place_in_time(times, numbers, hold, expected):
     np.testing.assert_array_equal(per_instant(heard, 1.0, hold), expected)
 
 
+def test_one_stall_among_many_counted_references_is_kept():
+    heard = [Heard(k + 60 * (k > 500), k, 1.0) for k in range(1000)]
+    assert np.isnan(per_instant(heard, 1.0, 5)).sum() == 55
+
+
 def test_a_gap_of_years_is_refused():
     with pytest.raises(InputError, match="more than 5,000,000 instants"):
         per_instant([Heard(0, 0, 1), Heard(1.7e9, 0, 1)], 1.0, 5)
