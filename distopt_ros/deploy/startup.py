@@ -15,7 +15,7 @@ from distopt_ros.core import InputError, require_known
 from distopt_ros.deploy import claims, discovery, launcher, security
 from distopt_ros.deploy.distro import require_supported_ros
 from distopt_ros.deploy.host_files import VERSION_KEY, read_host_file
-from distopt_ros.deploy.parameter_files import check_parameter_file, write_parameter_files
+from distopt_ros.deploy.parameter_files import UserFile, write_parameter_files
 from distopt_ros.deploy.parameters import read_devices
 from distopt_ros.deploy.plan import Plan, Process, make_plan
 from distopt_ros.drivers.registry import check_startable
@@ -82,6 +82,12 @@ def prepare(plan: Plan, options: RunOptions, folder: Path, held: ExitStack) -> S
     """
     _check(plan, options)
     plan = plan if options.record else plan.without_recorder()
+    names = [name for process in plan.processes for name in process.nodes]
+    user = UserFile(options.params_file, options.full_namespace) if options.params_file else None
+    if user and not any(map(user.names, names)):
+        print(
+            f"distopt: warning: {options.params_file} names no node of this fleet", file=sys.stderr
+        )
     secured = security.variables(options.keystore, plan)
     opened = os.environ.get(discovery.NETWORK_VARIABLE) == "1"
     if (plan.peers or opened) and not secured:
@@ -97,7 +103,6 @@ def prepare(plan: Plan, options: RunOptions, folder: Path, held: ExitStack) -> S
 
     claims.claim_fleet(options.full_namespace, (p.nodes for p in plan.processes), held)
     if plan.peers or opened:
-        names = (name for process in plan.processes for name in process.nodes)
         claims.require_absent(
             options.full_namespace, names, environment, enclave(plan.processes[0])
         )
@@ -115,7 +120,7 @@ def prepare(plan: Plan, options: RunOptions, folder: Path, held: ExitStack) -> S
             process.label if len(process.nodes) == 1 else None,
             [] if len(process.nodes) == 1 else ["--nodes", *process.nodes],
             [*enclave(process), *logging],
-            write_parameter_files(process, folder, options.params_file, settled),
+            write_parameter_files(process, folder, user, settled),
         )
         for process in plan.processes
     ]
@@ -141,7 +146,5 @@ def _check(plan: Plan, options: RunOptions) -> None:
     if options.network and not plan.peers:
         raise InputError("only a host file from distopt split has peers to reach over a network")
     require_known("log level", options.log_level, LOG_LEVELS)
-    if options.params_file:
-        check_parameter_file(options.params_file)
     for bridge in plan.nodes("bridge").values():
         check_startable(bridge.get("agent", ""), read_devices(bridge.get("devices", "")))

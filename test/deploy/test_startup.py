@@ -63,6 +63,23 @@ def test_the_usual_launch_arguments_reach_every_node(start, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("entry", "overridden"),
+    [
+        ("/**: %s", {"agent0", "agent1"}),
+        ("/*/agent1: %s", {"agent1"}),
+        ("startup_PID: {agent0: %s}", {"agent0"}),
+        ("/agent0: %s", set()),
+    ],
+)
+def test_the_plan_yields_what_a_parameter_file_sets(entry, overridden, start, tmp_path, capsys):
+    text = entry.replace("PID", str(os.getpid())) % '{ros__parameters: {p_max: "0.5"}}'
+    (own := tmp_path / "own.yaml").write_text(text)
+    planned = parameters(start(params_file=str(own)), 0)
+    assert {name for name in ("agent0", "agent1") if "p_max" not in planned[name]} == overridden
+    assert ("names no node" in capsys.readouterr().err) == (not overridden)
+
+
+@pytest.mark.parametrize(
     ("given", "cause"),
     [
         ({"period": "0"}, "the argument period: period must be from"),

@@ -137,7 +137,7 @@ def test_a_replay_repeats_the_day_and_nothing_recorded_moves_the_fleet_beside_it
 def test_a_pause_releases_the_devices_and_outlasts_a_crash_of_every_agent(tmp_path):
     site = saved(tmp_path, SITE | {"demand": 8, "duration": 600, "period": 0.5})
     (limits := tmp_path / "limits.yaml").write_text(
-        "/**/ahu2: {ros__parameters: {p_max: 1.0}}\n"
+        "/**/ahu2: {ros__parameters: {p_max: '1.0'}}\n"
         "/**: {ros__parameters: {memory: /of/an/earlier/run, description: /likewise}}"
     )
     words = ["--respawn", "--no-record", "--params-file", limits]
