@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 import unittest
@@ -95,3 +96,12 @@ class TestCommandLine(unittest.TestCase):
                 time.sleep(0.1)
             self.assertEqual(len(nodes), 6)
             self.assertLess(json.loads((out / "summary.json").read_text())["nmse"], 1e-12)
+
+    def test_the_installed_package_has_its_python_api(self):
+        code = "from distopt_ros import load_scenario as load, simulate; "
+        code += "print(simulate(load('random', n=3, demand=5, duration=1)).delivered.round(9))"
+        with tempfile.TemporaryDirectory() as elsewhere:
+            printed = subprocess.check_output(
+                [sys.executable, "-c", code], cwd=elsewhere, text=True
+            )
+        self.assertEqual(printed, "[5.]\n")
