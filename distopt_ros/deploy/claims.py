@@ -53,8 +53,9 @@ def require_absent(
     if answer.returncode:
         cause = (answer.stderr.strip().splitlines() or ["no reason given"])[-1]
         raise InputError(f"cannot see which nodes are running: {cause}")
+    running = set(answer.stdout.split())
     for name in names:
-        if qualified(namespace, name) in answer.stdout.split():
+        if qualified(namespace, name) in running:
             raise _taken(namespace, name)
 
 

@@ -29,6 +29,9 @@ ARGUMENTS = (
     | {"options": "The algorithm's options, as in q=4,accelerate=false."}
     | _OPTIONS
 )
+_DEFAULTS = {k: field.default for k, field in ScenarioKeys.model_fields.items()} | vars(
+    RunOptions()
+)
 
 
 def read_arguments(scenario: str, given: Mapping[str, str]) -> tuple[Plan, RunOptions]:
@@ -37,7 +40,7 @@ def read_arguments(scenario: str, given: Mapping[str, str]) -> tuple[Plan, RunOp
     pairs = filter(None, given.get("options", "").split(","))
     plan = load_plan(scenario, overrides | {"options": parse_options(pairs)}, flags=False)
     options: dict[str, Any] = {
-        name: _flag(name, text) if isinstance(getattr(RunOptions, name), bool) else text
+        name: _flag(name, text) if isinstance(_DEFAULTS[name], bool) else text
         for name, text in given.items()
         if name in _OPTIONS
     }
@@ -46,15 +49,14 @@ def read_arguments(scenario: str, given: Mapping[str, str]) -> tuple[Plan, RunOp
 
 def shown_defaults(scenario: str | None) -> dict[str, str]:
     """What each argument is if it is not given; empty where it has no one value."""
-    values = {name: field.default for name, field in ScenarioKeys.model_fields.items()}
+    values = dict(_DEFAULTS)
     with suppress(InputError):  # It may be a host file, or need an argument.
         if scenario:
             loaded = load_scenario(scenario)
-            seconds = loaded.signal.instants and loaded.signal.instants * loaded.timing.period
-            values = dict(loaded.keys) | {"duration": seconds}
+            values |= dict(loaded.keys) | {"duration": loaded.duration}
             if all(isinstance(each, str) for each in values["algorithm"]):
                 values["algorithm"] = ",".join(entry.algorithm for entry in loaded.schedule)
-    return {name: _text((values | vars(RunOptions()))[name]) for name in ARGUMENTS}
+    return {name: _text(values[name]) for name in ARGUMENTS}
 
 
 def in_launch_words(message: str) -> str:
@@ -62,15 +64,10 @@ def in_launch_words(message: str) -> str:
 
     def reword(flag: re.Match[str]) -> str:
         name = flag[1].replace("-", "_")
-        switch = isinstance(_default(name), bool)
+        switch = isinstance(_DEFAULTS.get(name), bool)
         return f"{name}:={'true' * switch}" if name in ARGUMENTS else flag[0]
 
     return re.sub(r"(?<![\w/-])--([a-z][a-z-]*)(?: (?=[A-Z]{2}))?", reword, message)
-
-
-def _default(name: str) -> Any:
-    field = ScenarioKeys.model_fields.get(name)
-    return field.default if field else getattr(RunOptions, name, None)
 
 
 def _text(value: Any) -> str:

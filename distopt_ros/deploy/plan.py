@@ -55,11 +55,12 @@ class Plan(Keys):
         return {name: values for process in chosen for name, values in process.nodes.items()}
 
     def without_recorder(self) -> "Plan":
-        plan = self.model_copy(deep=True)
-        sources = plan.nodes("signal_source").values()
-        if self.peers and self.nodes("recorder") and not sources:
+        if not self.nodes("recorder"):
+            return self
+        if self.peers and not self.nodes("signal_source"):
             raise InputError("other hosts may wait for this recorder; take it out of hosts instead")
-        for source in sources if self.nodes("recorder") else ():
+        plan = self.model_copy(deep=True)
+        for source in plan.nodes("signal_source").values():
             source["wait_for"].remove("recorder")
             source["subscribers"] -= 1
         kept = [process for process in plan.processes if process.executable != "recorder"]
@@ -128,7 +129,7 @@ def _share(
         start("recorder", {"recorder": {}}, description=description.text())
     signal, duration = scenario.signal, None
     if "signal_source" in nodes and signal.published:
-        duration = signal.instants and signal.instants * scenario.timing.period
+        duration = scenario.duration
         placed = [node for host in scenario.hosts.values() for node in host.nodes]
         observers = [n for n in ("monitor", "recorder") if n in (placed if peers else nodes)]
         source = {

@@ -12,9 +12,10 @@ import numpy as np
 from distopt_ros.core import Fleet, Steps
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.costs.specs import spec_from_cost
+from distopt_ros.core.problems import LARGEST
 from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import Pacer
-from distopt_ros.core.protocol.peer import LARGEST, Conclusion, Peer, State
+from distopt_ros.core.protocol.peer import Conclusion, Peer, State
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.metering.response import Behaviour, Meters
@@ -87,8 +88,9 @@ class Agent:
             config.fleet, [config.devices], config.methods, config.staging, config.constants
         )
         self.peer = Peer(config.topology, config.timing, self, send)
-        self._pacer = None if config.hold is None else Pacer(config.timing.period, config.hold)
-        self._aligned: tuple[int, float] | None = None
+        self._pacer = None
+        if config.topology.listens and config.hold is not None:
+            self._pacer = Pacer(config.timing.period, config.hold)
         self._paused = False
         self._unmetered = None
         if config.unmetered:
@@ -113,16 +115,9 @@ class Agent:
         """Take a message from the grid operator."""
         if self._pacer is None or not abs(reference) <= LARGEST:  # The peer counts a bad one.
             self.peer.hear(serial, reference, now)
-        else:
-            self._pace(lambda pacer: pacer.hear(serial, reference, now), now)
-
-    def _pace(self, ask: Callable[[Pacer], tuple[int, float] | None], now: float) -> None:
-        if self._pacer is None:
             return
-        if (current := self.peer.current) and current != self._aligned:
-            self._aligned = current
-            self._pacer.align(*current)
-        if due := ask(self._pacer):
+        self._pacer.align(self.peer.current)
+        if due := self._pacer.hear(serial, reference, now):
             self.peer.hear(*due, now)
 
     def resign(self) -> None:
@@ -148,7 +143,10 @@ class Agent:
 
     def tick(self, now: float) -> None:
         self._now, period = now, self._config.timing.period
-        self._pace(lambda pacer: pacer.tick(now), now)
+        if self._pacer:
+            self._pacer.align(self.peer.current)
+            if due := self._pacer.tick(now):
+                self.peer.hear(*due, now)
         self.peer.tick(now)
         if now - self._metered_at > _METER_SILENCE * period:
             self._metered_at = math.inf

@@ -95,7 +95,8 @@ class BridgeNode(BaseNode):
     def _measure(self, always: bool) -> None:
         """Between an instant's readings, only a change in what is available is news."""
         power, low, high, events = self._bridge.measure(self._instant or 0)
-        events, self._events[:] = [*self._events, *events], []
+        events = [*self._events, *events]
+        self._events.clear()
         if not (always or events or (low, high) != self._range):
             return
         self._range, self._reading_due = (low, high), math.inf

@@ -15,9 +15,8 @@ from distopt_ros.deploy.topics import READY, Topic
 from distopt_ros.nodes.base import BaseNode
 from distopt_ros.nodes.gate import Gate
 
-Handler = Callable[
-    [Any, float], object
-]  # takes a message, and when DDS sent it, by its sender's clock
+# It takes a message, and when DDS sent that, by its sender's clock.
+Handler = Callable[[Any, float], object]
 _OLD = 2.0  # s from a message's stamp to its sending, beyond which it is a recording
 
 

@@ -86,7 +86,9 @@ class Gate:
             welcome = set(self.topic.senders)
         else:
             players = self._names(self._witness).values() if self._witness else ()
-            welcome = set(names.values()).difference(players, [_UNKNOWN] * bool(self.topic.senders))
+            welcome = set(names.values()).difference(players)
+            if self.topic.senders:  # It may be one of them, or a player.
+                welcome.discard(_UNKNOWN)
         self._verdicts = {publisher: name in welcome for publisher, name in names.items()}
         strangers = set(names.values()) - welcome - {_UNKNOWN}
         for name in sorted(strangers - self.strangers):

@@ -69,9 +69,10 @@ class Collector:
             if self.newest < 0 or instant + self._shift - self.newest <= _LONGEST_JUMP:
                 row = self._row(instant + self._shift)
                 row.target, row.sent = power, sent
-        elif self.newest >= 0:  # The listeners decide which instant it belongs to.
-            self._row(self.newest).target = power
-        self._external.append((power, sent))
+        else:
+            self._external.append((power, sent))
+            if self.newest >= 0:  # The listeners decide which instant it belongs to.
+                self._row(self.newest).target = power
 
     def on_report(self, agent: int, report: Report, sent: float) -> None:
         for text in report.events:

@@ -27,7 +27,8 @@ def recorded_signal(
     stored = (description.scenario if description else None) or {}
     hold = stored.get("reference_timeout", TIMEOUT) if timeout is None else timeout
     if description and not description.overview.external:
-        hold *= not keeps_time(heard, period)  # The signal's own gaps are not to be filled.
+        if keeps_time(heard, period):  # The signal's own gaps are not to be filled.
+            hold = 0.0
     elif description and timeout is None:
         followed = _followed(bag)  # what the listeners made of the references
         whole = followed and followed[-1].time > heard[-1].time - 2 * period

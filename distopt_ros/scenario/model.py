@@ -34,6 +34,11 @@ class Scenario:
     faults: list[Fault]
     hosts: dict[str, HostKeys]
 
+    @property
+    def duration(self) -> float | None:
+        """Seconds of signal; None if it has no end."""
+        return self.signal.instants and self.signal.instants * self.timing.period
+
     def with_simulated_devices(self) -> "Scenario":
         devices = [
             [replace(device, driver=SIMULATED, settings={}) for device in own]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distopt_ros.core import Floats, InputError
+from distopt_ros.core.protocol.pacer import LATE
 from distopt_ros.files.bags import read_messages
 
 REFERENCE = "distopt_ros/msg/Reference"
@@ -54,7 +55,7 @@ def per_instant(heard: list[Heard], period: float, hold: float) -> Floats:
         places = instants - instants[0]
     else:  # A reference counts from the first instant that it is in time for.
         elapsed = np.concatenate([[0], np.cumsum(np.maximum(np.diff(times), 0))])
-        places = np.ceil(elapsed / period - 0.2)
+        places = np.ceil(elapsed / period - LATE)
     if places[-1] >= _MOST_INSTANTS:
         raise InputError(f"the references span more than {_MOST_INSTANTS:,} instants")
     every = np.arange(places[-1] + 1)

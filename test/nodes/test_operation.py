@@ -1,10 +1,9 @@
 """A day at a site, in brief: an operator's own pace, a pause, and recordings beside the fleet."""
 
-import json
 import os
 import signal
 
-from support.live_fleet import Reference, operating, running  # isort: skip
+from support.live_fleet import Reference, operating, running, saved  # isort: skip
 from support.bag_player import playing
 from support.sample_fleets import NINE, optimum
 
@@ -24,11 +23,6 @@ AGENTS, NAMES = NINE[:2], ["ahu1", "ahu2"]
 REVISED = [NINE[0], NINE[1] | {"p_max": 1.0}]
 SITE = {"agents": AGENTS, "agents_per_process": 2, "protocol": {"silence": 30}}
 EXTERNAL = SITE | {"signal": "external", "reference_timeout": 2.7}
-
-
-def saved(folder, keys):
-    (path := folder / "site.yaml").write_text(json.dumps(keys))
-    return path
 
 
 def send(operator, outlet, power, times, between):

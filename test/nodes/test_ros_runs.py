@@ -1,12 +1,11 @@
 """Whole runs of real nodes over DDS: results, bags, replay and endings."""
 
-import json
 import os
 import resource
 import signal
 from pathlib import Path
 
-from support.live_fleet import operating, running
+from support.live_fleet import operating, running, saved
 from support.processes import children
 from support.sample_fleets import NAMES, NINE, batteries, optimum, shipped_text
 
@@ -24,11 +23,6 @@ pytestmark = pytest.mark.ros
 # A busy test machine must not be taken for a failed neighbour.
 PATIENT = {"period": 1, "protocol": {"silence": 30}}
 THREE = PATIENT | {"agents": NINE[:3], "agents_per_process": 3}
-
-
-def saved(folder, keys):
-    (path := folder / "scenario.yaml").write_text(json.dumps(keys))
-    return path
 
 
 def setpoints(out):

@@ -31,6 +31,11 @@ PATIENCE = 120  # s; only a broken product needs it
 _serial = itertools.count()
 
 
+def saved(folder, keys):
+    (path := folder / "scenario.yaml").write_text(json.dumps(keys))
+    return path
+
+
 class Run:
     def __init__(self, words, out, environment):
         self.out, self.namespace = out, f"fleet_{os.getpid()}_{next(_serial)}"

@@ -5,7 +5,7 @@ import math
 TIMEOUT = 5.0  # s for which a reference is held, by default
 # An instant begins with the first reference in this window about its time, or else at the
 # window's end with the latest one. In periods; two starts must stay within a lease of each other.
-_EARLY, _LATE = 0.1, 0.2
+_EARLY, LATE = 0.1, 0.2
 _ASTRAY = 0.35  # periods by which another listener's timing may differ before it is adopted
 
 
@@ -17,6 +17,7 @@ class Pacer:
         self._epoch: float | None = None  # when instant 0 was due, on the caller's steady clock
         self._phase = 0.0  # periods by which the instants are offset from that, at most a half
         self._next = 0
+        self._aligned: tuple[int, float] | None = None
         self._reference, self._heard_at, self._unused = 0.0, -math.inf, False
 
     def hear(self, serial: int, reference: float, now: float) -> tuple[int, float] | None:
@@ -32,10 +33,13 @@ class Pacer:
     def tick(self, now: float) -> tuple[int, float] | None:
         if self._epoch is None or not (self._unused or now - self._heard_at <= self._timeout):
             return None
-        return self._begin((now - self._epoch) / self._period - _LATE)
+        return self._begin((now - self._epoch) / self._period - LATE)
 
-    def align(self, instant: int, started: float) -> None:
-        """Fall in with an instant of the fleet, which another listener may have begun."""
+    def align(self, current: tuple[int, float] | None) -> None:
+        """Fall in with the fleet's instant and its start, which may be another listener's."""
+        if current is None or current == self._aligned:
+            return
+        instant, started = self._aligned = current
         epoch = started - instant * self._period
         if self._epoch is not None:
             offset = (epoch - self._epoch) / self._period - self._phase

@@ -26,6 +26,7 @@ from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 from distopt_ros.core import Steps
+from distopt_ros.core.problems import LARGEST
 from distopt_ros.core.protocol.attempt import Attempt
 from distopt_ros.core.protocol.census import Census
 from distopt_ros.core.protocol.execution import Execution
@@ -35,7 +36,6 @@ from distopt_ros.core.protocol.lease import Lease
 from distopt_ros.core.protocol.links import Links
 
 FAR_OFF = 10  # instants
-LARGEST = 1e30  # kW of a reference
 _MOST_ATTEMPTS = 1000
 _LOSS_MEMORY = 30  # instants
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from mcap.opcode import Opcode
+
 from distopt_ros.core import InputError
 from distopt_ros.files.bags.mcap_stream import MAGIC
 
-_HEADER, _FOOTER, _METADATA, _DATA_END = 0x01, 0x02, 0x0C, 0x0F
 _PREFIX = struct.Struct("<BQ")  # a record's kind and length
 
 
@@ -24,8 +25,8 @@ def write_repaired(path: Path, copy: Path) -> None:
         out.write(MAGIC)
         for kind, length in _records(path, file):
             out.write(_PREFIX.pack(kind, length) + file.read(length))
-        out.write(_PREFIX.pack(_DATA_END, 4) + bytes(4))
-        out.write(_PREFIX.pack(_FOOTER, 20) + bytes(20) + MAGIC)
+        out.write(_PREFIX.pack(Opcode.DATA_END, 4) + bytes(4))
+        out.write(_PREFIX.pack(Opcode.FOOTER, 20) + bytes(20) + MAGIC)
 
 
 def embedded_metadata(path: Path) -> str:
@@ -33,7 +34,7 @@ def embedded_metadata(path: Path) -> str:
     found = ""
     with path.open("rb") as file:
         for kind, _ in _records(path, file):
-            if kind == _METADATA and _string(file) == "rosbag2":
+            if kind == Opcode.METADATA and _string(file) == "rosbag2":
                 file.read(4)  # the length of the map
                 if _string(file) == "serialized_metadata":
                     found = _string(file)
@@ -46,13 +47,14 @@ def _string(file: BinaryIO) -> str:
 
 def _records(path: Path, file: BinaryIO) -> Iterator[tuple[int, int]]:
     """The kind and length of each complete data record, with `file` at its content."""
-    if file.read(len(MAGIC) + 1) != MAGIC + bytes([_HEADER]):
+    if file.read(len(MAGIC) + 1) != MAGIC + bytes([Opcode.HEADER]):
         raise InputError(f"{path}: not an MCAP file")
     position, size = len(MAGIC), path.stat().st_size
     while position + _PREFIX.size <= size:
         file.seek(position)
         kind, length = _PREFIX.unpack(file.read(_PREFIX.size))
         position += _PREFIX.size + length
-        if position > size or kind in (0, _DATA_END, _FOOTER):  # A power cut can leave zeros.
+        # A power cut can leave zeros.
+        if position > size or kind in (0, Opcode.DATA_END, Opcode.FOOTER):
             return
         yield kind, length
