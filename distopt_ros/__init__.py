@@ -15,6 +15,8 @@ _MODULES = {
     "report.output": ("write_results",),
     "signals.source": ("SignalSource", "SignalContext"),
     "core.problems": ("Fleet",),
+    "core.circuits": ("Circuit",),
+    "core.rows": ("Rows",),
     "core.errors": ("InputError", "SolverError"),
     "core.costs.convex": ("Cost", "Quadratic", "QuadraticSine", "Polynomial", "PiecewiseLinear"),
     "core.costs.nested": ("NestedCost", "NestedSquare", "NestedPolynomial"),

@@ -38,10 +38,16 @@ def in_lockstep(runs: Sequence[Steps[Any]]) -> Steps[list[Any]]:
 def _reduce(requests: list[Reduce]) -> Steps[list[Totals]]:
     kinds = list(zip(*requests, strict=True))
     given = [[part for part in parts if part is not None] for parts in kinds]
-    totals = yield Reduce(*(np.concatenate(parts, axis=1) if parts else None for parts in given))
+    totals = yield Reduce(*map(_side_by_side, given, (np.add, np.maximum, np.minimum)))
     widths = [[0 if part is None else part.shape[1] for part in parts] for parts in kinds]
     pieces = zip(*map(_cut, totals[:3], widths), strict=True)
     return [Totals(total, most, least, totals.network) for total, most, least in pieces]
+
+
+def _side_by_side(parts: list[Floats], fold: np.ufunc) -> Floats | None:
+    if len(set(map(len, parts))) > 1:
+        parts = [fold.reduce(part, keepdims=True) for part in parts]
+    return np.concatenate(parts, axis=1) if parts else None
 
 
 def _share(requests: list[Laplacian]) -> Steps[list[Floats]]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from distopt_ros.core.arrays import Bools, Floats, Ints
 from distopt_ros.core.costs.convex import Cost
 from distopt_ros.core.errors import InputError
+from distopt_ros.core.rows import Rows
 
 LARGEST = 1e30  # Products of two such numbers stay far from overflow.
 
@@ -22,9 +23,10 @@ class Fleet:
     cost: Cost
     p_min: Floats
     p_max: Floats
+    rows: Rows | None = None  # limits that agents share
 
     @classmethod
-    def of(cls, cost: Cost, p_min: ArrayLike, p_max: ArrayLike) -> Fleet:
+    def of(cls, cost: Cost, p_min: ArrayLike, p_max: ArrayLike, rows: Rows | None = None) -> Fleet:
         """A checked fleet. A single number or row serves for all agents."""
         if not isinstance(cost, Cost):
             raise InputError("the cost must be a Cost, such as Quadratic; combine() joins several")
@@ -37,7 +39,9 @@ class Fleet:
             ) from error
         if low.ndim != 1 or not low.size:
             raise InputError("the costs and the limits must be flat arrays with at least one agent")
-        fleet = cls(cost.broadcast(len(low)), low.copy(), high.copy())
+        if rows is not None and not (isinstance(rows, Rows) and len(rows.columns) == len(low)):
+            raise InputError(f"the rows must be Rows, with a column for each of {len(low)} agents")
+        fleet = cls(cost.broadcast(len(low)), low.copy(), high.copy(), rows)
         fleet.validate()
         return fleet
 
@@ -45,7 +49,8 @@ class Fleet:
         return len(self.p_min)
 
     def select(self, agents: Ints) -> Fleet:
-        return Fleet(self.cost.select(agents), self.p_min[agents], self.p_max[agents])
+        rows = self.rows and self.rows.select(agents)
+        return Fleet(self.cost.select(agents), self.p_min[agents], self.p_max[agents], rows)
 
     def validate(self, label: Callable[[int], str] = "agent {}".format) -> None:
         """Refuse the first agent with bad data; `label` says where it came from."""

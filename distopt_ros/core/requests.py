@@ -20,7 +20,8 @@ class Reduce(NamedTuple):
     """Column sums, maxima and minima over all agents, each (n, k); answered with `Totals`.
 
     The values travel up a spanning tree and back down, so it costs twice the tree's depth
-    in rounds. Every agent gets the same bits, and so takes the same branch.
+    in rounds. Every agent gets the same bits, and so takes the same branch. A single row may
+    stand for all the local agents.
     """
 
     sum: Floats | None = None

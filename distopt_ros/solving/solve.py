@@ -2,17 +2,22 @@
 
 import logging
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distopt_ros.core import FAR, Cost, Fleet, Floats, InputError, Ints, as_graph
+from distopt_ros.core import FAR, Cost, Fleet, Floats, InputError, Ints, SolverError, as_graph
 from distopt_ros.core.algorithms.base import Algorithm, Options
+from distopt_ros.core.algorithms.rows.base import WithinRows
+from distopt_ros.core.circuits import Circuit, lay_out
 from distopt_ros.core.optimality import evidence, least_size
+from distopt_ros.core.rows import Rows
 from distopt_ros.solving.central import central_optimum
+from distopt_ros.solving.central_rows import RowOptimum, optimum_within_rows, reachable_range
 from distopt_ros.solving.kinds import CONVEX, distributed_algorithm, is_baseline
 from distopt_ros.solving.solver import Solver, Watcher
 
@@ -20,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _TOLERANCE = 1e-10  # With no deadline to meet, it is tighter than in a live run.
 _BALANCE, _OPTIMALITY = 1e-6, 1e-3  # relative; how far any algorithm's answer may be off
+_WITHIN_ROWS = 1e-8  # relative; how far it may be off the demand and the rows, where there are any
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,8 @@ class Solution:
     converged: bool
     price: float | None = None  # the marginal cost of demand; None at the ends of the range
     outside_limits: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    prices: Floats | None = None  # each agent's own; `price` wherever no circuit or row binds
+    row_prices: Floats = field(default_factory=lambda: np.empty(0))  # of each circuit or row
 
 
 def solve(
@@ -45,28 +53,34 @@ def solve(
     options: Options | None = None,
     max_rounds: int | None = None,
     watch: Watcher | None = None,
+    circuits: Sequence[Circuit] = (),
+    rows: Rows | None = None,
 ) -> Solution:
     """Minimise the total cost, with setpoints that add up to `demand` within their limits.
 
     `graph` is a family's name, a networkx graph or an array of index pairs. `watch` is called
     before each exchange with the rounds so far and the algorithm, whose `power` is the iterate.
+    `circuits`, or else general `rows`, limit sums of the setpoints.
 
     >>> from distopt_ros import Quadratic
     >>> cost = Quadratic(a=[0.5, 1.5, 4], b=0.5)
     >>> solve(cost, [0.2, 2.5, 1.5], [1, 6, 4], demand=6).setpoints.round(9)
     array([1. , 3.5, 1.5])
     """
-    fleet = Fleet.of(cost, p_min, p_max)
+    fleet = Fleet.of(cost, p_min, p_max, rows)
+    if len(circuits):
+        if rows is not None:
+            raise InputError("give either circuits or rows, not both")
+        fleet = replace(fleet, rows=lay_out(circuits, len(fleet)).rows())
+    if fleet.rows is not None and not len(fleet.rows.low):
+        fleet = replace(fleet, rows=None)
     require_feasible(fleet, demand)
     if is_baseline(algorithm, CONVEX, cost.problem):
         as_graph(graph, len(fleet))
         if options:
             raise InputError("central has no options")
         Algorithm.check_fleet(fleet)
-        power, price = central_optimum(fleet, demand)
-        inside = fleet.p_min.sum() < demand < fleet.p_max.sum()
-        total = float(fleet.cost.value(power).sum())
-        return Solution(power, total, 0, True, float(price) if inside else None)
+        return _central(fleet, demand)
     defaults = distributed_algorithm(algorithm).defaults
     tight = {"tolerance": _TOLERANCE} if "tolerance" in defaults else {}
     solver = Solver(fleet, graph, algorithm, {**tight, **(options or {})})
@@ -75,6 +89,9 @@ def solve(
     if power.shape != fleet.p_min.shape:
         raise InputError(f"the algorithm's power has the shape {power.shape}, not one an agent")
     converged = outcome is not None and outcome.converged
+    if isinstance(found, WithinRows):
+        answer = RowOptimum(power, found.price, found.row_prices)
+        return _judge_within_rows(fleet, demand, answer, solver.rounds, converged)
     with np.errstate(all="ignore"):
         if converged and (flaw := _flaw(fleet, demand, power, solver)):
             converged = False
@@ -82,9 +99,51 @@ def solve(
         total, outside = float(fleet.cost.value(power).sum()), _outside_limits(fleet, power)
     prices = found.details.get("price") if converged else None
     price = math.nan if prices is None else float(np.mean(prices))
-    return Solution(
-        power, total, solver.rounds, converged, price if math.isfinite(price) else None, outside
-    )
+    if not math.isfinite(price):
+        return Solution(power, total, solver.rounds, converged, None, outside)
+    return Solution(power, total, solver.rounds, True, price, outside, np.full(len(fleet), price))
+
+
+def _central(fleet: Fleet, demand: float) -> Solution:
+    if fleet.rows is not None:
+        try:
+            return _judge_within_rows(fleet, demand, optimum_within_rows(fleet, demand), 0, True)
+        except SolverError:
+            _require_within(reachable_range(fleet), demand, fleet)
+            raise
+    power, price = central_optimum(fleet, demand)
+    found = Solution(power, float(fleet.cost.value(power).sum()), 0, True)
+    if not fleet.p_min.sum() < demand < fleet.p_max.sum():
+        return found
+    return replace(found, price=float(price), prices=np.full(len(fleet), price))
+
+
+def _judge_within_rows(
+    fleet: Fleet, demand: float, answer: RowOptimum, rounds: int, finished: bool
+) -> Solution:
+    """Converged only if the prices prove it: they suit every agent, and only full rows have one."""
+    (power, price, row_prices), rows = answer, fleet.rows
+    assert rows is not None
+    found = Solution(power, float(fleet.cost.value(power).sum()), rounds, False)
+    least = least_size(demand, float((fleet.p_max - fleet.p_min).sum()), len(fleet))
+    sizes, flows = np.maximum(np.abs(power), least), rows.flows(power)
+    slack = _WITHIN_ROWS * sizes @ np.abs(rows.columns)
+    room = np.array([flows - rows.low, rows.high - flows])
+    if not (abs(power.sum() - demand) <= _WITHIN_ROWS * sizes.sum() and (room >= -slack).all()):
+        _require_within(reachable_range(fleet), demand, fleet)
+        return found
+    if not finished:
+        return found
+    prices = price + rows.columns @ row_prices
+    suited = evidence(fleet.cost.gradient, power, fleet.p_min, fleet.p_max, least, _OPTIMALITY)
+    blur = _BALANCE * max(np.abs(prices).max(), np.abs(fleet.cost.gradient(power)).max(), 1e-9)
+    full = np.where(row_prices > 0, *room) <= slack * _OPTIMALITY / _WITHIN_ROWS
+    suits = (suited.lowest - blur <= prices) & (prices <= suited.highest + blur)
+    if not (suits.all() and (np.abs(row_prices[~full]) <= blur).all()):
+        log.warning("the solver stopped, but its prices do not prove its answer")
+        return found
+    row_prices = np.where(full, row_prices, 0.0)
+    return replace(found, converged=True, price=price, prices=prices, row_prices=row_prices)
 
 
 def _outside_limits(fleet: Fleet, power: Floats) -> Ints:
@@ -130,9 +189,17 @@ def _flaw(fleet: Fleet, demand: float, power: Floats, solver: Solver) -> str | N
 def require_feasible(fleet: Fleet, demand: float) -> None:
     if not isinstance(demand, Real) or not math.isfinite(demand):
         raise InputError(f"the demand must be a finite number, not {demand!r}")
-    low, high = float(fleet.p_min.sum()), float(fleet.p_max.sum())
+    whole = float(fleet.p_min.sum()), float(fleet.p_max.sum())
+    if fleet.rows is not None and not whole[0] <= demand <= whole[1]:
+        whole = reachable_range(fleet)
+    _require_within(whole, demand, fleet)
+
+
+def _require_within(reach: tuple[float, float], demand: float, fleet: Fleet) -> None:
+    low, high = reach
     if not low - 1e-12 * abs(low) <= demand <= high + 1e-12 * abs(high):
+        within = " within its circuits or lines" * (fleet.rows is not None)
         raise InputError(
             f"the demand {demand:.12g} is infeasible: "
-            f"the fleet's range is {low:.12g} to {high:.12g}"
+            f"the fleet's range{within} is {low:.12g} to {high:.12g}"
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from distopt_ros.core import Fleet, Floats, Graph, InputError, Ints, as_graph, require_known
 from distopt_ros.core.algorithms.base import Algorithm, Options, Outcome, Setup
-from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm, resolve_options
+from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm, resolve_options, row_form
 from distopt_ros.core.vector import VectorNetwork
 from distopt_ros.solving.kinds import distributed_algorithm, kind_of
 
@@ -51,6 +51,8 @@ class Solver:
             raise InputError(f"the listener must be an agent from 0 to {len(fleet) - 1}")
         self.options = resolve_options(name, options or {})
         self.form, self._seed, self._listener = find_algorithm(name, self.options), seed, listener
+        if fleet.rows is not None:
+            self.form = row_form(name, fleet.rows.nesting)
         self.form.check_fleet(fleet)
         weights = _weights(self.form, fleet, self.graph, self.options)
         self.tuning = self.form.tune(fleet, self.graph, weights, self.options)

@@ -58,14 +58,14 @@ def dispatch(fleet, demand, **keywords):
 def cvxpy_optimum(fleet, demand):
     """The powers, the cost and the price, from the costs' data and none of their methods."""
     p = cp.Variable(len(fleet))
-    terms = [_term(fleet.cost.select(np.array([k])), p[k]) for k in range(len(fleet))]
+    terms = [cvxpy_term(fleet.cost.select(np.array([k])), p[k]) for k in range(len(fleet))]
     balance = cp.sum(p) == demand
     problem = cp.Problem(cp.Minimize(sum(terms)), [balance, p >= fleet.p_min, p <= fleet.p_max])
     problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
     return p.value, problem.value, -float(balance.dual_value)
 
 
-def _term(cost, p):
+def cvxpy_term(cost, p):
     if isinstance(cost, Quadratic):
         line = cost.b[0] * p + cost.c[0]
         return line + cost.a[0] / 2 * cp.square(p) if cost.a[0] else line

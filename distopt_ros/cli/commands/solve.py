@@ -7,13 +7,18 @@ import math
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from distopt_ros.cli.options import add_algorithm_options, add_keys, algorithm_options
-from distopt_ros.core import InputError
+from distopt_ros.core import Fleet, InputError
+from distopt_ros.core.algorithms.registry import row_form
+from distopt_ros.core.circuits import lay_out
 from distopt_ros.core.costs.on_off import OnOff
 from distopt_ros.files.matpower.case import Generators, fleet_from_generators, read_matpower
+from distopt_ros.files.matpower.lines import read_lines
+from distopt_ros.files.tables.circuits import read_circuits
 from distopt_ros.files.tables.fleets import fleet_from_table, read_fleet_table
 from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.solving.kinds import kind_of
@@ -28,6 +33,8 @@ _LISTED = 40  # agents shown without --json
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fleet", type=Path, help="a fleet table, or a MATPOWER case (.m)")
     parser.add_argument("--demand", type=float, help="default for a MATPOWER case: its load")
+    parser.add_argument("--circuits", type=Path, metavar="FILE", help="a table of circuits")
+    parser.add_argument("--lines", action="store_true", help="keep a MATPOWER case's line limits")
     add_keys(parser, "algorithm", "graph", "edges", "seed")
     add_algorithm_options(parser)
     parser.add_argument("--max-rounds", type=int, metavar="N", help="give up after these")
@@ -36,26 +43,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     vars(parser)["_negative_number_matcher"] = re.compile(r"-\.?\d")
 
 
+class _Problem(NamedTuple):
+    names: list[str]
+    fleet: Fleet
+    demand: float | None
+
+
 def execute(args: argparse.Namespace) -> int:
-    demand = args.demand
     if args.seed is not None and args.seed < 0:
         raise InputError("--seed cannot be negative")
     if args.edges is not None and args.graph != "random":
         raise InputError("--edges is for --graph random")
-    if args.fleet.suffix.lower() == ".m":
-        generators = read_matpower(args.fleet)
-        names, fleet = generators.names, fleet_from_generators(generators, args.fleet)
-        if demand is None:
-            demand = generators.demand
-            _note_shunts(args.fleet, generators)
-        if unused := ", ".join(f"mpc.{name}" for name in generators.unused):
-            log.warning("%s: the dispatch leaves out %s", args.fleet, unused)
-    else:
-        table = read_fleet_table(args.fleet)
-        names, fleet = table.names, fleet_from_table(table)
-        if table.unit.factor != 1:
-            same = "%s: the demand, the answer and p in the costs are in %s, like its powers"
-            log.warning(same, args.fleet, table.unit.name)
+    names, fleet, demand = (_read_case if args.fleet.suffix.lower() == ".m" else _read_table)(args)
     if demand is None:
         raise InputError(f"{args.fleet}: give the demand with --demand")
     algorithm = args.algorithm or kind_of(fleet.cost.problem).default_algorithm
@@ -68,12 +67,18 @@ def execute(args: argparse.Namespace) -> int:
         if isinstance(fleet.cost, OnOff):
             return _switch(args, names, fleet.cost, how)
         require_feasible(fleet, demand)
+        solution = solve(fleet.cost, fleet.p_min, fleet.p_max, demand, rows=fleet.rows, **how)
     except InputError as error:
         raise InputError(f"{args.fleet}: {error}") from error
-    solution = solve(fleet.cost, fleet.p_min, fleet.p_max, demand, **how)
     figures = {"cost": solution.cost, "price": solution.price, "rounds": solution.rounds}
     cells = [f"{power:.9g}" for power in solution.setpoints[:_LISTED]]
-    print(_as_json(solution, names) if args.json else _as_text(names, cells, figures))
+    full = _full_rows(fleet, solution)
+    if fleet.rows is not None and solution.prices is not None:
+        width, prices = max(map(len, cells)), solution.prices
+        cells = [f"{cell:{width}}  at {price:.9g}" for cell, price in zip(cells, prices, strict=False)]
+    print(_as_json(solution, names, full) if args.json else _as_text(names, cells, figures))
+    for name, price in list(full.items())[: _LISTED * (not args.json)]:
+        print(f"{name} is full; a unit more of it would save {price:.9g}")
     if solution.converged and len(outside := solution.outside_limits):
         print(
             f"distopt: {algorithm} ignores limits, and its answer breaks those of "
@@ -81,6 +86,51 @@ def execute(args: argparse.Namespace) -> int:
             file=sys.stderr,
         )
     return _status(algorithm, solution.converged, solution.rounds)
+
+
+def _read_case(args: argparse.Namespace) -> _Problem:
+    if args.circuits is not None:
+        raise InputError(f"{args.fleet}: --circuits is for a fleet table; a case has --lines")
+    generators, demand = read_matpower(args.fleet), args.demand
+    fleet = fleet_from_generators(generators, args.fleet)
+    if args.lines:
+        fleet = replace(fleet, rows=read_lines(args.fleet, generators))
+    if demand is None and args.lines:
+        demand = generators.demand + generators.shunts
+    elif demand is None:
+        demand = generators.demand
+        _note_shunts(args.fleet, generators)
+    if unused := ", ".join(f"mpc.{name}" for name in generators.unused):
+        log.warning("%s: the dispatch leaves out %s", args.fleet, unused)
+    return _Problem(generators.names, fleet, demand)
+
+
+def _read_table(args: argparse.Namespace) -> _Problem:
+    if args.lines:
+        raise InputError(f"{args.fleet}: --lines is for a MATPOWER case; a table has --circuits")
+    table = read_fleet_table(args.fleet)
+    fleet = fleet_from_table(table)
+    if table.unit.factor != 1:
+        same = "%s: the demand, the answer and p in the costs are in %s, like its powers"
+        log.warning(same, args.fleet, table.unit.name)
+    if args.circuits is None:
+        if any(table.texts.get("circuit", ())):
+            raise InputError(
+                f"{args.fleet}: the column 'circuit' would change the answer; give the circuits "
+                "with --circuits, or delete it to go without"
+            )
+        return _Problem(table.names, fleet, args.demand)
+    if table.on_off:
+        row_form(args.algorithm or kind_of(fleet.cost.problem).default_algorithm, None)
+    layout = lay_out(read_circuits(args.circuits, table), len(fleet))
+    return _Problem(table.names, replace(fleet, rows=layout.rows()), args.demand)
+
+
+def _full_rows(fleet: Fleet, solution: Solution) -> dict[str, float]:
+    """Those that have a price, by name."""
+    names = fleet.rows.names if fleet.rows else ()
+    priced = zip(names, solution.row_prices.tolist(), strict=False)
+    return {name: abs(price) for name, price in priced if price}
 
 
 def _note_shunts(path: Path, generators: Generators) -> None:
@@ -109,7 +159,7 @@ def _status(algorithm: str, converged: bool, rounds: int) -> int:
     return int(not converged)
 
 
-def _as_json(solution: Solution, names: Sequence[str]) -> str:
+def _as_json(solution: Solution, names: Sequence[str], full: Mapping[str, float]) -> str:
     return json.dumps(
         {
             "setpoints": [_finite(power) for power in solution.setpoints.tolist()],
@@ -118,6 +168,8 @@ def _as_json(solution: Solution, names: Sequence[str]) -> str:
             "converged": solution.converged,
             "price": solution.price,
             "outside_limits": [names[agent] for agent in solution.outside_limits],
+            "prices": None if solution.prices is None else solution.prices.tolist(),
+            "binding": full,
         }
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 from distopt_ros.core import InputError, require_known, unknown
 from distopt_ros.core.algorithms.base import Algorithm, Options
 from distopt_ros.core.plugins import import_class
+from distopt_ros.core.rows import Nesting
 
 DEFAULT = "dual-newton"
 BUILT_IN = {
@@ -41,6 +42,17 @@ def find_algorithm(
     if options and options.get("accelerate") and path.startswith("convex"):
         path = path.replace(":", ":Accelerated")
     return import_class(f"{__package__}.{path}", Algorithm)
+
+
+def row_form(name: str | type[Algorithm], nesting: Nesting | None) -> type[Algorithm]:
+    """The class that stands in for this algorithm under rows."""
+    if find_algorithm(name) is not find_algorithm(DEFAULT):
+        raise InputError(
+            f"{getattr(name, '__name__', name)} cannot honour circuits or line limits; "
+            f"only {DEFAULT} can, for convex costs"
+        )
+    path = "general:RowNewton" if nesting is None else "nested:NestedSupply"
+    return import_class(f"{__package__}.rows.{path}", Algorithm)
 
 
 def resolve_options(name: str | type[Algorithm], given: Options) -> dict[str, Any]:

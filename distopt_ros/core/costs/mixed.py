@@ -47,7 +47,7 @@ def _unmixed(cost: Cost) -> list[Cost]:
 
 @dataclass(frozen=True, eq=False)
 class Mixed(Cost):
-    parts: tuple[tuple[Ints, Cost], ...]  # the agents of each type, and their cost
+    parts: tuple[tuple[Ints, Cost], ...]  # the agents of each type, ascending, and their cost
     n: int
 
     def __post_init__(self) -> None:
@@ -104,14 +104,11 @@ class Mixed(Cost):
         )
 
     def select(self, agents: Ints) -> Cost:
-        return combine(
-            [
-                cost.select(np.flatnonzero(members == agent))
-                for agent in agents
-                for members, cost in self.parts
-                if agent in members
-            ]
-        )
+        parts = []
+        for members, cost in self.parts:
+            if (places := np.flatnonzero(np.isin(agents, members))).size:
+                parts.append((places, cost.select(np.searchsorted(members, agents[places]))))
+        return parts[0][1] if len(parts) == 1 else Mixed(tuple(parts), len(agents))
 
     def _gather(self, shape: tuple[int, ...], compute: Callable[[Ints, Cost], ArrayLike]) -> Floats:
         result = np.empty(shape)

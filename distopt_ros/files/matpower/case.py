@@ -1,11 +1,12 @@
 """The generators of a MATPOWER case file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from distopt_ros.core import Cost, Fleet, Floats, InputError, Quadratic
+from distopt_ros.core import Cost, Fleet, Floats, InputError, Ints, Quadratic
 from distopt_ros.core.costs.convex import PiecewiseLinear, Polynomial
 from distopt_ros.core.costs.mixed import combine
 from distopt_ros.core.costs.rounded_points import without_rounding
@@ -21,17 +22,46 @@ _EXTENSIONS = ("dcline", "storage", "reserves", "A", "N")
 
 
 @dataclass(frozen=True, eq=False)
+class Buses:
+    """Those that are not isolated, in file order."""
+
+    numbers: Floats
+    demand: Floats  # Pd
+    shunt: Floats  # the MW that Gs draws at 1 p.u.
+    isolated: Floats  # the others' numbers
+
+    def find(self, numbers: Floats, place: Callable[[int], str]) -> Ints:
+        """The positions of these buses. `place` says where each was named."""
+        order = np.argsort(self.numbers)
+        first, end = (self.numbers.searchsorted(numbers, x, order) for x in ("left", "right"))
+        for k in np.flatnonzero(end - first != 1).tolist():
+            count = end[k] - first[k]
+            raise InputError(f"{place(k)}: mpc.bus has {count} buses of the number {numbers[k]:g}")
+        return order[first]
+
+
+@dataclass(frozen=True, eq=False)
 class Generators:
     """The units in service, in file order. Each has either a polynomial or points."""
 
     names: list[str]  # gen1, gen2, ... by row of mpc.gen
     p_min: Floats
     p_max: Floats
-    demand: float  # the sum of the buses' Pd
-    shunts: float  # the MW that the buses' Gs draw at 1 p.u., which `demand` leaves out
+    at: Floats  # the number of each one's bus
+    place: Callable[[int], str]  # in the file
+    buses: Buses
     unused: list[str]  # the case's fields that would change a dispatch, of those in `_EXTENSIONS`
     polynomials: list[Floats | None]  # ascending coefficients
     points: list[Floats | None]  # (k, 2): power and cost
+
+    @property
+    def demand(self) -> float:
+        return float(self.buses.demand.sum())
+
+    @property
+    def shunts(self) -> float:
+        """The MW that `demand` leaves out."""
+        return float(self.buses.shunt.sum())
 
 
 def read_matpower(path: Path) -> Generators:
@@ -59,16 +89,18 @@ def read_matpower(path: Path) -> Generators:
         if not -np.inf < low <= high < np.inf:
             cause = "is above" if low > high else "must be finite, as must"
             raise InputError(f"{gen.place(unit)}: Pmin {low:g} {cause} Pmax {high:g}")
-    demand = float((bus.column(_BUS_DEMAND)[~isolated]).sum())
-    if not np.isfinite(demand):
-        raise InputError(f"{bus.place(0)}: the buses' Pd must be finite")
+    numbers, demand = bus.column(_BUS_NUMBER), bus.column(_BUS_DEMAND)[~isolated]
+    shunt = bus.column(_BUS_SHUNT)[~isolated] if len(bus.rows[0]) > _BUS_SHUNT else 0 * demand
+    if not np.isfinite([demand, shunt]).all():
+        raise InputError(f"{bus.place(0)}: the buses' Pd must be finite, and so must their Gs")
     costs = [_cost(gencost, unit) for unit in units]
     return Generators(
         [f"gen{unit + 1}" for unit in units],
         p_min,
         p_max,
-        demand,
-        float(bus.column(_BUS_SHUNT)[~isolated].sum()) if len(bus.rows[0]) > _BUS_SHUNT else 0.0,
+        gen.column(_GEN_BUS, units),
+        lambda k: gen.place(units[k]),
+        Buses(numbers[~isolated], demand, shunt, numbers[isolated]),
         [name for name in _EXTENSIONS if name in filled],
         [cost if cost.ndim == 1 else None for cost in costs],
         [cost if cost.ndim == 2 else None for cost in costs],

@@ -13,7 +13,6 @@ import numpy as np
 from distopt_ros.core import Fleet, Floats, InputError, Quadratic
 from distopt_ros.core.costs.on_off import OnOff
 from distopt_ros.files.tables.headings import split_heading
-from distopt_ros.files.tables.numbers import BLANKS
 from distopt_ros.files.tables.reader import read_table
 from distopt_ros.files.tables.table import Measure, Table
 from distopt_ros.files.tables.units import (
@@ -33,7 +32,8 @@ log = logging.getLogger(__name__)
 LIMITS, COEFFICIENTS, POLYNOMIAL = ("p_min", "p_max"), ("a", "b"), ("c2", "c1", "c0")
 ON_OFF = ("power", "cost")
 OPTIONAL = (*(each.name for each in fields(Device) if each.metadata), "groups", "stagger")
-_KNOWN = ("name", "device", *LIMITS, *COEFFICIENTS, *POLYNOMIAL, *ON_OFF, *OPTIONAL)
+_TEXTS = ("device", "groups", "circuit")
+_KNOWN = ("name", *_TEXTS, *LIMITS, *COEFFICIENTS, *POLYNOMIAL, *ON_OFF, *OPTIONAL)
 _QUANTITIES = dict.fromkeys(("delay", "update_period", "phase", "stagger"), TIME)
 _QUANTITIES |= dict.fromkeys(("charge", "spikes", "stalls"), RATIO)
 _QUANTITIES |= {"min_rate": POWER, "noise": POWER, "energy": ENERGY}
@@ -43,7 +43,7 @@ _OTHER_COSTS = re.compile(
     r"|startup|noload|quadratic|linear|unit)?(cost|price)s?(quadratic|linear|[a-c])?"
 )
 _OTHER_LIMITS = re.compile(
-    r"ramp(up|down)?(rate|limit)?|mustrun|pmaxpu|pminpu|pminimum|pmaximum|circuit|loss(es|factor)?"
+    r"ramp(up|down)?(rate|limit)?|mustrun|pmaxpu|pminpu|pminimum|pmaximum|circuits?|loss(es|factor)?"
     r"|penaltyfactor|count|quantity|qty|pmin|pmax"
 )
 _LIKE_COMMON_WORDS = ("energy", "charge", "noise", "spikes", "stalls")  # such as charger or stall
@@ -98,12 +98,12 @@ def read_fleet_table(path: Path) -> FleetTable:
     on_off = table.find(*LIMITS) is None and table.find(*ON_OFF) is not None
     terms = COEFFICIENTS if table.find(*POLYNOMIAL[:2]) is None else POLYNOMIAL[:2]
     required = ("name", *(ON_OFF if on_off else (*LIMITS, *terms)))
-    optional = () if on_off else (*OPTIONAL, "device", *["c0"] * (terms != COEFFICIENTS))
+    optional = () if on_off else (*OPTIONAL, *_TEXTS, *["c0"] * (terms != COEFFICIENTS))
     _check_headings(table, (*required, *optional), on_off)
     columns = {name: table.require(name) for name in required}
     columns |= {name: found for name in optional if (found := table.find(name)) is not None}
-    names = _unique_names(table, columns["name"])
-    texts = {key: table.texts(columns[key]) for key in ("device", "groups") if key in columns}
+    names = unique_names(table, columns["name"])
+    texts = {key: table.texts(columns[key]) for key in _TEXTS if key in columns}
     if on_off:
         power, unit = _powers(table, [columns["power"]])[0]
         numbers = {"power": power, "cost": _unit_costs(table, columns["cost"])}
@@ -194,8 +194,7 @@ def _optional(table: Table, column: int, name: str) -> Floats:
         values = table.measure(column, _QUANTITIES[name], gaps=True).converted
     else:
         values = table.numbers(column, gaps=True)
-    worded = np.array([cell.lower() not in BLANKS for cell in table.columns[column]])
-    table.refuse(worded & np.isnan(values), column, "a number or an empty cell")
+    table.refuse_words(values, column)
     return values
 
 
@@ -226,7 +225,7 @@ def _check_headings(table: Table, known: Sequence[str], on_off: bool) -> None:
             )
 
 
-def _unique_names(table: Table, column: int) -> list[str]:
+def unique_names(table: Table, column: int) -> list[str]:
     names = table.texts(column)
     if "" in names:
         raise InputError(f"{table.place(names.index(''))}: the name is empty")

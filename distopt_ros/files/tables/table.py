@@ -13,7 +13,7 @@ import numpy as np
 
 from distopt_ros.core import Bools, Floats, InputError
 from distopt_ros.files.tables.headings import key, split_heading
-from distopt_ros.files.tables.numbers import decimal_mark, is_missing, is_number, parse_numbers
+from distopt_ros.files.tables.numbers import BLANKS, decimal_mark, is_missing, is_number, parse_numbers
 from distopt_ros.files.tables.units import OWN, Unit, find_unit, split_unit, unit_names
 
 log = logging.getLogger(__name__)
@@ -156,6 +156,11 @@ class Table:
             cell = self.columns[column][row]
             found = repr(cell[:40]) if cell else "an empty cell"
             raise InputError(f"{self.place(row, column)}: expected {wanted}, found {found}")
+
+    def refuse_words(self, values: Floats, column: int) -> None:
+        """Where a gap means a default, a word such as #N/A must not pass for one."""
+        worded = np.array([cell.lower() not in BLANKS for cell in self.columns[column]])
+        self.refuse(worded & np.isnan(values), column, "a number or an empty cell")
 
     def _parse(self, cells: list[str], column: int, gaps: bool) -> Floats:
         mark = decimal_mark([cells]) or self.decimal_mark

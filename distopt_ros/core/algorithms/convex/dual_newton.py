@@ -127,21 +127,27 @@ def _local_supply(fleet: Fleet, prices: Floats, demand: Floats) -> Floats:
 
 
 def _request(fleet: Fleet, prices: Floats, supply: Floats, memory: tuple[float, float]) -> Reduce:
-    left, right = prices[:-1, None], prices[1:, None]
-    first = np.full((_TRIALS + 1, len(fleet)), FAR)
-    last = np.full((_TRIALS + 1, len(fleet)), -FAR)
+    first, last = kinks_between(fleet, prices, spare=len(memory))
     first[-2], first[-1] = last[-2], last[-1] = memory
+    return Reduce(sum=supply.T, max=last.T, min=first.T)
+
+
+def kinks_between(fleet: Fleet, prices: Floats, spare: int = 0) -> tuple[Floats, Floats]:
+    """Each agent's first and last kink in each gap between prices, and `spare` rows more."""
+    left, right, gaps = prices[:-1, None], prices[1:, None], len(prices) - 1
+    first = np.full((gaps + spare, len(fleet)), FAR)
+    last = np.full((gaps + spare, len(fleet)), -FAR)
     kinks = fleet.cost.kinks(fleet.p_min, fleet.p_max)
     movable = fleet.p_min < fleet.p_max
     for kink in kinks:
         inside = (left < kink) & (kink < right) & movable
-        np.minimum(first[:-2], kink, out=first[:-2], where=inside)
-        np.maximum(last[:-2], kink, out=last[:-2], where=inside)
+        np.minimum(first[:gaps], kink, out=first[:gaps], where=inside)
+        np.maximum(last[:gaps], kink, out=last[:gaps], where=inside)
     if np.any(curved := fleet.cost.curved()):
         start, end = np.maximum(left, kinks[0]), np.minimum(right, kinks[-1])
-        np.copyto(first[:-2], start, where=curved & (start < end))
-        np.copyto(last[:-2], end, where=curved & (start < end))
-    return Reduce(sum=supply.T, max=last.T, min=first.T)
+        np.copyto(first[:gaps], start, where=curved & (start < end))
+        np.copyto(last[:gaps], end, where=curved & (start < end))
+    return first, last
 
 
 def _bracket(prices: Floats, supply: Floats, totals: Totals, target: float) -> _Bracket:
@@ -215,7 +221,7 @@ def _refine(bracket: _Bracket, target: float) -> Floats:
     guess = newton if low.price < newton < high.price else secant
     doubt = abs(guess - secant) or width / 16
     around = [guess + k * doubt for k in (-1, -1 / 16, 0, 1 / 16, 1)]
-    return _trials(bracket, [*around, low.price + width / 2, _binary_middle(low.price, high.price)])
+    return _trials(bracket, [*around, low.price + width / 2, binary_middle(low.price, high.price)])
 
 
 def _trials(bracket: _Bracket, inner: list[float]) -> Floats:
@@ -225,7 +231,7 @@ def _trials(bracket: _Bracket, inner: list[float]) -> Floats:
     return np.array(sorted(min(max(price, low), high) for price in prices))
 
 
-def _binary_middle(low: float, high: float) -> float:
+def binary_middle(low: float, high: float) -> float:
     """The middle in the order of floats: 64 such halvings end any search, at any scale."""
     if low < 0 < high:
         return 0.0

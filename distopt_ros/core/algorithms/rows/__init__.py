@@ -1,0 +1,1 @@
+"""What `dual-newton` becomes under circuits and line limits."""

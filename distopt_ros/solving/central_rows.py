@@ -1,0 +1,143 @@
+"""The central optimum under rows, by Clarabel; and the demands that rows allow, by HiGHS."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from distopt_ros.core import Cost, Fleet, Floats, InputError, SolverError, clip
+from distopt_ros.core.costs.convex import PiecewiseLinear
+from distopt_ros.core.costs.mixed import Mixed
+from distopt_ros.solving.central import central_optimum
+
+_REFINEMENTS = 8  # of a curved cost's marginal, each eight times as fine near the answer
+_FLAT = 1e-4  # of the prices' size, across an agent's range
+_DEMAND_PENALTY, _ROW_PENALTY = 30.0, 300.0  # in the prices' size
+
+
+class RowOptimum(NamedTuple):
+    power: Floats
+    price: float
+    row_prices: Floats  # as in `WithinRows`
+
+
+def optimum_within_rows(fleet: Fleet, demand: float, answer: Floats | None = None) -> RowOptimum:
+    """With an `answer` to judge, a demand or a row may be out of reach, and ties go its way."""
+    rows = fleet.rows
+    assert rows is not None
+    free = central_optimum(replace(fleet, rows=None), demand)
+    flows = rows.flows(free.power)
+    fits = ((rows.low <= flows) & (flows <= rows.high)).all()
+    if fits and (answer is None or np.allclose(answer, free.power, rtol=1e-9, atol=1e-9)):
+        return RowOptimum(free.power, float(free.price), np.zeros(len(flows)))
+    span = fleet.p_max - fleet.p_min
+    corners = np.vstack([fleet.p_min, _corners(fleet.cost), fleet.p_max])
+    for k in range(_REFINEMENTS if np.any(fleet.cost.curved()) else 1):
+        corners = np.sort(clip(corners, fleet.p_min, fleet.p_max), axis=0)
+        best = _solve_segments(fleet, demand, corners, answer)
+        nearby = np.array([-4, -1, 0, 1, 4])[:, None] * span / 8 ** (k + 1) * fleet.cost.curved()
+        corners = np.vstack([corners, best.power + nearby])
+    return best
+
+
+def reachable_range(fleet: Fleet) -> tuple[float, float]:
+    """The least and the greatest demand. Rows that cannot be kept are refused by name."""
+    from scipy.optimize import linprog
+
+    rows, n = fleet.rows, len(fleet)
+    assert rows is not None
+    matrix, bounds, whose = _inequalities(fleet)
+    limits = np.column_stack([fleet.p_min, fleet.p_max])
+    ends = [linprog(np.full(n, sign), matrix, bounds, bounds=limits) for sign in (1.0, -1.0)]
+    if all(end.success for end in ends):
+        return float(ends[0].fun), 0.0 - ends[1].fun
+    least = linprog(
+        np.repeat([0.0, 1.0], [n, len(bounds)]),
+        sparse.hstack([matrix, -sparse.identity(len(bounds))]),
+        bounds,
+        bounds=[*limits, *[(0, None)] * len(bounds)],
+    )
+    if not (least.success and least.fun > 0):
+        raise SolverError(f"the reachable range could not be found: {ends[0].message}")
+    at_fault = dict.fromkeys(rows.names[k] for k in whose[least.ineqlin.marginals < -1e-9])
+    named = " and ".join(list(at_fault)[:5]) + " and others" * (len(at_fault) > 5)
+    raise InputError(
+        f"whatever the agents do, the limits of {named} are broken, by {least.fun:.6g} or more"
+    )
+
+
+def _inequalities(fleet: Fleet) -> tuple[Any, Floats, Any]:
+    """The rows as G p ≤ h, and the row of each; those of the high bounds come first."""
+    rows = fleet.rows
+    assert rows is not None
+    shift = rows.origin @ rows.columns
+    bounds = np.concatenate([rows.high + shift, -rows.low - shift])
+    kept = np.flatnonzero(np.isfinite(bounds))
+    matrix = sparse.csr_matrix(rows.columns.T)
+    return sparse.vstack([matrix, -matrix], "csr")[kept], bounds[kept], kept % len(shift)
+
+
+def _corners(cost: Cost) -> Floats:
+    """The powers at which the marginal costs jump, a column an agent."""
+    if isinstance(cost, Mixed):
+        found = [(agents, _corners(part)) for agents, part in cost.parts]
+        corners = np.full((max(len(each) for _, each in found), len(cost)), np.inf)
+        for agents, each in found:
+            corners[: len(each), agents] = each
+        return corners
+    is_piecewise = isinstance(cost, PiecewiseLinear)
+    return cost.points[:, 1:-1, 0].T if is_piecewise else np.empty((0, len(cost)))  # type: ignore[attr-defined]
+
+
+def _solve_segments(
+    fleet: Fleet, demand: float, corners: Floats, answer: Floats | None
+) -> RowOptimum:
+    """Each marginal cost is taken as straight between its corners."""
+    import clarabel
+
+    rows = fleet.rows
+    assert rows is not None
+    starts, ends = corners[:-1], corners[1:]
+    first, last = map(fleet.cost.gradient, (starts, np.nextafter(ends, starts)))
+    used, span = starts < ends, fleet.p_max - fleet.p_min
+    size = float(np.abs([first[used], last[used]]).max(initial=0)) or 1.0
+    if answer is not None:
+        flat = fleet.cost.curvature(fleet.p_min, fleet.p_max)[0] * span < _FLAT * size
+        spring = flat * 10 * _FLAT * size / np.where(span > 0, span, 1)
+        first, last = first + spring * (starts - answer), last + spring * (ends - answer)
+    # Powers count from the nearest to zero, so that vast limits cost no digits.
+    origins, base = clip(np.zeros(1), starts, ends), clip(np.zeros(1), fleet.p_min, fleet.p_max)
+    slopes = np.maximum(last - first, 0)[used] / (ends - starts)[used]
+    linear = first[used] + slopes * (origins - starts)[used]
+    owners = np.nonzero(used)[1]
+    matrix, bounds, whose = _inequalities(fleet)
+    coupling = sparse.vstack([np.ones((1, len(fleet))), matrix], "csc")
+    right = np.append(demand, bounds) - coupling @ base
+    low, high, coupling = (starts - origins)[used], (ends - origins)[used], coupling[:, owners]
+    if answer is not None:
+        count = len(right) + 1
+        places = np.r_[0, : count - 1], np.arange(count)
+        slack = sparse.csc_matrix((np.r_[1.0, -np.ones(count - 1)], places))
+        penalties = size * np.repeat([_DEMAND_PENALTY, _ROW_PENALTY], [2, count - 2])
+        coupling, linear = sparse.hstack([coupling, slack]), np.append(linear, penalties)
+        slopes, low = np.append(slopes, np.zeros(count)), np.append(low, np.zeros(count))
+    each = sparse.identity(len(low), format="csr")
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-13
+    found = clarabel.DefaultSolver(
+        sparse.diags(slopes / size, format="csc"),
+        linear / size,
+        sparse.vstack([coupling, -each, each[: len(high)]], "csc"),
+        np.concatenate([right, -low, high]),
+        [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(len(bounds) + len(low) + len(high))],
+        settings,
+    ).solve()
+    if "Solved" not in str(found.status):
+        raise SolverError(f"Clarabel found no central optimum: {found.status}")
+    power = base + np.bincount(owners, found.x[: len(owners)], len(fleet))
+    duals = size * np.array(found.z[: len(right)])
+    signs = np.where(np.arange(len(bounds)) < np.isfinite(rows.high).sum(), -1, 1)
+    row_prices = np.bincount(whose, signs * duals[1:], len(rows.low))
+    return RowOptimum(clip(power, fleet.p_min, fleet.p_max), -float(duals[0]), row_prices)
