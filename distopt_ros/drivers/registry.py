@@ -28,10 +28,16 @@ BUILTIN = {
     "csv": Builtin("csv.log:LogSettings", "csv.log"),
 }
 NETWORKED = BUILTIN.keys() - {"csv"}  # These command each unit apart.
+_FALLING_BACK = (SIMULATED, "ocpp", "csv")
 
 
 def check_device(device: Device) -> Any:
     """Refuse an unknown driver or bad settings, offline. Returns a built-in's settings."""
+    if device.fallback is not None and device.driver not in _FALLING_BACK:
+        raise InputError(
+            f"the driver {device.driver} cannot leave a charger at a fallback, which one on a "
+            "circuit needs; use ocpp"
+        )
     if builtin := BUILTIN.get(device.driver):
         return import_class(f"{__package__}.{builtin.settings}", object).of(device)
     if device.driver == SIMULATED:
@@ -40,6 +46,11 @@ def check_device(device: Device) -> Any:
     elif check := getattr(_plugin(device.driver), "check", None):
         check(device)
     return None
+
+
+def check_on_circuit(device: Device) -> None:
+    if settings := check_device(device):
+        settings.check_on_circuit()
 
 
 def check_writable(settings: Any) -> None:

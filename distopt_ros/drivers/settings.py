@@ -60,6 +60,14 @@ class DriverSettings(Keys):
     def check(self, device: Device) -> None:
         """Refuse settings that do not fit each other, or the device."""
 
+    def check_on_circuit(self) -> None:
+        """Refuse settings with which the device could take more than its agent allows for."""
+
+    @property
+    def baseline_draw(self) -> float:
+        """The kW that the whole entry draws at a setpoint of zero."""
+        return self._device.baseline_draw
+
     def check_secrets(self) -> None:
         """Refuse a secret that cannot be read. Only a real run needs them."""
 
@@ -100,6 +108,11 @@ class NetworkSettings(DriverSettings):
         """Of each link."""
         device = self._device
         return device.p_min / device.count, device.p_max / device.count
+
+    @property
+    def unit_rest(self) -> float:
+        """Each unit's power once it is released."""
+        return self._device.fallen_back / self._device.count
 
     @property
     def settling(self) -> float:

@@ -16,6 +16,8 @@ from distopt_ros.core.problems import LARGEST
 from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import Pacer
 from distopt_ros.core.protocol.peer import Conclusion, Peer, State
+from distopt_ros.grid.circuits.wiring import Wiring
+from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.metering.response import Behaviour, Meters
@@ -40,6 +42,7 @@ class AgentConfig:
     constants: StagingConstants
     unmetered: Sequence[int] = ()  # positions among the devices
     hold: float | None = None  # s for which to hold a reference; None if one comes each instant
+    wiring: Wiring | None = None
 
 
 class StageReport(NamedTuple):  # as in msg/Stage.msg
@@ -84,9 +87,9 @@ class Agent:
         report: Callable[[Report], None],
     ) -> None:
         self._config, self._deliver, self._report = config, deliver, report
-        self._dispatcher = Dispatcher(
-            config.fleet, [config.devices], config.methods, config.staging, config.constants
-        )
+        given = config.fleet, [config.devices], config.methods, config.staging, config.constants
+        self.circuits = config.wiring and WiredDispatcher(*given, config.wiring)
+        self._dispatcher = self.circuits or Dispatcher(*given)
         self.peer = Peer(config.topology, config.timing, self, send)
         self._pacer = None
         if config.topology.listens and config.hold is not None:
@@ -105,6 +108,8 @@ class Agent:
         """Refuse a cost or limits that the scheduled algorithms cannot take."""
         for method in self._config.methods:
             find_algorithm(method.name).check_fleet(own)
+        if self.circuits:
+            self.circuits.check(own)
 
     def revise(self, own: Fleet) -> None:
         """Use another cost or other limits, from the next instant on."""
@@ -184,8 +189,16 @@ class Agent:
         )
         if self._unmetered:
             self._unmetered.follow(conclusion.instant, float(setpoint[0]), released)
-        self._deliver(conclusion.instant, float(setpoint[0]), released)
+        # Only a bridge that has had no setpoint yet can tell that nothing is on its way.
+        if not self.circuits or self.circuits.guard.metered:
+            self._deliver(conclusion.instant, float(setpoint[0]), released)
         self._send_report()
+
+    def _account(self) -> dict[str, Any]:
+        if not self.circuits:
+            return {}
+        account = self.circuits.account(self._last.instant, self._last.usable)
+        return account.details(self._config.topology.listens)
 
     def _send_report(self) -> None:
         dispatcher, last, self._reported_at = self._dispatcher, self._last, self._now
@@ -220,7 +233,8 @@ class Agent:
                     for name, value in dispatcher.details.items()
                     if last.usable
                 }
-                | ({PAUSED: 1.0} if self._paused else {}),
+                | ({PAUSED: 1.0} if self._paused else {})
+                | self._account(),
                 events=events,
             )
         )

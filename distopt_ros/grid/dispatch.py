@@ -44,6 +44,7 @@ class Dispatcher:
         constants: StagingConstants,
     ) -> None:
         self.fleet = fleet
+        self.fallen_back = np.array([sum(device.fallen_back for device in own) for own in devices])
         self.setpoint = self.baseline
         self.meters = Meters(None, self.baseline, fleet.p_min - np.inf, fleet.p_max + np.inf)
         devices = [[device.as_entered() for device in own] for own in devices]
@@ -62,7 +63,8 @@ class Dispatcher:
 
     @property
     def baseline(self) -> Floats:
-        return clip(np.zeros(len(self.fleet)), self.fleet.p_min, self.fleet.p_max)
+        """Or the fallback, for chargers that have one."""
+        return clip(self.fallen_back, self.fleet.p_min, self.fleet.p_max)
 
     def method_at(self, instant: int) -> int:
         return sum(method.start <= instant for method in self._methods[1:])
@@ -81,24 +83,22 @@ class Dispatcher:
         fleet, index = self.fleet, self.method_at(instant)
         self.response.book.advance(instant)
         low, high = self._offered()
-        self._draft, self._outcomes = clip(self.setpoint, low, high), {}
+        self._draft, self._outcomes = clip(self._standing(), low, high), {}
         self.solved, self.shortfall, self.details = [], 0.0, {}
         now = Situation(instant, reference, root, fleet, low, high, self.meters.power)
-        self._open = [(each, self._algorithm(index, each.key)) for each in self._scheme.stages(now)]
+        self._open = self._stages(now, index)
         runs = [self._solve(*each) for each in self._open]
-        converged = yield from in_lockstep([*runs, *self._scheme.surveys(instant)])
+        converged = yield from in_lockstep([*runs, *self._surveys(instant)])
         return all(converged[: len(runs)])
 
     def settle(self, instant: int, usable: bool = True) -> Floats:
         """End the instant with the best setpoint so far or, if that is no use, the last one."""
         self.response.book.advance(instant)
-        stages, self._open = self._open, []
-        for stage, algorithm in stages:
-            self._close(stage, algorithm)
+        self._close_stages()
         best = self._draft if usable else self.setpoint
         if self._scheme.adapts:
             best = self.response.book.worthwhile(best)
-        self.setpoint = clip(best, self.fleet.p_min, self.fleet.p_max)
+        self.setpoint = self._admit(best)
         self.response.book.command(self.setpoint)
         return self.setpoint
 
@@ -107,6 +107,19 @@ class Dispatcher:
         self.response.book.release()
         self.setpoint = self.baseline
         return self.setpoint
+
+    def _standing(self) -> Floats:
+        """What an agent asks for in an instant that does not decide for it."""
+        return self.setpoint
+
+    def _stages(self, now: Situation, method: int) -> list[tuple[Stage, Algorithm]]:
+        return [(each, self._algorithm(method, each.key)) for each in self._scheme.stages(now)]
+
+    def _surveys(self, instant: int) -> list[Steps[None]]:
+        return self._scheme.surveys(instant)
+
+    def _admit(self, setpoints: Floats) -> Floats:
+        return clip(setpoints, self.fleet.p_min, self.fleet.p_max)
 
     def _offered(self) -> tuple[Floats, Floats]:
         limits = self.fleet.p_min, self.fleet.p_max
@@ -120,10 +133,16 @@ class Dispatcher:
 
     def _algorithm(self, index: int, key: object) -> Algorithm:
         if (index, key) not in self._algorithms:
-            method = self._methods[index]
-            form = find_algorithm(method.name, method.setup.options)
-            self._algorithms[index, key] = form(method.setup)
+            self._algorithms[index, key] = self._form(self._methods[index])
         return self._algorithms[index, key]
+
+    def _form(self, method: ScheduledAlgorithm) -> Algorithm:
+        return find_algorithm(method.name, method.setup.options)(method.setup)
+
+    def _close_stages(self) -> None:
+        stages, self._open = self._open, []
+        for stage, algorithm in stages:
+            self._close(stage, algorithm)
 
     def _close(self, stage: Stage, algorithm: Algorithm) -> None:
         answered = stage.key in self._outcomes and self._outcomes[stage.key].converged

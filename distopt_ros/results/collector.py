@@ -11,6 +11,7 @@ from distopt_ros.core import Fleet, Floats
 from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.grid.agent import PAUSED, Report, problem_checksum
+from distopt_ros.grid.circuits.account import PREFIX, Account
 from distopt_ros.grid.devices import Measured
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
@@ -188,6 +189,8 @@ class Collector:
         late = sum(delay > self.ledger.overview.period for delay in delays)
         converged = bool(agreed) and all(r.state == State.CONVERGED for r in agreed.values())
         names = Counter(name for report in active.values() for name in report.details)
+        account = self._account(active or reports)
+        shortfall = leader.shortfall if leader else 0.0
         return Row(
             instant=instant,
             target=target,
@@ -196,7 +199,7 @@ class Collector:
             meters=row.meters,
             rounds=max((report.rounds for report in agreed.values()), default=math.nan),
             converged=converged or paused or not asked,  # Those leave nothing to solve.
-            shortfall=leader.shortfall if leader else 0.0,
+            shortfall=shortfall + (account.withheld.sum() if account else 0.0),
             missed=self._n - len(reports) + late if asked else 0,
             paused=paused,
             latency=max(delays, default=math.nan),
@@ -204,9 +207,15 @@ class Collector:
             details={
                 name: np.array([report.details[name] for report in active.values()])
                 for name, count in names.items()
-                if count == len(active)
+                if count == len(active) and not name.startswith(PREFIX)
             },
+            account=account,
         )
+
+    def _account(self, reports: dict[int, Report]) -> Account | None:
+        if not (count := len(self.ledger.overview.circuits)):
+            return None
+        return Account.gather({agent: report.details for agent, report in reports.items()}, count)
 
     def _problems(self, active: dict[int, Report]) -> list[tuple[Fleet, float, Floats]]:
         """The stages, if everyone who took part has a cost and limits that are known here."""

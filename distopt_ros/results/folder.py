@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -123,12 +123,15 @@ def read_output(folder: Path) -> Results:
         # Where run.json names no problem, only a nested one has the fact x.
         run.setdefault("problem", NESTED.name if "x" in run["facts"] else CONVEX.name)
         run.setdefault("mixed_devices", False)
+        run.setdefault("circuits", {})
         written = run.get("columns", [column.name for column in COLUMNS[:_FIRST_COLUMNS]])
         described = {key: run[key] for key in _DESCRIPTION}
         described["edges"] = [(first, second) for first, second in run["edges"]]
         described["events"] = [Event(**event) for event in run["events"]]
         path = folder / TIMESERIES
-        return Results(**described, **_read_timeseries(path, run["names"], written))
+        return Results(
+            **described, **_read_timeseries(path, written, run["names"], run["circuits"])
+        )
     except InputError:
         raise
     except KeyError as error:
@@ -140,7 +143,8 @@ def read_output(folder: Path) -> Results:
 def _write_timeseries(path: Path, results: Results) -> None:
     columns = [column for column in COLUMNS if column.name in results.columns]
     blocks = [*(results.columns[column.name] for column in columns), *results.curves.values()]
-    headings = [heading for column in columns for heading in column.headings(results.names)]
+    labels = results.names, results.circuits
+    headings = [heading for column in columns for heading in column.headings(*labels)]
     headings += [*(f"curve.{name}" for name in results.curves), "algorithm"]
     quoted = {name: _quoted(name) for name in set(results.algorithms)}
     height = max(1, _BLOCK_CELLS // len(headings))
@@ -158,7 +162,7 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
 
 
-def _read_timeseries(path: Path, names: list[str], written: list[str]) -> dict[str, Any]:
+def _read_timeseries(path: Path, written: list[str], *labels: Iterable[str]) -> dict[str, Any]:
     """Streamed, since a long run of a large fleet exceeds the general table reader's limits."""
     algorithms: list[str] = []
     with path.open(encoding="utf-8-sig", newline="") as file:
@@ -177,7 +181,7 @@ def _read_timeseries(path: Path, names: list[str], written: list[str]) -> dict[s
     index = {heading: position for position, heading in enumerate(headings)}
     columns: dict[str, Any] = {}
     for column in (column for column in COLUMNS if column.name in written):
-        values = numbers[:, [index[heading] for heading in column.headings(names)]]
+        values = numbers[:, [index[heading] for heading in column.headings(*labels)]]
         columns[column.name] = (values if column.prefix else values[:, 0]).astype(column.dtype)
     named = [heading for heading in headings if heading.startswith("curve.")]
     curves = {name.removeprefix("curve."): numbers[:, index[name]] for name in named}

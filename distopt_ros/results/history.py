@@ -13,10 +13,11 @@ from distopt_ros.results.rows import COLUMNS, Row
 
 
 class History:
-    def __init__(self) -> None:
+    def __init__(self, circuits: int = 0) -> None:
         self.algorithms: list[str] = []
         self.facts: dict[str, Any] = {}  # the last of each list that the algorithm reported
-        self._columns = {column: array("d") for column in COLUMNS}
+        self._circuits = circuits
+        self._columns = {c: array("d") for c in COLUMNS if circuits or not c.of_circuits}
         self._curves: dict[str, array[float]] = defaultdict(lambda: array("d"))
 
     def __call__(self, row: Row) -> None:
@@ -30,8 +31,12 @@ class History:
         self.algorithms.append(sys.intern(row.algorithm))
 
     def columns(self, agents: int) -> dict[str, Any]:
-        shapes = {column: (-1, agents) if column.prefix else (-1,) for column in COLUMNS}
-        return {c.name: np.array(self._columns[c], c.dtype).reshape(shapes[c]) for c in COLUMNS}
+        columns = {}
+        for column, values in self._columns.items():
+            width = self._circuits if column.of_circuits else agents
+            shape = (-1, width) if column.prefix else (-1,)
+            columns[column.name] = np.array(values, column.dtype).reshape(shape)
+        return columns
 
     def curves(self) -> dict[str, Floats]:
         return {name: np.array(self._padded(name)) for name in self._curves}

@@ -12,6 +12,7 @@ from distopt_ros.grid.metering.response import Behaviour
 from distopt_ros.results.history import History
 from distopt_ros.results.model import Event, Overview, Results
 from distopt_ros.results.rows import Row
+from distopt_ros.results.site import SiteReader, overloaded
 from distopt_ros.solving.central import proportional_shares
 from distopt_ros.solving.kinds import CONVEX, kind_of
 
@@ -30,7 +31,11 @@ class Ledger:
     ) -> None:
         self.overview, self._engine, self._find = overview, engine, cache(find)
         self.kind = CONVEX
-        self.history = History()
+        self.history = History(len(overview.circuits))
+        self._site = (
+            SiteReader(overview.circuits, len(overview.names)) if overview.circuits else None
+        )
+        self._overloaded: set[str] = set()
         self.subscribers: list[Subscriber] = [self.history]  # each row once, when it is final
         self.displays: list[Subscriber] = []  # the newest row, as far as it is known
         self.facts: dict[str, Any] = {}
@@ -57,18 +62,21 @@ class Ledger:
             known[name] = behaviour._asdict()
 
     def add(self, row: Row) -> None:
-        self._read(row)
+        self._read(row, final=True)
+        self._note_overloads(row)
         if row.problems and (reference := self.kind.reference):
             best = reference if self._find(row.algorithm).minimises_cost else proportional_shares
             optima = ((answer, best(fleet, demand)) for fleet, demand, answer in row.problems)
-            row.compared = [(answer - optimum, optimum) for answer, optimum in optima]
+            pairs = self._site.optima(row) if self._site else optima
+            row.compared = [(answer - optimum, optimum) for answer, optimum in pairs]
+        if row.compared:
             error, optimum = row.squares()
             self.error, self.optimum = self.error + error, self.optimum + optimum
         for subscriber in self.subscribers:
             subscriber(row)
 
     def show(self, row: Row) -> None:
-        self._read(row)
+        self._read(row, final=False)
         for display in self.displays:
             display(row)
 
@@ -84,8 +92,15 @@ class Ledger:
             facts=self.history.facts | self.facts,
         )
 
-    def _read(self, row: Row) -> None:
+    def _note_overloads(self, row: Row) -> None:
+        now = overloaded(row, self.overview.circuits)
+        for name in now.keys() - self._overloaded:
+            self.note(row.instant, "fleet", f"circuit {name} is overloaded by {now[name]:.3g} kW")
+        self._overloaded = set(now)
+
+    def _read(self, row: Row, final: bool) -> None:
         row.time = row.instant * self.overview.period
+        row.circuits = self._site.read(row, final) if self._site else None
         if row.algorithm:
             algorithm = self._find(row.algorithm)
             self.kind = kind_of(algorithm.problem)

@@ -8,7 +8,9 @@ from distopt_ros.core import Floats
 from distopt_ros.files.tables.prices import read_price
 from distopt_ros.grid.devices import MIXED, SIMULATED
 from distopt_ros.grid.market.revenue import revenue_figures
+from distopt_ros.results.site import describe_circuits
 from distopt_ros.results.summary import deviations, summarise
+from distopt_ros.scenario.circuits import baseline_draws
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.signals.source import External
 
@@ -37,6 +39,7 @@ class Overview:
     simulated_devices: bool | None  # whether any is simulated or emulated; None if unknown
     edges: list[tuple[str, str]]
     mixed_devices: bool = field(default=False, kw_only=True)  # whether others are connected
+    circuits: dict[str, dict[str, Any]] = field(default_factory=dict, kw_only=True)  # by name
 
     @property
     def devices(self) -> str:
@@ -54,6 +57,7 @@ class Overview:
     @staticmethod
     def of(scenario: Scenario) -> "Overview":
         names, devices = scenario.roster.names, scenario.roster.devices
+        wiring = scenario.wiring
         simulated = [scenario.keys.emulate or d.driver == SIMULATED for own in devices for d in own]
         return Overview(
             scenario=str(scenario.keys.name),
@@ -67,6 +71,7 @@ class Overview:
             simulated_devices=any(simulated),
             mixed_devices=any(simulated) and not all(simulated),
             edges=[(names[i], names[j]) for i, j in scenario.graph.edges.tolist()],
+            circuits=describe_circuits(wiring, baseline_draws(scenario.roster)) if wiring else {},
         )
 
 

@@ -1,19 +1,30 @@
 """One instant of a run, and the table of the columns that results keep of it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distopt_ros.core import Fleet, Floats
+from distopt_ros.grid.circuits.account import Account
 from distopt_ros.grid.devices import Measured
+
+
+class CircuitRow(NamedTuple):
+    """A value for each circuit, as in `COLUMNS`."""
+
+    imports: Floats
+    max_imports: Floats
+    max_exports: Floats
+    circuit_prices: Floats
+    circuit_shortfalls: Floats
 
 
 @dataclass
 class Row:
-    """What the agents and the bridges reported. The ledger fills in the last three fields."""
+    """What the agents and the bridges reported. The ledger fills in the last four fields."""
 
     instant: int
     target: float
@@ -28,7 +39,9 @@ class Row:
     latency: float = math.nan
     problems: Sequence[tuple[Fleet, float, Floats]] = ()  # each stage, its demand, its answer
     details: Mapping[str, Floats] = field(default_factory=dict)
+    account: Account | None = None
     time: float = math.nan
+    circuits: CircuitRow | None = None
     compared: Sequence[tuple[Floats, Floats]] = ()  # each stage's error, and its optimum
     figures: Mapping[str, float | list[float]] = field(default_factory=dict)  # of the details
 
@@ -55,12 +68,19 @@ class Column(NamedTuple):
     derive: Callable[[Row], Any] | None = None  # by default, the row's field of that name
     prefix: str = ""  # makes it a column for each agent, headed PREFIX.NAME
     dtype: type = float
+    of_circuits: bool = False  # for each circuit instead; a run without any lacks it
 
     def value(self, row: Row) -> Any:
-        return self.derive(row) if self.derive else getattr(row, self.name)
+        source = row.circuits if self.of_circuits else row
+        return self.derive(row) if self.derive else getattr(source, self.name)
 
-    def headings(self, agents: Sequence[str]) -> list[str]:
-        return [f"{self.prefix}.{name}" for name in agents] if self.prefix else [self.name]
+    def headings(self, agents: Iterable[str], circuits: Iterable[str] = ()) -> list[str]:
+        names = circuits if self.of_circuits else agents
+        return [f"{self.prefix}.{name}" for name in names] if self.prefix else [self.name]
+
+
+def _of_circuits(name: str, prefix: str, meaning: str) -> Column:
+    return Column(name, meaning, prefix=prefix, of_circuits=True)
 
 
 COLUMNS = (
@@ -76,4 +96,9 @@ COLUMNS = (
     Column("squared_optimum", "The optimum's own sum of squares.", lambda row: row.squares()[1]),
     Column("shortfall", "kW of the target beyond the fleet's reach, signed."),
     Column("latency", "Seconds from the reference to the last setpoint."),
+    _of_circuits("imports", "circuit", "The circuit's metered import in kW, with its load."),
+    _of_circuits("max_imports", "max_import", "Its limit on import; empty if it has none."),
+    _of_circuits("max_exports", "max_export", "Its limit on export."),
+    _of_circuits("circuit_prices", "circuit_price", "What it adds to its members' price."),
+    _of_circuits("circuit_shortfalls", "circuit_shortfall", "kW of the shortfall that it caused."),
 )

@@ -9,6 +9,7 @@ import numpy as np
 
 from distopt_ros.core import Bools, Floats
 from distopt_ros.grid.market.scores import best_shift, ratio, rmse, tracking_figures
+from distopt_ros.results.site import circuit_figures
 from distopt_ros.solving.kinds import kind_of
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "shortfall_instants": (shortfall > 1e-9 * results.capacity).sum(),
         "shortfall_max": shortfall.max(initial=0),
         "shortfall_energy": shortfall.sum() * results.period / 3600,
+        **circuit_figures(results),
         "events": len(results.events),
         "algorithms": {
             name: _solver_figures(results, algorithms == name)

@@ -37,6 +37,7 @@ def agent_configs(scenario: Scenario) -> list[AgentConfig]:
             staging=scenario.keys.staging,
             constants=scenario.constants,
             hold=None if scenario.signal.published else scenario.keys.reference_timeout,
+            wiring=scenario.wiring and scenario.wiring.select(np.array([agent])),
         )
         for agent, name in enumerate(names)
     ]

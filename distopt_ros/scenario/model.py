@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from distopt_ros.core import Graph
 from distopt_ros.core.protocol.frames import Timing
+from distopt_ros.grid.circuits.wiring import Wiring
 from distopt_ros.grid.devices import SIMULATED
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.faults import Fault
@@ -33,6 +34,7 @@ class Scenario:
     signal: SignalSource
     faults: list[Fault]
     hosts: dict[str, HostKeys]
+    wiring: Wiring | None = None
 
     @property
     def duration(self) -> float | None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from distopt_ros.core import FAMILIES, Graph, InputError, require_known
 from distopt_ros.core.algorithms.base import Options
-from distopt_ros.core.algorithms.registry import resolve_options
+from distopt_ros.core.algorithms.registry import resolve_options, row_form
 from distopt_ros.core.protocol.frames import Timing
 from distopt_ros.files.documents import Document, read_yaml
 from distopt_ros.files.resources import share_path
@@ -21,6 +21,7 @@ from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.files.tables.prices import read_price
 from distopt_ros.files.validation import KeyedError, blaming, known_names
 from distopt_ros.grid.staging.tiers import StagingConstants
+from distopt_ros.scenario.circuits import read_wiring, with_fallbacks
 from distopt_ros.scenario.faults import read_faults
 from distopt_ros.scenario.model import Scenario, ScheduleEntry
 from distopt_ros.scenario.roster import Roster, random_roster, roster_from_entries, roster_from_file
@@ -85,7 +86,7 @@ def _override(document: Document, given: Mapping[str, Any], flags: bool) -> None
 def _build(
     keys: ScenarioKeys, document: Document, options: Mapping[str, Any], signal: SignalSource | None
 ) -> Scenario:
-    roster, period = _roster(keys, document), keys.period
+    roster, period = with_fallbacks(_roster(keys, document)), keys.period
     kind, names, n = kind_of(roster.fleet.cost.problem), roster.names, len(roster.names)
     if not kind.staged and "staging" in keys.model_fields_set and keys.staging != "single":
         raise KeyedError("on/off units cannot be staged; the staging must be single", "staging")
@@ -103,24 +104,30 @@ def _build(
     cadences = tuple(sorted({device.cadence(period) for own in roster.devices for device in own}))
     constants = StagingConstants(period, cadences, (low + high) / 2, (high - low) / 2, keys.reserve)
     signal = signal or read_signal(keys, document, constants, n)
+    wiring = read_wiring(keys.circuits, roster, period)
+    schedule = _schedule(keys, options, signal.instants, ("algorithm",) in document.overridden)
+    for k, entry in enumerate(schedule if wiring else ()):
+        with blaming("algorithm", k):
+            row_form(entry.algorithm, None)
     return Scenario(
         keys=keys,
         roster=roster,
         graph=graph,
         listeners=_listeners(keys, names),
-        schedule=_schedule(keys, options, signal.instants, ("algorithm",) in document.overridden),
+        schedule=schedule,
         constants=constants,
         timing=_timing(keys, n),
         signal=signal,
         faults=read_faults(keys.faults, names, graph),
         hosts=_hosts(keys, names),
+        wiring=wiring,
     )
 
 
 def _roster(keys: ScenarioKeys, document: Document) -> Roster:
     keys.exclusive("agents", "fleet", "n")
     if keys.fleet is not None:
-        return roster_from_file(document.path("fleet"))
+        return roster_from_file(document.path("fleet"), {each.name for each in keys.circuits})
     if keys.n is not None:
         return random_roster(keys.n, keys.seed)
     if not keys.agents:

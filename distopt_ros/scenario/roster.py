@@ -1,5 +1,6 @@
 """A fleet's agents with their costs and devices: from a table, a scenario or a seed."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,10 @@ from distopt_ros.core.costs.on_off import OnOff
 from distopt_ros.core.costs.specs import cost_from_spec, spec_from_cost
 from distopt_ros.drivers.registry import BUILTIN, NETWORKED, check_device
 from distopt_ros.files.documents import Document
+from distopt_ros.files.tables.circuits import chosen_circuits
 from distopt_ros.files.tables.fleets import OPTIONAL, fleet_from_table, read_fleet_table
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.devices import AUTO, DEVICE_TYPES, IDEAL, SIMULATED, Device
+from distopt_ros.grid.devices import AUTO, DEVICE_TYPES, IDEAL, SIMULATED, Device, check_fallback
 from distopt_ros.scenario.schema import AgentKeys, DeviceKeys
 
 
@@ -23,6 +25,12 @@ class Roster:
     names: list[str]
     fleet: Fleet
     devices: list[list[Device]]
+    circuits: list[list[str]]  # the names that each agent gives
+    listed: bool = False  # whether the scenario lists them under `agents`
+
+    def path(self, agent: int, key: str) -> tuple[str | int, ...]:
+        """To the scenario's key that gave this of an agent."""
+        return ("agents", agent, key) if self.listed else ("fleet",)
 
     def own(self, agent: int) -> Fleet:
         return self.fleet.select(np.array([agent]))
@@ -36,10 +44,10 @@ class Roster:
             "p_max": float(own.p_max[0]),
             "cost": spec_from_cost(own.cost),
             "devices": [asdict(device) for device in self.devices[agent]],
-        }
+        } | ({"circuit": self.circuits[agent]} if self.circuits[agent] else {})
 
 
-def roster_from_file(path: Path) -> Roster:
+def roster_from_file(path: Path, circuits: Collection[str] = ()) -> Roster:
     table = read_fleet_table(path).in_kilowatts()
     fleet, devices = fleet_from_table(table), []
     for row in range(len(fleet)):
@@ -55,7 +63,7 @@ def roster_from_file(path: Path) -> Roster:
         low, high = float(fleet.p_min[row]), float(fleet.p_max[row])
         with Document(cells, table.place(row)).locating():
             devices.append(_groups(DeviceKeys.read(cells), low, high))
-    return Roster(table.names, fleet, devices)
+    return Roster(table.names, fleet, devices, chosen_circuits(table, circuits))
 
 
 def roster_from_entries(entries: list[AgentKeys]) -> Roster:
@@ -69,7 +77,8 @@ def roster_from_entries(entries: list[AgentKeys]) -> Roster:
             if isinstance(own.cost, OnOff) != isinstance(owns[entries[0].name].cost, OnOff):
                 raise KeyedError("a fleet cannot mix on/off units with other agents", "name")
             devices.append(_devices(entry, float(own.p_min[0]), float(own.p_max[0])))
-    return Roster(list(owns), join(list(owns.values())), devices)
+    circuits = [entry.circuit for entry in entries]
+    return Roster(list(owns), join(list(owns.values())), devices, circuits, listed=True)
 
 
 def random_roster(n: int, seed: int) -> Roster:
@@ -78,7 +87,7 @@ def random_roster(n: int, seed: int) -> Roster:
     half = rng.uniform(2, 20, n)
     fleet = Fleet(Quadratic(rng.uniform(0.2, 2, n), rng.uniform(-2, 2, n)), -half, half)
     devices = [[Device(IDEAL, -limit, limit)] for limit in half.tolist()]
-    return Roster([f"agent{k}" for k in range(n)], fleet, devices)
+    return Roster([f"agent{k}" for k in range(n)], fleet, devices, [[]] * n)
 
 
 def _own_problem(entry: AgentKeys) -> Fleet:
@@ -130,6 +139,8 @@ def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
     )
     if device.p_min > device.p_max:
         raise KeyedError("p_min is above p_max", "p_min")
+    with blaming("fallback"):
+        check_fallback(device)
     built_in = device.driver in (SIMULATED, *BUILTIN)
     with blaming("settings" if built_in and device.settings else "driver"):
         check_device(device)

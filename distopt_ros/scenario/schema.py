@@ -65,6 +65,7 @@ class DeviceKeys(_DeviceNumbers):
         "Splits the units into this many staggered groups; with auto they take turns.", 1
     )
     stagger: float | None = key("Seconds between the groups; even by default.", ge=0, le=LONGEST)
+    fallback: float | None = key("The kW that each charger draws when it is released.", ge=0)
     driver: Text = key("How the device is reached.", SIMULATED)
     settings: Values = key("The driver's own.", {}, repr=False)
     actual: ActualKeys = key("How a simulated one really behaves.", {}, validate_default=True)
@@ -82,6 +83,27 @@ class AgentKeys(Keys):
     power: float | None = key("The kW that an on/off unit gives while on.")
     device: Several[DeviceKeys] = key("Its device; an ideal one by default.", [])
     devices: Several[DeviceKeys] = key("Several, with one delay and one update period.", [])
+    circuit: Several[Text] = key("The circuit that it is on, or several that overlap.", [])
+
+
+class LimitChangeKeys(Keys):
+    """New values for a circuit, from a time on."""
+
+    at: float = key("Seconds from the start.", ..., ge=0, le=1e9)
+    max_import: float | None = key("kW.", ge=0, le=1e30)
+    max_export: float | None = key("kW.", ge=0, le=1e30)
+    load: float | None = key("kW.", ge=-1e30, le=1e30)
+
+
+class CircuitKeys(Keys):
+    """A limit on the whole power of its members, baselines included."""
+
+    name: Text = key("Unique.", ...)
+    parent: Text | None = key("The circuit that it is part of.")
+    max_import: float | None = key("The most kW that it may draw; no limit by default.", ge=0)
+    max_export: float | None = key("The most kW that it may feed; no limit by default.", ge=0)
+    load: float = key("kW drawn in it that nobody controls.", 0.0, ge=-1e30, le=1e30)
+    changes: Several[LimitChangeKeys] = key("Planned changes of those three.", [])
 
 
 class SwitchKeys(Keys):
@@ -140,6 +162,7 @@ class ScenarioKeys(Keys):
     agents: Several[AgentKeys] = key("The agents, in ring order.", [], stored=False)
     fleet: Text | None = _build("FILE", "A fleet file, in place of the agents.")
     n: Whole | None = _build("N", "That many synthetic agents instead.", ge=1, le=MOST_AGENTS)
+    circuits: Several[CircuitKeys] = key("Breakers, panels, transformers and phases.", [])
     graph: Text | list[Any] = _run("G", f"{', '.join(FAMILIES)}, or a graph file.", "ring")
     edges: Whole | None = _build("N", "Links of a random graph; two an agent by default.", ge=0)
     listeners: Whole | list[Text] | str = _run("N", "How many agents hear the reference.", 1)

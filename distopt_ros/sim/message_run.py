@@ -10,7 +10,7 @@ from typing import Any
 from distopt_ros.core.protocol.frames import Frame
 from distopt_ros.core.protocol.kinds import EVERYONE
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.grid.devices import Driver, Reading
+from distopt_ros.grid.devices import Driver, Reading, SimulatedDevice
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.scenario.agents import agent_configs
@@ -39,6 +39,8 @@ class MessageRun:
         self.agents: dict[int, Agent] = {}
         for agent in range(len(self._configs)):
             self._boot(agent)
+            if scenario.wiring:  # Such an agent waits to hear from its bridge.
+                self.agents[agent].observe(None, *self._bridges[agent].measure(0)[:3], self.now)
         for fault in scenario.faults:
             self.at(fault.start or self.now, self._begin_fault, fault)
             self.at(fault.end, self._end_fault, fault)
@@ -168,4 +170,6 @@ class _Deaf(Driver):
 
 class _Unplugged(_Deaf):
     def read(self, now: float) -> Reading:
-        return Reading(0.0, 0.0, 0.0, "dropped out")
+        assert isinstance(self.driver, SimulatedDevice)
+        power = self.driver.device.fallen_back
+        return Reading(power, power, power, "dropped out")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from distopt_ros.core import Fleet
+from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
 from distopt_ros.grid.devices import Bridge, SimulatedDevice
 from distopt_ros.grid.dispatch import Dispatcher
 from distopt_ros.grid.metering.response import Meters
@@ -29,7 +30,10 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
     solvers, root = tune_scenario(scenario), np.zeros(n)
     root[scenario.listeners[0]] = 1
     methods, staging = schedule_of(np.arange(n), scenario, solvers), scenario.keys.staging
-    dispatcher = Dispatcher(roster.fleet, roster.devices, methods, staging, scenario.constants)
+    given = roster.fleet, roster.devices, methods, staging, scenario.constants
+    wired = scenario.wiring and WiredDispatcher(*given, scenario.wiring)
+    dispatcher = wired or Dispatcher(*given)
+    dispatcher.observe(dispatcher.meters)  # as from bridges that have had no setpoint yet
     bridges = simulated_bridges(scenario)
     for instant, target in enumerate(targets.tolist()):
         method = dispatcher.method_at(instant)
@@ -46,6 +50,7 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
         for whose, text in dispatcher.events:
             ledger.note(instant, "fleet" if whose is None else roster.names[whose], text)
         dispatcher.events.clear()
+        account = wired.account(instant) if wired else None
         ledger.add(
             Row(
                 instant=instant,
@@ -55,7 +60,7 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                 meters=meters,
                 rounds=network.rounds,
                 converged=bool(converged),
-                shortfall=dispatcher.shortfall,
+                shortfall=dispatcher.shortfall + (account.withheld.sum() if account else 0.0),
                 problems=[
                     (Fleet(roster.fleet.cost, s.low, s.high), float(s.demand.sum()), s.power)
                     for s in dispatcher.solved
@@ -64,6 +69,7 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                     name: value if isinstance(value, np.ndarray) else np.full(n, value)
                     for name, value in dispatcher.details.items()
                 },
+                account=account,
             )
         )
     for agent in range(n):

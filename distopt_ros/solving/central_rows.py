@@ -94,8 +94,6 @@ def _solve_segments(
     fleet: Fleet, demand: float, corners: Floats, answer: Floats | None
 ) -> RowOptimum:
     """Each marginal cost is taken as straight between its corners."""
-    import clarabel
-
     rows = fleet.rows
     assert rows is not None
     starts, ends = corners[:-1], corners[1:]
@@ -123,21 +121,30 @@ def _solve_segments(
         coupling, linear = sparse.hstack([coupling, slack]), np.append(linear, penalties)
         slopes, low = np.append(slopes, np.zeros(count)), np.append(low, np.zeros(count))
     each = sparse.identity(len(low), format="csr")
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-13
-    found = clarabel.DefaultSolver(
+    problem = (
         sparse.diags(slopes / size, format="csc"),
         linear / size,
         sparse.vstack([coupling, -each, each[: len(high)]], "csc"),
         np.concatenate([right, -low, high]),
-        [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(len(bounds) + len(low) + len(high))],
-        settings,
-    ).solve()
-    if "Solved" not in str(found.status):
-        raise SolverError(f"Clarabel found no central optimum: {found.status}")
+    )
+    found = _clarabel(*problem)
     power = base + np.bincount(owners, found.x[: len(owners)], len(fleet))
     duals = size * np.array(found.z[: len(right)])
     signs = np.where(np.arange(len(bounds)) < np.isfinite(rows.high).sum(), -1, 1)
     row_prices = np.bincount(whose, signs * duals[1:], len(rows.low))
     return RowOptimum(clip(power, fleet.p_min, fleet.p_max), -float(duals[0]), row_prices)
+
+
+def _clarabel(hessian: Any, linear: Floats, matrix: Any, right: Floats) -> Any:
+    """The first constraint is an equation. It solves as finely as rounding lets it."""
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(len(right) - 1)]
+    for tolerance in (1e-13, 1e-11, 1e-9):
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+        found = clarabel.DefaultSolver(hessian, linear, matrix, right, cones, settings).solve()
+        if found.status == clarabel.SolverStatus.Solved:
+            return found
+    raise SolverError(f"Clarabel found no central optimum: {found.status}")

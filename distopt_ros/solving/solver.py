@@ -15,7 +15,8 @@ from distopt_ros.solving.kinds import distributed_algorithm, kind_of
 
 log = logging.getLogger(__name__)
 
-MAX_ROUNDS = 200_000  # on top of a hundred sums along the tree
+MAX_ROUNDS = 200_000
+_SUMS, _SUMS_WITH_ROWS = 100, 3000  # along the tree, on top of those
 Watcher = Callable[[int, Algorithm], object]
 _METHODS = {
     "newton": ("direct", "sdp", "xiao-boyd", "unweighted"),
@@ -85,10 +86,11 @@ class Solver:
             raise InputError(f"max_rounds must be at least 1, not {max_rounds}")
         if not np.isfinite(demand):
             raise InputError(f"the demand must be a finite number, not {demand!r}")
+        sums = _SUMS if self.fleet.rows is None else _SUMS_WITH_ROWS
         shares = np.where(np.arange(self.graph.n) == self._listener, float(demand), 0.0)
         return self.network.run(
             self.algorithm.solve(self.fleet, shares),
-            max_rounds or MAX_ROUNDS + 200 * self.network.network.depth,
+            max_rounds or MAX_ROUNDS + 2 * sums * self.network.network.depth,
             None if watch is None else lambda rounds: watch(rounds, self.algorithm),
         )
 

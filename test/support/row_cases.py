@@ -51,7 +51,9 @@ def random_site(seed, overlapping=False, kinds=None):
         drawn = load - feasible[agents].sum()
         most = (max(x, 0) + rng.choice([0, 1, 5]) * rng.random() for x in (drawn, -drawn))
         limits = [limit if rng.random() < 0.8 else None for limit in most]
-        circuits.append(Circuit(circuit.name, circuit.members, circuit.parent, *limits, circuit.load))
+        circuits.append(
+            Circuit(circuit.name, circuit.members, circuit.parent, *limits, circuit.load)
+        )
     return fleet, circuits, float(feasible.sum())
 
 

@@ -75,7 +75,9 @@ def execute(args: argparse.Namespace) -> int:
     full = _full_rows(fleet, solution)
     if fleet.rows is not None and solution.prices is not None:
         width, prices = max(map(len, cells)), solution.prices
-        cells = [f"{cell:{width}}  at {price:.9g}" for cell, price in zip(cells, prices, strict=False)]
+        cells = [
+            f"{cell:{width}}  at {price:.9g}" for cell, price in zip(cells, prices, strict=False)
+        ]
     print(_as_json(solution, names, full) if args.json else _as_text(names, cells, figures))
     for name, price in list(full.items())[: _LISTED * (not args.json)]:
         print(f"{name} is full; a unit more of it would save {price:.9g}")

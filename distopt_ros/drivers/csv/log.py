@@ -53,7 +53,7 @@ class SetpointLog(Driver):
         self._held_at = None
         if self._meter_fault:  # Its last measurement was of a command that has ended.
             self._power = 0.0
-        self._log(now, self._device.clamp(0.0), released=True)
+        self._log(now, self._device.rest, released=True)
 
     def read(self, now: float) -> Reading:
         if fault := self._write_fault or self._meter_fault:

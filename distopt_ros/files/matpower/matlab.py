@@ -91,7 +91,12 @@ def read_matrices(path: Path, wanted: Collection[str]) -> tuple[dict[str, Matrix
                     scalars[name] = float(value)
             elif name in wanted and value == "[]" and not index and not blocks:
                 matrices[name] = _matrix(path, body)
-            elif name in wanted and re.fullmatch(rf"{_NUMBER}(/{_NUMBER})?", value) and not blocks and not index:
+            elif (
+                name in wanted
+                and re.fullmatch(rf"{_NUMBER}(/{_NUMBER})?", value)
+                and not blocks
+                and not index
+            ):
                 matrices[name] = Matrix(path, [[value]], [line])
             elif scaling and factor and "bus" in matrices and not blocks:
                 scales = matrices["bus"].scales

@@ -52,7 +52,9 @@ def chosen_circuits(fleet: FleetTable, names: Collection[str]) -> list[list[str]
 
     def split(cell: str) -> list[str]:
         parts = [cell] if cell in names else [x.strip() for x in re.split(r"[;,|+]", cell)]
-        spaced = (x.split() if x not in names and set(x.split()) <= {*names} else [x] for x in parts)
+        spaced = (
+            x.split() if x not in names and set(x.split()) <= {*names} else [x] for x in parts
+        )
         return [name for each in spaced for name in each]
 
     cells = fleet.texts.get("circuit", [""] * len(fleet.names))

@@ -13,7 +13,13 @@ import numpy as np
 
 from distopt_ros.core import Bools, Floats, InputError
 from distopt_ros.files.tables.headings import key, split_heading
-from distopt_ros.files.tables.numbers import BLANKS, decimal_mark, is_missing, is_number, parse_numbers
+from distopt_ros.files.tables.numbers import (
+    BLANKS,
+    decimal_mark,
+    is_missing,
+    is_number,
+    parse_numbers,
+)
 from distopt_ros.files.tables.units import OWN, Unit, find_unit, split_unit, unit_names
 
 log = logging.getLogger(__name__)

@@ -10,6 +10,7 @@ from distopt_ros.grid.devices.device import (
     Driver,
     Reading,
     attainable,
+    check_fallback,
     longest_delay,
     steps_within_limits,
 )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from distopt_ros.core import InputError
 from distopt_ros.grid.devices.types import DeviceType, traits_of
 
 SIMULATED, AUTO = "simulated", "auto"
@@ -39,6 +40,7 @@ class Device:
     settings: Mapping[str, Any] = field(default_factory=dict)  # the driver's own
     groups: int | str = 1  # or AUTO; any other number has been split into devices
     actual: Mapping[str, float] = field(default_factory=dict)  # of a simulated or emulated one
+    fallback: float | None = None  # kW that each charger draws when released, if not its baseline
 
     @property
     def traits(self) -> DeviceType:
@@ -59,6 +61,17 @@ class Device:
         return self.p_max + self.count * self.min_rate if is_load else 0.0
 
     @property
+    def rest(self) -> float:
+        """Its power while nobody commands it."""
+        return self.clamp(0.0) if self.fallback is None else self.fallen_back
+
+    @property
+    def fallen_back(self) -> float:
+        if self.fallback is None:
+            return 0.0
+        return self.clamp(self.baseline_draw - self.count * self.fallback)
+
+    @property
     def resolution(self) -> float:
         """The step in kW between the draws that the group can take; 0 if there is none."""
         return self.unit_range if self.traits.switched else self.traits.step
@@ -77,6 +90,16 @@ class Device:
         """All that its agent is told: not how it really behaves, nor how it is reached."""
         told = not self.actual and self.driver == SIMULATED
         return self if told else replace(self, actual={}, driver=SIMULATED, settings={})
+
+
+def check_fallback(device: Device) -> None:
+    if device.fallback is None:
+        return
+    if not device.traits.throttled:
+        raise InputError("only a charger has a fallback; other devices return to their baseline")
+    most = (device.baseline_draw - device.p_min) / device.count
+    if not device.min_rate <= device.fallback <= most + 1e-9:
+        raise InputError(f"fallback must be from min_rate, {device.min_rate:g}, to {most:g} kW")
 
 
 def steps_within_limits(device: Device, baseline: float) -> tuple[int, int]:

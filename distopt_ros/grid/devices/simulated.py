@@ -20,7 +20,7 @@ class SimulatedDevice(Driver):
         self.charge = device.charge
         self.delay = device.actual.get("delay", device.delay)
         self._turns = Turns(device) if device.takes_turns else None
-        self._power = self._rest = device.clamp(0.0)
+        self._power = self._rest = device.rest
         # Units that take turns move apart; any other group moves as one part.
         parts = device.count if self._turns else 1
         self._parts = self._targets = self._told = self._resting = [self._rest / parts] * parts

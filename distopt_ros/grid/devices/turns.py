@@ -24,7 +24,7 @@ class Turns:
     def release(self) -> None:
         """The units return to their baseline. That is no turn, and ends no rest."""
         device = self._device
-        rest = device.clamp(0.0)
+        rest = device.rest
         self.powers = np.full(device.count, rest / device.count)
         if device.traits.switched and device.resolution:
             stopped = round((attainable(device, rest) - device.p_min) / device.resolution)

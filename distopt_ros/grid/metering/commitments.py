@@ -33,7 +33,7 @@ class Commitments:
         self._offset = low - self._share * self._per_agent(low)[self._owner]
         self._stepped = np.array([device.resolution > 0 for device in self._devices])
         self._turns = {k: Turns(d) for k, d in enumerate(self._devices) if d.takes_turns}
-        self._standing = self._rest = np.clip(0.0, low, high)
+        self._standing = self._rest = np.array([device.rest for device in self._devices], float)
         self.history = np.repeat(self._per_agent(self._rest * counted)[:, None], memory, axis=1)
         self.instant = -1
         self._wait = np.zeros_like(self._every)

@@ -78,7 +78,7 @@ class DeviceResponse:
         if len(self._recent) == _SPIKE_WINDOW:
             self._learn()
         if self._readings % _REFIT == 0:
-            for agent in np.flatnonzero(self.learner.refit(self._noise, ~self._bounded)).tolist():
+            for agent in np.flatnonzero(self.learner.refit(self.noise, ~self._bounded)).tolist():
                 if agent in self._watches:
                     self._watches[agent].forget()
                 self.book.retime(agent, self.learner.delay[agent] * self._period)
@@ -135,7 +135,7 @@ class DeviceResponse:
         if not 0 <= age < _STALEST + _SPIKE_WINDOW // 2:
             return
         usual = np.sort([each.power for each in self._recent], axis=0)[_SPIKE_WINDOW // 2]
-        sound = np.abs(power - usual) <= 4 * self._noise + 0.01 * self.span
+        sound = np.abs(power - usual) <= 4 * self.noise + 0.01 * self.span
         sound &= np.abs(power - self._rest) <= MOST_GAIN * self.span
         commands = self.book.history[:, age:]
         acting = commands[np.arange(len(power)), self.learner.delay]
@@ -151,6 +151,6 @@ class DeviceResponse:
         for k, w in self._watches.items():
             rows[:5, k] = w.floor, w.ceiling, w.readings.noise, w.error, w.offset
             rows[5:, k] = w.stuck, w.reported
-        self.floor, self.ceiling, self._noise, self._error, self._offset = rows[:5]
+        self.floor, self.ceiling, self.noise, self._error, self._offset = rows[:5]
         self.stuck, self.reported = rows[5] > 0, rows[6] > 0
         self._bounded = (self.floor > -np.inf) | (self.ceiling < np.inf)

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Bools, Fleet, Floats, Reduce, Steps, clip
+from distopt_ros.core import Bools, Fleet, Floats, Ints, Reduce, Steps, clip
 from distopt_ros.grid.devices import Device, longest_delay
 from distopt_ros.grid.metering.response import DeviceResponse
 from distopt_ros.grid.staging.forecast import Forecaster
@@ -37,6 +37,7 @@ class Stage(NamedTuple):
     committed: Floats | float = 0.0  # setpoint = (answer - committed) / flexible
     flexible: Floats | float = 1.0
     final: bool = True  # whether its shortfall is the fleet's
+    holding: Bools | bool = False  # who is too slow to give up room in a circuit for it
 
 
 @dataclass
@@ -91,7 +92,7 @@ class TwoStage(Single):
             free = ~slow & [any(c.due(now.instant) for c in own) for own in self._cadences]
             metered = clip(now.measured, now.low, now.high)
             low, high = np.where(free, now.low, metered), np.where(free, now.high, metered)
-            stages.append(Stage(fast, demand, low, high, free))
+            stages.append(Stage(fast, demand, low, high, free, holding=~free))
         if due.intersection(self._slow_speeds):
             stages.append(Stage("slow", demand, now.low, now.high, slow, final=False))
         return stages
@@ -121,7 +122,7 @@ class DelayAware(Scheme):
         due = self.constants.due(now.instant)
         places = np.argsort(np.argsort([speed.lag for speed in self._speeds], kind="stable"))
         return [
-            self._stage(now, tier, places[self._tier] < places[tier], not places[tier])
+            self._stage(now, tier, places[self._tier] - places[tier], not places[tier])
             for tier, speeds in enumerate(self.constants.tiers)
             if not due.isdisjoint(speeds)
         ]
@@ -129,13 +130,13 @@ class DelayAware(Scheme):
     def surveys(self, instant: int) -> list[Steps[None]]:
         return [] if instant % self._SURVEY else [self._survey()]
 
-    def _stage(self, now: Situation, tier: int, faster: Bools, final: bool) -> Stage:
+    def _stage(self, now: Situation, tier: int, slower: Ints, final: bool) -> Stage:
         response, speed, member = self.response, self._speeds[tier], self._tier == tier
         start = np.where(member, response.learner.delay, speed.delay)
         committed, flexible, error = response.outlook(start, speed.every)
         deciding = member & response.book.due()
         rest = clip(np.zeros_like(now.low), now.low, now.high)
-        kept_free = self.constants.reserve * faster
+        kept_free = self.constants.reserve * (slower < 0)
         ends = (
             clip(committed + flexible * (limit + kept_free * (rest - limit)), now.low, now.high)
             for limit in response.book.reach(deciding, now.low, now.high)
@@ -144,7 +145,9 @@ class DelayAware(Scheme):
         low, high = (clip(end, now.fleet.p_min, now.fleet.p_max) for end in (least, most))
         # What a meter shows beyond its agent's limits must still be made up for.
         demand = now.root * self._forecaster.mean_over(*speed) + low - clip(low, least, most)
-        return Stage(tier, demand, low, high, deciding, committed + error, flexible, final)
+        return Stage(
+            tier, demand, low, high, deciding, committed + error, flexible, final, slower > 0
+        )
 
     def _survey(self) -> Steps[None]:
         response, tiers = self.response, len(self._speeds)

@@ -12,6 +12,7 @@ from distopt_ros.core.lockstep import in_lockstep
 # Prices are in spreads of the fleet's marginal costs.
 _DEAREST_DEMAND, _DEAREST_ROW = 1e5, 1e7
 _STIFFEST, _SOFTEST, _SOFTENING = 1e-1, 1e-7, 0.03  # of a proximal term across an agent's range
+_WARM, _KEPT = 1e-2, 0.9  # the firmness, and the part of its centre, that a warm start has
 _FLAT = 1e-4  # a cost whose slope changes by less than this gets such a term
 _PRICE_PRECISION, _POWER_PRECISION = 1e-10, 1e-12
 _DAMPING = 1e-11
@@ -83,19 +84,15 @@ class RowNewton(WithinRows):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._prices = np.empty(0)
+        self._centre: Floats | float = 0.5  # of the springs, as fractions of the agents' ranges
+        self._firmness = _STIFFEST
 
     def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
         dual = yield from self._open(fleet, demand)
-        span = np.where(fleet.p_min < fleet.p_max, fleet.p_max - fleet.p_min, 1.0)
-        curvature = fleet.cost.curvature(fleet.p_min, fleet.p_max)[0]
-        spring = (curvature * span < _FLAT * dual.spread) * dual.spread / span
-        # From the middle, so that agents whose costs tie stay at one fraction of their ranges.
-        centre, firmness = (fleet.p_min + fleet.p_max) / 2, _STIFFEST
         everything = np.arange(len(dual.bound))
         # Kept by increments, since a sum of large prices that cancel would be too coarse.
         own, converged = dual.of(everything) @ self._prices, False
-        stiffness = np.maximum(firmness * spring, 1e-14 * curvature + 1e-100)
-        response = _Response(fleet, centre, stiffness)
+        response = self._springs(fleet, dual.spread)
         point = yield from _evaluate(dual, response, own, self._working(self._prices))
         for _ in range(_MOST_STEPS):
             self.power, prices = point.power, self._prices
@@ -105,9 +102,9 @@ class RowNewton(WithinRows):
             if not (upwards | downwards).any():
                 if converged := point.pull <= _PRICE_PRECISION * dual.spread:
                     break
-                firmness = max(firmness * _SOFTENING, _SOFTEST)
-                stiffness = np.maximum(firmness * spring, 1e-14 * curvature + 1e-100)
-                response = _Response(fleet, point.power, stiffness)
+                self._firmness = max(self._firmness * _SOFTENING, _SOFTEST)
+                self._centre = (point.power - fleet.p_min) / _span(fleet)
+                response = self._springs(fleet, dual.spread)._replace(centre=point.power)
                 point = yield from _evaluate(dual, response, own, working)
                 continue
             broken = np.flatnonzero(upwards)
@@ -120,7 +117,9 @@ class RowNewton(WithinRows):
             change = dual.of(point.working) @ step
             length, ahead = yield from in_lockstep(
                 [
-                    _search(response, own, change, point.power, point.missing[point.working] @ step),
+                    _search(
+                        response, own, change, point.power, point.missing[point.working] @ step
+                    ),
                     _evaluate(dual, response, own + change, working),
                 ]
             )
@@ -130,7 +129,15 @@ class RowNewton(WithinRows):
             moved = np.where(moved >= dual.most * (1 - 4 * _EPSILON), dual.most, moved)
             self._prices = np.where(moved <= dual.least + near, dual.least, moved)
             point = ahead if length == 1 else (yield from _evaluate(dual, response, own, working))
+        # Towards the middle, so that agents whose costs tie come to one fraction of their ranges.
+        self._centre, self._firmness = 0.5 + _KEPT * (self._centre - 0.5), _WARM
         return self._conclude(dual, point, converged)
+
+    def _springs(self, fleet: Fleet, spread: float) -> _Response:
+        span, curvature = _span(fleet), fleet.cost.curvature(fleet.p_min, fleet.p_max)[0]
+        spring = (curvature * span < _FLAT * spread) * self._firmness * spread / span
+        stiffness = np.maximum(spring, 1e-14 * curvature + 1e-100)
+        return _Response(fleet, fleet.p_min + self._centre * span, stiffness)
 
     def _open(self, fleet: Fleet, demand: Floats) -> Steps[_Dual]:
         rows = fleet.rows
@@ -173,6 +180,10 @@ class RowNewton(WithinRows):
         short = abs(point.missing[0]) > point.allowance[0]
         self.details = {} if short else {"price": self.price}
         return Outcome(converged, float(point.missing[0]) * short)
+
+
+def _span(fleet: Fleet) -> Floats:
+    return np.where(fleet.p_min < fleet.p_max, fleet.p_max - fleet.p_min, 1.0)
 
 
 def _evaluate(dual: _Dual, response: _Response, own: Floats, working: Ints) -> Steps[_Evaluation]:

@@ -1,0 +1,1 @@
+"""Keeps a running fleet within its circuits. docs/circuits.md gives the rules and their reasons."""

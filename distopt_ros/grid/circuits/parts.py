@@ -1,0 +1,88 @@
+"""Dispatch that counts on no power that might vanish.
+
+Any agent may fall back to rest at any time, so one's export makes no room for another's import.
+That is a plain problem with rows, once each agent is cut in three at two pivots: the part below
+them counts against its circuits' import, and the part above against their export.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distopt_ros.core import Bools, Cost, Fleet, Floats, Ints, Steps, clip
+from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
+from distopt_ros.core.algorithms.registry import row_form
+from distopt_ros.core.algorithms.rows.base import WithinRows
+from distopt_ros.core.rows import OUTSIDE, Nesting, Rows
+
+_MOST_SUMS = 40  # of an instant; what is left of it goes to the guard
+
+
+class Parts:
+    """The rows are every circuit's import, and then every circuit's export."""
+
+    def __init__(self, members: Bools, rests: Floats, tree: Ints | None = None) -> None:
+        (n, count), nesting = members.shape, None
+        columns = np.zeros((3 * n, 2 * count))
+        columns[:n, :count] = columns[-n:, count:] = members
+        if tree is not None:
+            parents, order = tree
+            zones = np.where(members.any(axis=1), order[members[:, order].argmax(axis=1)], OUTSIDE)
+            exporting = [
+                np.where(each == OUTSIDE, OUTSIDE, each + count) for each in (parents, zones)
+            ]
+            nesting = Nesting(
+                np.r_[parents, exporting[0]],
+                np.r_[order, order + count],
+                np.r_[zones, np.full(n, OUTSIDE), exporting[1]],
+            )
+        self._none = np.full(count, np.inf)
+        origin = np.r_[rests[:, 0], np.zeros(n), rests[:, 1]]
+        self.rows = Rows(columns, self._none, self._none, (), origin, nesting)
+        self._costs: tuple[Cost, Cost] | None = None
+
+    def fleet(self, window: Fleet, pivots: Floats, rooms: Floats) -> Fleet:
+        if self._costs is None or self._costs[0] is not window.cost:
+            self._costs = window.cost, window.cost.select(np.tile(np.arange(len(window)), 3))
+        low, high = -np.concatenate([rooms[:, 0], self._none]), np.append(self._none, rooms[:, 1])
+        rows = replace(self.rows, low=low, high=high)
+        return Fleet(self._costs[1], cut(window.p_min, pivots), cut(window.p_max, pivots), rows)
+
+
+def cut(power: Floats, pivots: Floats) -> Floats:
+    low, high = pivots.T
+    return np.concatenate([np.minimum(power, low), clip(power, low, high), np.maximum(power, high)])
+
+
+def joined(parts: Floats, pivots: Floats) -> Floats:
+    below, between, above = parts.reshape(3, -1)
+    return np.asarray((below - pivots[:, 0]) + between + (above - pivots[:, 1]))
+
+
+class InParts(Algorithm):
+    """Set `pivots` and `rooms` before each `solve`."""
+
+    def __init__(self, name: str, setup: Setup, parts: Parts) -> None:
+        super().__init__(setup)
+        self._parts = parts
+        inner = row_form(name, parts.rows.nesting)(setup)
+        assert isinstance(inner, WithinRows)
+        self.inner = inner
+        self.pivots = self.rooms = np.empty((0, 2))
+
+    def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
+        inner, pivots, self.details = self.inner, self.pivots, {}
+        inner.power, answer = cut(self.power, pivots), None
+        whole = self._parts.fleet(fleet, pivots, self.rooms)
+        steps = inner.solve(whole, demand + pivots.sum(axis=1))
+        for _ in range(_MOST_SUMS):
+            try:
+                request = steps.send(answer)
+            except StopIteration as stop:
+                outcome: Outcome = stop.value
+                self.details = inner.details
+                return outcome
+            finally:
+                self.power = joined(inner.power, pivots)
+            answer = yield request
+        return Outcome(converged=False)

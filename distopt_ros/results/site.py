@@ -1,0 +1,119 @@
+"""A run's circuits as a monitor sees them: their metered loading, and the optimum within them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from distopt_ros.core import Fleet, Floats, SolverError
+from distopt_ros.grid.circuits.account import Account
+from distopt_ros.grid.circuits.parts import Parts, cut, joined
+from distopt_ros.grid.circuits.wiring import Wiring
+from distopt_ros.results.rows import CircuitRow, Row
+from distopt_ros.solving.central_rows import optimum_within_rows
+
+if TYPE_CHECKING:
+    from distopt_ros.results.model import Results
+
+OVERLOAD = 1e-6  # kW; less is rounding
+
+
+def describe_circuits(wiring: Wiring, draws: Floats) -> dict[str, dict[str, Any]]:
+    """For an `Overview`. `draws` are the agents' at their baselines."""
+    return {
+        name: {
+            "members": np.flatnonzero(wiring.members[:, k]).tolist(),
+            "inside": np.flatnonzero(wiring.inside[k]).tolist(),
+            "baseline_draw": float(draws @ wiring.members[:, k]),
+            "limits": [x if np.isfinite(x) else None for x in wiring.limits[k].tolist()],
+        }
+        for k, name in enumerate(wiring.names)
+    }
+
+
+class SiteReader:
+    def __init__(self, circuits: dict[str, dict[str, Any]], agents: int) -> None:
+        listed = list(circuits.values())
+        self._members = np.array([np.isin(np.arange(agents), x["members"]) for x in listed]).T
+        self._inside = np.array([np.isin(np.arange(len(listed)), x["inside"]) for x in listed])
+        self._draws = np.array([each["baseline_draw"] for each in listed])
+        self._limits = np.array([each["limits"] for each in listed], dtype=float)
+        self._parts: tuple[bytes, Parts] | None = None
+
+    def read(self, row: Row, final: bool) -> CircuitRow:
+        """The last limits that were heard of stand. A circuit with a silent meter has no figure."""
+        account, power = row.account, row.metered("power")
+        limits = self._limits if account is None else account.limits
+        self._limits = limits if final else self._limits
+        imports = self._draws + limits[:, 2] @ self._inside - np.nan_to_num(power) @ self._members
+        imports[np.isnan(power) @ self._members] = np.nan
+        most = np.where(np.isfinite(limits[:, :2]), limits[:, :2], np.nan).T
+        if account is None:
+            return CircuitRow(imports, *most, np.nan * imports, np.zeros(len(imports)))
+        return CircuitRow(imports, *most, account.prices, account.unmet)
+
+    def optima(self, row: Row) -> list[tuple[Floats, Floats]]:
+        """Each stage's answer and optimum; none unless the agents solved by the same limits."""
+        account = row.account
+        if account is None or np.ptp(account.terms) or account.pivots.shape[1] <= 2:
+            return []
+        try:
+            return [self._optimum(account, k, *each) for k, each in enumerate(row.problems, 1)]
+        except SolverError:
+            return []
+
+    def _optimum(
+        self, account: Account, stage: int, window: Fleet, demand: float, answer: Floats
+    ) -> tuple[Floats, Floats]:
+        rests, pivots = account.pivots[:, :2], account.pivots[:, 2 * stage : 2 * stage + 2]
+        key = account.agents.tobytes() + rests.tobytes()
+        if self._parts is None or self._parts[0] != key:
+            self._parts = key, Parts(self._members[account.agents], rests)
+        fleet = self._parts[1].fleet(window, pivots, account.rooms)
+        best = optimum_within_rows(fleet, demand + pivots.sum(), cut(answer, pivots))
+        return answer, joined(best.power, pivots)
+
+
+def overloads(imports: Floats, max_imports: Floats, max_exports: Floats) -> Floats:
+    """The kW above either limit, and 0 where there is none or nothing is known."""
+    beyond = np.fmax(imports - max_imports, -imports - max_exports)
+    return np.where(beyond > OVERLOAD, beyond, 0.0)
+
+
+def overloaded(row: Row, names: Iterable[str]) -> dict[str, float]:
+    """The circuits that are, with their kW too many."""
+    beyond = overloads(*row.circuits[:3]).tolist() if row.circuits else []
+    return {name: kw for name, kw in zip(names, beyond, strict=False) if kw}
+
+
+def circuit_figures(results: Results) -> dict[str, Any]:
+    """For summary.json."""
+    if not results.circuits:
+        return {"overload_max": 0.0, "overload_instants": 0}
+    imports, limits = results.imports, (results.max_imports, results.max_exports)
+    beyond, unmet = overloads(imports, *limits), np.abs(results.circuit_shortfalls)
+    with np.errstate(all="ignore"):
+        loading = np.fmax(imports / limits[0], -imports / limits[1])
+    prices = np.abs(results.circuit_prices)
+    figures = {
+        "peak_import": np.fmax.reduce(imports),
+        "peak_export": np.fmax.reduce(-imports),
+        "peak_loading": np.fmax.reduce(loading),
+        "overload_max": beyond.max(axis=0),
+        "overload_instants": (beyond > 0).sum(axis=0),
+        "unmetered_instants": np.isnan(imports).sum(axis=0),
+        "priced_instants": (prices > 0).sum(axis=0),
+        "peak_price": np.fmax.reduce(prices),
+        "shortfall_instants": (unmet > 1e-9 * results.capacity).sum(axis=0),
+        "shortfall_max": unmet.max(axis=0),
+    }
+    return {
+        "overload_max": beyond.max(),
+        "overload_instants": beyond.any(axis=1).sum(),
+        "circuits": {
+            name: {key: values[k] for key, values in figures.items()}
+            for k, name in enumerate(results.circuits)
+        },
+    }

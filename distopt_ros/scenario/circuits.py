@@ -1,0 +1,179 @@
+"""The `circuits` section of a scenario, and what each agent must be told of it."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from distopt_ros.core import Floats, InputError, Ints
+from distopt_ros.core.circuits import (
+    LIMITS,
+    Circuit,
+    CircuitError,
+    Layout,
+    lay_out,
+    members_by_name,
+)
+from distopt_ros.core.rows import nest
+from distopt_ros.drivers.registry import check_device, check_on_circuit
+from distopt_ros.files.validation import KeyedError, blaming
+from distopt_ros.grid.circuits.exposure import time_to_obey
+from distopt_ros.grid.circuits.limits import Limits
+from distopt_ros.grid.circuits.rounding import Rounding
+from distopt_ros.grid.circuits.wiring import OUTWARDS, SIDES, Change, Wiring
+from distopt_ros.grid.devices import Device
+from distopt_ros.scenario.roster import Roster
+from distopt_ros.scenario.schema import CircuitKeys
+
+log = logging.getLogger(__name__)
+
+MOST_CIRCUITS, MOST_CHANGES = 100, 1000
+_RELEASE = 4  # instants from an agent's loss to its bridge's release
+_TIMEOUT = 15.0  # s for a device to revert by itself, unless its driver allows more
+
+
+def with_fallbacks(roster: Roster) -> Roster:
+    """A charger on a circuit falls back to its least rate, unless its entry says otherwise."""
+
+    def falling_back(device: Device) -> Device:
+        unset = device.traits.throttled and device.fallback is None
+        return replace(device, fallback=device.min_rate) if unset else device
+
+    if not any(roster.circuits):
+        return roster
+    pairs = zip(roster.devices, roster.circuits, strict=True)
+    return replace(roster, devices=[[*map(falling_back, own)] if on else own for own, on in pairs])
+
+
+def read_wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wiring | None:
+    if not entries and not any(roster.circuits):
+        return None
+    layout = _layout(entries, roster)
+    wired, fleet = np.flatnonzero(layout.members.any(axis=1)).tolist(), roster.fleet
+    rests, unbidden = np.zeros((2, len(fleet), 2))
+    obeys, rested = np.zeros((2, len(fleet)), dtype=int)
+    for k in wired:
+        with blaming(*roster.path(k, "circuit")):
+            _check_devices(roster.names[k], roster.devices[k])
+        rests[k], unbidden[k] = _rests(roster.devices[k], fleet.p_min[k], fleet.p_max[k])
+        obeys[k] = time_to_obey(roster.devices[k], period)
+        rested[k] = obeys[k] + _RELEASE + math.ceil(max(map(_timeout, roster.devices[k])) / period)
+    reach = np.maximum((np.column_stack([fleet.p_min, fleet.p_max]) - rests) * OUTWARDS, 0)
+    members, nesting = layout.members, nest(layout.members.astype(float))
+    wiring = Wiring(
+        names=layout.names,
+        inside=layout.inside,
+        limits=layout.limits,
+        changes=_changes(entries, period),
+        tree=None if nesting is None else np.array(nesting[:2]),
+        resting=members.T @ ((unbidden - baseline_draws(roster)[:, None]) * OUTWARDS),
+        greatest=members.T @ reach,
+        lead=_greatest(obeys, layout),
+        patience=_greatest(rested, layout),
+        fallen_back=sum(d.fallen_back for own in roster.devices for d in own),
+        members=members,
+        rests=rests,
+        reach=reach,
+    )
+    _require_room(wiring, period)
+    return wiring
+
+
+def baseline_draws(roster: Roster) -> Floats:
+    """The kW that each agent's devices draw at a setpoint of zero."""
+
+    def draw(device: Device) -> float:
+        settings = check_device(device)
+        return float(settings.baseline_draw if settings else device.baseline_draw)
+
+    pairs = zip(roster.devices, roster.circuits, strict=True)
+    return np.array([sum(map(draw, own)) if on else 0.0 for own, on in pairs])
+
+
+def _layout(entries: Sequence[CircuitKeys], roster: Roster) -> Layout:
+    if len(entries) > MOST_CIRCUITS:
+        cause = f"{len(entries):,} circuits are more than the {MOST_CIRCUITS} of a scenario"
+        raise KeyedError(cause, "circuits")
+
+    def refuse(cause: str, agent: int) -> InputError:
+        return KeyedError(f"{roster.names[agent]}: {cause}", *roster.path(agent, "circuit"))
+
+    members = members_by_name([entry.name for entry in entries], roster.circuits, refuse)
+    circuits = [
+        Circuit(members=own, **entry.model_dump(exclude={"changes"}))
+        for entry, own in zip(entries, members, strict=True)
+    ]
+    try:
+        layout = lay_out(circuits, len(roster.names))
+    except CircuitError as error:
+        raise KeyedError(str(error), "circuits", error.circuit, error.key) from None
+    for k in np.flatnonzero(~layout.members.any(axis=0)).tolist():
+        log.warning("no agent is on the circuit %r, so its limits restrain nobody", layout.names[k])
+    return layout
+
+
+def _check_devices(agent: str, devices: Sequence[Device]) -> None:
+    try:
+        if len({device.traits.throttled for device in devices}) > 1:
+            raise InputError("on a circuit, chargers need an agent of their own")
+        for device in devices:
+            check_on_circuit(device)
+    except InputError as error:
+        raise InputError(f"{agent}: {error}") from None
+
+
+def _rests(devices: Sequence[Device], low: float, high: float) -> tuple[Floats, Floats]:
+    """The powers that it may take without a grant; and those that may be metered without one."""
+    rest = sum(device.rest for device in devices)
+    setpoint = min(max(rest, low), high)
+    ends = [rest, setpoint, Rounding(devices).power(setpoint)]
+    # A car may stop at any time.
+    stopped = [sum(d.baseline_draw for d in devices)] * devices[0].traits.throttled
+    most = max(*ends, *stopped)
+    return np.array([min(ends), max(*ends, min(most, high))]), np.array([min(ends), most])
+
+
+def _timeout(device: Device) -> float:
+    return max(_TIMEOUT, getattr(check_device(device), "timeout", 0))
+
+
+def _greatest(values: Ints, layout: Layout) -> Ints:
+    return np.asarray((values[:, None] * layout.members).max(axis=0))
+
+
+def _changes(entries: Sequence[CircuitKeys], period: float) -> list[Change]:
+    changes = []
+    for circuit, entry in enumerate(entries):
+        for position, change in enumerate(entry.changes):
+            values = {
+                k: x for k, key in enumerate(LIMITS) if (x := getattr(change, key)) is not None
+            }
+            if not values:
+                cause = f"say what changes: {', '.join(LIMITS)}"
+                raise KeyedError(cause, "circuits", circuit, "changes", position, "at")
+            changes += [
+                Change(round(change.at / period), circuit, *each) for each in values.items()
+            ]
+    if len(changes) > MOST_CHANGES:
+        raise KeyedError(f"{len(changes):,} changes are more than {MOST_CHANGES:,}", "circuits")
+    return changes
+
+
+def _require_room(wiring: Wiring, period: float) -> None:
+    """At the start the devices must fit at rest. A later cut may ask them to work against it."""
+    planned = Limits(wiring)
+    for instant in sorted({0, *(change.instant for change in wiring.changes)}):
+        limits = planned.at(instant)
+        rooms, relief = wiring.rooms(limits), wiring.greatest[:, ::-1] * (instant > 0)
+        for k, side in np.argwhere(rooms < -1e-9).tolist():
+            name, limit = wiring.names[k], limits[k, side]
+            state = (
+                f"circuit {name!r} {SIDES[side]}s {limit - rooms[k, side]:.6g} kW with its load "
+                f"and its devices at rest, above its {LIMITS[side]} of {limit:g}"
+            )
+            state += f" from {instant * period:g} s" * (instant > 0)
+            if rooms[k, side] + relief[k, side] < -1e-9:
+                raise KeyedError(state, "circuits", k, "changes" if instant else LIMITS[side])
+            log.warning("%s; a fault or a pause would then overload it", state)

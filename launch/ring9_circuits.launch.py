@@ -1,0 +1,9 @@
+"""The field test's nine agents on a ring. `--show-args` lists the arguments."""
+
+from launch import LaunchDescription
+
+from distopt_ros.nodes.launching import fleet_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    return fleet_launch("ring9_circuits")
