@@ -7,6 +7,7 @@ USUAL = (
     "solvers",
     "passes",
     "scale",
+    "circuits",
     "exchange",
     "latency",
     "recovery",

@@ -1,4 +1,4 @@
-"""The field test's nine agents on a ring. `--show-args` lists the arguments."""
+"""ring9 behind a site connection and two panels. `--show-args` lists the arguments."""
 
 from launch import LaunchDescription
 

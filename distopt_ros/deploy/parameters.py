@@ -11,16 +11,17 @@ import numpy as np
 
 from distopt_ros.core import InputError, require_known
 from distopt_ros.core.algorithms.base import Setup
-from distopt_ros.core.algorithms.registry import DEFAULT, find_algorithm, resolve_options
+from distopt_ros.core.algorithms.registry import DEFAULT, find_algorithm, resolve_options, row_form
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.grid.agent import AgentConfig
-from distopt_ros.grid.devices import IDEAL, Cadence, Device
+from distopt_ros.grid.devices import IDEAL, Cadence, Device, check_fallback
 from distopt_ros.grid.dispatch import ScheduledAlgorithm
 from distopt_ros.grid.staging.schemes import SCHEMES
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.declarations import Declared, parse, reading
 from distopt_ros.scenario.parameters import PROBLEM, problem_parameters, read_problem
+from distopt_ros.scenario.wiring_parameter import read_wiring_parameter, wiring_parameter
 
 NODE_NAME = r"[A-Za-z_]\w*"
 _PERIOD = Declared(1.0, "Seconds from one instant to the next.", least=0.001)
@@ -43,7 +44,7 @@ AGENT = {
     ),
     "reference_timeout": _TIMEOUT,
     "exclusive": _EXCLUSIVE,
-    "memory": Declared("", "Path of a file in which a listener keeps a pause through a restart."),
+    "memory": Declared("", "Path of a file in which a listener keeps orders through a restart."),
     "changes": Declared("", "JSON list of costs and limits, each with the instant it starts at."),
     "period": _PERIOD,
     "resend": Declared(Timing.resend, "Seconds without progress before asking again.", least=1e-4),
@@ -54,6 +55,7 @@ AGENT = {
     "schedule": Declared("", "JSON list of algorithms, with tuning; empty means dual-newton."),
     "staging": Declared("single", "single, two-stage or delay-aware."),
     "rhythm": Declared("", "JSON of the fleet-wide constants of staging.", json=True),
+    "wiring": Declared("", "JSON of the circuits, as the plan writes it.", json=True),
     "devices": _DEVICES,
     "unmetered": Declared(
         [], "Positions, from 0, of those of its devices that have no meter.", least=0, item=0
@@ -100,6 +102,7 @@ def read_devices(text: str) -> list[Device]:
         devices = [Device(**entry) for entry in parse("devices", text, [])]
         for device in devices:
             _check_numbers(device)
+            check_fallback(device)
     return devices or [Device(IDEAL, 0, 0)]
 
 
@@ -151,6 +154,7 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
         "rhythm": json.dumps(asdict(config.constants)),
         "devices": devices_parameter([device.as_entered() for device in config.devices]),
         "unmetered": list(config.unmetered),
+        "wiring": wiring_parameter(config.wiring),
     }
 
 
@@ -174,6 +178,9 @@ def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
         constants = StagingConstants(cadences=cadences, **{k: float(x) for k, x in rhythm.items()})
     if not cadences or min(cadence.every for cadence in cadences) < 1:
         raise InputError("the parameter rhythm needs cadences, each of at least one instant")
+    wiring = read_wiring_parameter(values["wiring"])
+    for method in methods if wiring else ():
+        row_form(method.name, None)
     return AgentConfig(
         topology=topology,
         timing=Timing(*(values[key] for key in ("period", "resend", "silence", "max_rounds"))),
@@ -185,6 +192,7 @@ def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
         constants=constants,
         unmetered=values["unmetered"],
         hold=values["reference_timeout"] if values["external"] else None,
+        wiring=wiring,
     )
 
 

@@ -45,7 +45,7 @@ class Keeper:
         self, link: Link, settings: NetworkSettings, changed: Callable[[], None], writes: bool
     ) -> None:
         self.link = link
-        self.state = UnitState(0.0, None, "has not answered yet")
+        self.state = UnitState(settings.unit_rest, None, "has not answered yet")
         self.answered = False
         self.wanted: float | None = None
         self._pace, self._changed, self._writes = settings, changed, writes
@@ -62,7 +62,7 @@ class Keeper:
     @property
     def reading(self) -> Reading:
         state = self.state
-        power = state.power or 0.0
+        power = self._pace.unit_rest if state.power is None else state.power
         return Reading(power, *(state.window or (power, power)), state.fault)
 
     def want(self, power: float | None) -> None:
@@ -158,7 +158,7 @@ class Keeper:
     async def _try_again(self, state: UnitState) -> None:
         if self._trusted_at == math.inf:
             await self._release()
-        rest = state.window and rest_of(state.window)
+        rest = state.window and rest_of(state.window, self._pace.unit_rest)
         await self._send(rest, state)
         if monotonic() >= self._trusted_at or rest is None:
             self._refusal = ""
@@ -189,9 +189,8 @@ class Keeper:
     def _lose(self, error: Exception) -> None:
         reverted = self.link.reverts and monotonic() - self._heard_at > self._pace.timeout
         self._last_good = None
-        self._set(
-            UnitState(0.0 if reverted else self.reading.power, None, f"is lost: {_cause(error)}")
-        )
+        power = self._pace.unit_rest if reverted else self.reading.power
+        self._set(UnitState(power, None, f"is lost: {_cause(error)}"))
 
     def _set(self, state: UnitState) -> None:
         before, self.state = self.reading, state

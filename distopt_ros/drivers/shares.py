@@ -5,9 +5,9 @@ from collections.abc import Sequence
 Window = tuple[float, float]
 
 
-def rest_of(window: Window) -> float:
-    """The power in it that is nearest to the baseline."""
-    return min(max(0.0, window[0]), window[1])
+def rest_of(window: Window, rest: float = 0.0) -> float:
+    """The power in it that is nearest to the baseline, or to a charger's fallback."""
+    return min(max(rest, window[0]), window[1])
 
 
 def by_headroom(power: float, windows: Sequence[Window]) -> list[float]:
@@ -20,13 +20,21 @@ def by_headroom(power: float, windows: Sequence[Window]) -> list[float]:
 
 
 def around_gap(
-    power: float, windows: Sequence[Window], slowest: float, off: float, order: Sequence[int]
+    power: float,
+    windows: Sequence[Window],
+    slowest: float,
+    off: float,
+    order: Sequence[int],
+    capped: bool = False,
 ) -> list[float]:
-    """The units can take nothing between `slowest` and `off`. The fewest stop, in that order."""
+    """The units can take nothing between `slowest` and `off`. The fewest stop, in that order.
+
+    If the draw is `capped`, they come as near as they can without drawing more.
+    """
     running = [(low, high if low == high else min(high, slowest)) for low, high in windows]
     for k in order:
         low, high = windows[k]
         excess = power - sum(most for _, most in running)
-        if low < high and high >= off - 1e-9 and excess > (off - slowest) / 2:
+        if low < high and high >= off - 1e-9 and excess > (1e-9 if capped else (off - slowest) / 2):
             running[k] = (off, off)
     return by_headroom(power, running)

@@ -53,14 +53,14 @@ class StepTest:
         return [_response(after, k, levels[k], step) for k, step in enumerate(steps)]
 
     def _commands(self, units: Sequence[UnitView]) -> tuple[float, float]:
-        """The baseline, and a move from it: upward, unless there is more room for it downward."""
+        """Its rest, and a move from it: upward, unless there is more room for it downward."""
         device = self._device
         free = [unit.reading for unit in units if unit.reading.p_min < unit.reading.p_max]
         if not free:
             return 0.0, 0.0
         low = sum(unit.reading.p_min for unit in units)
         high = sum(unit.reading.p_max for unit in units)
-        rest = sum(rest_of(unit.reading[1:3]) for unit in units)
+        rest = sum(rest_of(unit.reading[1:3], device.fallen_back / len(units)) for unit in units)
         size = self._size or PART * (device.p_max - device.p_min) / device.count
         if device.traits.switched:  # Whole units, and its link knows which make the baseline.
             size = device.resolution * max(round(size / device.resolution), 1)

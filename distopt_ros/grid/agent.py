@@ -16,8 +16,8 @@ from distopt_ros.core.problems import LARGEST
 from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import Pacer
 from distopt_ros.core.protocol.peer import Conclusion, Peer, State
-from distopt_ros.grid.circuits.wiring import Wiring
 from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
+from distopt_ros.grid.circuits.wiring import Wiring
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.metering.response import Behaviour, Meters
@@ -169,6 +169,8 @@ class Agent:
         if dispatcher.fleet is not self._next_fleet:
             dispatcher.fleet, self._checksum = self._next_fleet, problem_checksum(self._next_fleet)
             self.peer.events.append("its cost or limits changed")
+        if self.circuits and not self.peer.dispatching:
+            dispatcher.release()  # After a stall, its room may have gone to others.
         steps = dispatcher.steps(instant, reference, np.array([float(root)]))
         return steps, self._config.weights[dispatcher.method_at(instant)]
 
@@ -180,7 +182,7 @@ class Agent:
         if conclusion.state == State.STANDBY != self._last.state and not paused:
             self.peer.events.append(f"in a part of {conclusion.agents} that may not deliver")
         self._last = conclusion
-        released = not (conclusion.usable or self.peer.dispatching)
+        released = not (self.peer.dispatching or (conclusion.usable and not self.circuits))
         dispatcher = self._dispatcher
         setpoint = (
             dispatcher.release()

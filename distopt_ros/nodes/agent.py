@@ -23,9 +23,9 @@ from distopt_ros.deploy.parameters import AGENT, read_changes, read_config
 from distopt_ros.grid.agent import Agent, Report
 from distopt_ros.msg import Behaviour, Setpoint, Stage, Status
 from distopt_ros.nodes.base import BaseNode
+from distopt_ros.nodes.controls import LimitParameters, PauseServices
 from distopt_ros.nodes.endpoints import announce_when, is_recorded, publisher, subscribe_through
 from distopt_ros.nodes.gate import Gate
-from distopt_ros.nodes.pause import PauseServices
 from distopt_ros.nodes.runtime import run_nodes
 from distopt_ros.scenario.parameters import PROBLEM, read_problem
 
@@ -65,7 +65,10 @@ class AgentNode(BaseNode):
             topic = topics.EXTERNAL_REFERENCE if external else topics.REFERENCE
             references = gate(topic, exclusive=True, recheck=0.0)
             self._reference = subscribe_through(self, references, self._on_reference)
-            PauseServices(self, self._peer, Path(memory) if memory else None)
+            path = Path(memory) if memory else None
+            PauseServices(self, self._peer, path)
+            if self._agent.circuits:
+                LimitParameters(self, self._peer, self._agent.circuits.limits, path)
         self.add_on_set_parameters_callback(self._validate)
         self.add_post_set_parameters_callback(self._revise)
         self._changes = read_changes(self.settings["changes"])

@@ -10,6 +10,7 @@ from distopt_ros.core.protocol.peer import State
 from distopt_ros.grid.agent import Report
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
+from distopt_ros.results.site import overloaded
 
 
 def agent_status(name: str, report: Report | None, events: Sequence[str]) -> Any:
@@ -47,6 +48,27 @@ def fleet_status(name: str, row: Row | None, ledger: Ledger) -> Any:
     }
     level = DiagnosticStatus.WARN if troubles else DiagnosticStatus.OK
     return _status(name, level, troubles or ["following the reference"], values)
+
+
+def circuit_statuses(prefix: str, row: Row | None, names: Sequence[str]) -> list[Any]:
+    if row is None or row.circuits is None:
+        return []
+    statuses, beyond = [], overloaded(row, names)
+    for name, (drawn, most, most_fed, price, short) in zip(
+        names, zip(*row.circuits, strict=True), strict=True
+    ):
+        if name in beyond:
+            level, text = DiagnosticStatus.ERROR, f"overloaded by {beyond[name]:.3g} kW"
+        elif math.isnan(drawn):
+            level, text = DiagnosticStatus.STALE, "a meter is silent"
+        elif short:
+            level, text = DiagnosticStatus.WARN, f"full, with {abs(short):.3g} kW out of reach"
+        else:
+            level, text = DiagnosticStatus.OK, "within its limits"
+        values = {"import": drawn, "max_import": most, "max_export": most_fed}
+        values = {f"{key} (kW)": kw for key, kw in values.items()} | {"price": price}
+        statuses.append(_status(f"{prefix} {name}", level, [text], values))
+    return statuses
 
 
 def _status(name: str, level: bytes, words: Sequence[str], values: dict[str, Any]) -> Any:

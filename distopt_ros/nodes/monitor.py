@@ -14,7 +14,7 @@ from distopt_ros.deploy.parameters import MONITOR
 from distopt_ros.files.terminal import escape_what_cannot_be_shown
 from distopt_ros.grid.agent import Report
 from distopt_ros.msg import Tracking
-from distopt_ros.nodes.diagnostics import agent_status, fleet_status
+from distopt_ros.nodes.diagnostics import agent_status, circuit_statuses, fleet_status
 from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
 from distopt_ros.nodes.observer import Observer
 from distopt_ros.nodes.runtime import RunFailedError, run_nodes
@@ -81,6 +81,8 @@ class Monitor(Observer):
 
     def _show(self) -> None:
         row = self._listener.latest()
+        if row is not None:
+            self._ledger.show(row)
         statuses = [fleet_status(self._qualified("fleet"), row, self._ledger)]
         behaviour = self._ledger.facts.get("behaviour", {})
         for agent, name in enumerate(self._names):
@@ -90,11 +92,11 @@ class Monitor(Observer):
             if not behaviour.get(name, {}).get("following", True):
                 events = events or ["its devices do not follow their commands"]
             statuses.append(agent_status(self._qualified(name), report if fresh else None, events))
+        circuits = list(self._ledger.overview.circuits)
+        statuses += circuit_statuses(self._qualified("circuit"), row, circuits)
         array = DiagnosticArray(status=statuses)
         array.header.stamp = self.stamp()
         self._diagnostics.publish(array)
-        if row is not None:
-            self._ledger.show(row)
 
     def close(self) -> None:
         self._listener.finish()

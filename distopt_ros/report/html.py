@@ -12,6 +12,7 @@ from distopt_ros.files.atomic import replacing
 from distopt_ros.grid.devices import traits_of
 from distopt_ros.grid.metering.response import Behaviour
 from distopt_ros.report.charts import Line, chart, clock, key
+from distopt_ros.report.circuits import circuits_section
 from distopt_ros.report.markup import pair, paragraph, section, table
 from distopt_ros.report.network import draw_network
 from distopt_ros.report.style import CSS, colour_of
@@ -35,8 +36,8 @@ def write_report(path: Path, results: Results) -> None:
             _solver(results, summary),
         ]
     else:
-        parts = [_tracking(results, summary), _scores(summary), _behaviour(results)]
-        parts.append(_solver(results, summary))
+        parts = [_tracking(results, summary), circuits_section(results, summary)]
+        parts += [_scores(summary), _behaviour(results), _solver(results, summary)]
     parts = [verdict(results, summary), *parts, _graph(results), _events(results, summary)]
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'

@@ -56,6 +56,23 @@ def released_text(summary: Summary) -> str:
     return ", ".join(f"{counted(count, 'instant')} {cause}" for count, cause in counts if count)
 
 
+def overload_text(summary: Summary) -> str:
+    if not summary.get("overload_instants"):
+        return ""
+    names = _some([name for name, each in summary["circuits"].items() if each["overload_instants"]])
+    often = counted(summary["overload_instants"], "instant")
+    return f"{names} overloaded in {often}, by up to {summary['overload_max']:.4g} kW"
+
+
+def shortfall_causes(summary: Summary) -> str:
+    counts = {
+        name: each["shortfall_instants"] for name, each in summary.get("circuits", {}).items()
+    }
+    ranked = sorted(filter(counts.get, counts), key=counts.__getitem__, reverse=True)
+    causes = [f"{name} in {counts[name]:,}" for name in ranked]
+    return f"; held back by circuit {_some(causes)}" * bool(causes)
+
+
 def summary_text(summary: Summary) -> str:
     engine = "ROS 2" if summary["engine"] == "ros" else "the simulator"
     size = f"{counted(summary['agents'], 'agent')}, {counted(summary['instants'], 'instant')}"
@@ -79,13 +96,17 @@ def summary_text(summary: Summary) -> str:
     if summary["shortfall_instants"]:
         often = counted(summary["shortfall_instants"], "instant")
         size = f"up to {summary['shortfall_max']:.4g} kW, in {often}"
-        lines.append(("Shortfall", size + _too_soon(summary)))
+        lines.append(("Shortfall", size + _too_soon(summary) + shortfall_causes(summary)))
+    if circuits := summary.get("circuits"):
+        loadings = {name: each["peak_loading"] or 0 for name, each in circuits.items()}
+        fullest = max(loadings, key=loadings.__getitem__)
+        peak = f"the fullest, {fullest}, reached {loadings[fullest]:.1%} of its limit"
+        lines.append(("Circuits", overload_text(summary) or f"none overloaded; {peak}"))
     if (silent := summary["missing_measurements"]) and scored and not unmetered(summary):
         lines.append(("Meters", f"{counted(silent, 'reading')} missing, and counted as 0 kW"))
     behaviour = summary.get("behaviour", {})
     if deaf := [name for name, each in behaviour.items() if not each["following"]]:
-        more = f", and {len(deaf) - 5:,} more" * (len(deaf) > 5)
-        lines.append(("Not obeying", ", ".join(deaf[:5]) + more))
+        lines.append(("Not obeying", _some(deaf)))
     if summary["events"]:
         lines.append(("Events", f"{summary['events']:,}, listed in the report"))
     return aligned(lines + (score_lines(summary) if scored else []))
@@ -130,6 +151,10 @@ def prices_text(summary: Summary) -> str:
 
 def aligned(lines: list[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<12}{text}" for label, text in lines)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + f", and {len(names) - 5:,} more" * (len(names) > 5)
 
 
 def _too_soon(summary: Summary) -> str:

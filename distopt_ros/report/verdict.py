@@ -12,8 +12,10 @@ from distopt_ros.report.text import (
     current_rule_remark,
     decision,
     figure,
+    overload_text,
     released_text,
     score_figure,
+    shortfall_causes,
     unmetered,
     unscored_reason,
 )
@@ -101,6 +103,8 @@ def _rounds(summary: dict[str, Any]) -> tuple[str, str, str]:
 
 def _warnings(summary: dict[str, Any]) -> str:
     found = []
+    if overloads := overload_text(summary):
+        found.append(f"Circuit {overloads}.")
     if missed := summary["missed_deadlines"]:
         found.append(f"Agents missed {counted(missed, 'deadline')}.")
     if released := released_text(summary):
@@ -114,8 +118,9 @@ def _warnings(summary: dict[str, Any]) -> str:
         reach = "reach" if summary["staging"] == "single" else "reach at short notice"
         found.append(
             f"The target was beyond the fleet's {reach} in {counted(short, 'instant')}, "
-            f"by up to {summary['shortfall_max']:,.4g} kW."
+            f"by up to {summary['shortfall_max']:,.4g} kW{shortfall_causes(summary)}."
         )
     # Staged dispatch falls short at times by design, and the score already counts that.
-    serious = missed or released or silent or unconverged or summary["staging"] == "single"
+    troubles = overloads, missed, released, silent, unconverged
+    serious = any(troubles) or summary["staging"] == "single"
     return paragraph(" ".join(found), "warning" if serious else "note")

@@ -31,7 +31,7 @@ class History:
         self.algorithms.append(sys.intern(row.algorithm))
 
     def columns(self, agents: int) -> dict[str, Any]:
-        columns = {}
+        columns: dict[str, Any] = {}
         for column, values in self._columns.items():
             width = self._circuits if column.of_circuits else agents
             shape = (-1, width) if column.prefix else (-1,)

@@ -45,17 +45,11 @@ class Listener(Collector):
             self.learn_problem(*revision)
 
     def hear_status(self, agent: int, message: Any) -> Report:
-        details: dict[str, Any] = {}
-        for name, value in zip(message.detail_names, message.detail_values, strict=False):
-            if name.endswith("]"):
-                details.setdefault(name.rpartition("[")[0], []).append(float(value))
-            else:
-                details[name] = float(value)
         report = Report(
             **{name: getattr(message, name) for name in _PLAIN},
             state=State(message.state if message.state <= max(State) else State.IDLE),
             stages=[StageReport(s.demand, s.low, s.high, s.power) for s in message.stages],
-            details=details,
+            details=details_of(message),
             events=list(message.events),
         )
         self.on_report(agent, report, _seconds(message.stamp))
@@ -70,6 +64,16 @@ class Listener(Collector):
         if message.agent in (names := self.ledger.overview.names):
             behaviour = Behaviour(*(getattr(message, name) for name in Behaviour._fields))
             self.ledger.note_behaviour(names.index(message.agent), behaviour)
+
+
+def details_of(status: Any) -> dict[str, Any]:
+    details: dict[str, Any] = {}
+    for name, value in zip(status.detail_names, status.detail_values, strict=False):
+        if name.endswith("]"):
+            details.setdefault(name.rpartition("[")[0], []).append(float(value))
+        else:
+            details[name] = float(value)
+    return details
 
 
 def bag_description(bag: Path) -> Description | None:

@@ -1,4 +1,4 @@
-"""What a replay repeats of a bag: the reference of each instant, and the agents' changes."""
+"""What a replay repeats of a bag: the reference of each instant, and the changes on the way."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.core import Floats
+from distopt_ros.core import LARGEST, Floats
+from distopt_ros.core.circuits import LIMITS
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.files.bags import read_messages
 from distopt_ros.grid.agent import problem_checksum
+from distopt_ros.grid.circuits.account import PREFIX
 from distopt_ros.results.description import Description
-from distopt_ros.results.playback import STATUS
+from distopt_ros.results.playback import STATUS, details_of
 from distopt_ros.results.revisions import EVENT, Revisions
 from distopt_ros.scenario.parameters import problem_parameters
 from distopt_ros.signals.from_bags import Heard, bag_references, keeps_time, per_instant, spacing
@@ -61,6 +63,22 @@ def recorded_changes(bag: Path, description: Description, first: int) -> dict[st
             )
         since[name] = max(status.instant - first + 1, 0)
     return dict(changes)
+
+
+def recorded_circuits(bag: Path, description: Description, first: int) -> list[dict[str, Any]]:
+    """The scenario's, with the changes that their limits went through as planned ones."""
+    circuits = [each | {"changes": []} for each in (description.scenario or {}).get("circuits", [])]
+    planned = [each["limits"] for each in description.overview.circuits.values()]
+    held, since = np.nan_to_num(np.array(planned, dtype=float).ravel(), nan=LARGEST), first
+    for _, _, status in read_messages(bag, [STATUS]) if circuits else ():
+        limits = np.minimum(details_of(status).get(PREFIX + "limits", []), LARGEST)
+        if status.stages and status.instant >= since and limits.size == held.size:
+            at = (status.instant - first) * description.overview.period
+            for k in np.flatnonzero(limits != held).tolist():
+                circuit, key = divmod(k, len(LIMITS))
+                circuits[circuit]["changes"].append({"at": at, LIMITS[key]: float(limits[k])})
+            held, since = limits, status.instant + 1
+    return circuits
 
 
 def _followed(bag: Path) -> list[Heard]:

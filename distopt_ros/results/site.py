@@ -49,10 +49,10 @@ class SiteReader:
         self._limits = limits if final else self._limits
         imports = self._draws + limits[:, 2] @ self._inside - np.nan_to_num(power) @ self._members
         imports[np.isnan(power) @ self._members] = np.nan
-        most = np.where(np.isfinite(limits[:, :2]), limits[:, :2], np.nan).T
+        most, most_fed = np.where(np.isfinite(limits[:, :2]), limits[:, :2], np.nan).T
         if account is None:
-            return CircuitRow(imports, *most, np.nan * imports, np.zeros(len(imports)))
-        return CircuitRow(imports, *most, account.prices, account.unmet)
+            return CircuitRow(imports, most, most_fed, np.nan * imports, np.zeros(len(imports)))
+        return CircuitRow(imports, most, most_fed, account.prices, account.unmet)
 
     def optima(self, row: Row) -> list[tuple[Floats, Floats]]:
         """Each stage's answer and optimum; none unless the agents solved by the same limits."""

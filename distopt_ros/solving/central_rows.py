@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from distopt_ros.core import Cost, Fleet, Floats, InputError, SolverError, clip
+from distopt_ros.core import Cost, Fleet, Floats, InputError, Ints, SolverError, clip
 from distopt_ros.core.costs.convex import PiecewiseLinear
 from distopt_ros.core.costs.mixed import Mixed
 from distopt_ros.solving.central import central_optimum
@@ -54,7 +54,7 @@ def reachable_range(fleet: Fleet) -> tuple[float, float]:
         return float(ends[0].fun), 0.0 - ends[1].fun
     least = linprog(
         np.repeat([0.0, 1.0], [n, len(bounds)]),
-        sparse.hstack([matrix, -sparse.identity(len(bounds))]),
+        sparse.hstack([sparse.csr_matrix(matrix), -sparse.identity(len(bounds))]),
         bounds,
         bounds=[*limits, *[(0, None)] * len(bounds)],
     )
@@ -67,15 +67,15 @@ def reachable_range(fleet: Fleet) -> tuple[float, float]:
     )
 
 
-def _inequalities(fleet: Fleet) -> tuple[Any, Floats, Any]:
+def _inequalities(fleet: Fleet) -> tuple[Floats, Floats, Ints]:
     """The rows as G p ≤ h, and the row of each; those of the high bounds come first."""
     rows = fleet.rows
     assert rows is not None
     shift = rows.origin @ rows.columns
     bounds = np.concatenate([rows.high + shift, -rows.low - shift])
     kept = np.flatnonzero(np.isfinite(bounds))
-    matrix = sparse.csr_matrix(rows.columns.T)
-    return sparse.vstack([matrix, -matrix], "csr")[kept], bounds[kept], kept % len(shift)
+    whose, signs = kept % len(shift), np.where(kept < len(shift), 1.0, -1.0)
+    return (rows.columns[:, whose] * signs).T, bounds[kept], whose
 
 
 def _corners(cost: Cost) -> Floats:
@@ -110,35 +110,34 @@ def _solve_segments(
     linear = first[used] + slopes * (origins - starts)[used]
     owners = np.nonzero(used)[1]
     matrix, bounds, whose = _inequalities(fleet)
-    coupling = sparse.vstack([np.ones((1, len(fleet))), matrix], "csc")
+    coupling = np.vstack([np.ones(len(fleet)), matrix])
     right = np.append(demand, bounds) - coupling @ base
     low, high, coupling = (starts - origins)[used], (ends - origins)[used], coupling[:, owners]
     if answer is not None:
-        count = len(right) + 1
-        places = np.r_[0, : count - 1], np.arange(count)
-        slack = sparse.csc_matrix((np.r_[1.0, -np.ones(count - 1)], places))
-        penalties = size * np.repeat([_DEMAND_PENALTY, _ROW_PENALTY], [2, count - 2])
-        coupling, linear = sparse.hstack([coupling, slack]), np.append(linear, penalties)
-        slopes, low = np.append(slopes, np.zeros(count)), np.append(low, np.zeros(count))
-    each = sparse.identity(len(low), format="csr")
-    problem = (
-        sparse.diags(slopes / size, format="csc"),
-        linear / size,
-        sparse.vstack([coupling, -each, each[: len(high)]], "csc"),
-        np.concatenate([right, -low, high]),
-    )
-    found = _clarabel(*problem)
+        slack = np.column_stack([np.eye(len(right), 1), -np.eye(len(right))])
+        penalties = size * np.repeat([_DEMAND_PENALTY, _ROW_PENALTY], [2, len(bounds)])
+        coupling, linear = np.hstack([coupling, slack]), np.append(linear, penalties)
+        slopes, low = (np.append(each, 0 * penalties) for each in (slopes, low))
+    found = _clarabel(slopes / size, linear / size, coupling, right, low, high)
     power = base + np.bincount(owners, found.x[: len(owners)], len(fleet))
     duals = size * np.array(found.z[: len(right)])
     signs = np.where(np.arange(len(bounds)) < np.isfinite(rows.high).sum(), -1, 1)
-    row_prices = np.bincount(whose, signs * duals[1:], len(rows.low))
+    row_prices = np.bincount(whose, signs * duals[1:], len(rows.low)).astype(float)
     return RowOptimum(clip(power, fleet.p_min, fleet.p_max), -float(duals[0]), row_prices)
 
 
-def _clarabel(hessian: Any, linear: Floats, matrix: Any, right: Floats) -> Any:
-    """The first constraint is an equation. It solves as finely as rounding lets it."""
+def _clarabel(
+    slopes: Floats, linear: Floats, coupling: Floats, right: Floats, low: Floats, high: Floats
+) -> Any:
+    """As finely as rounding lets it. The first row is an equation; `high` is of the first few."""
     import clarabel
 
+    each, bounded, (rows, columns) = np.arange(len(low)), np.arange(len(high)), coupling.nonzero()
+    values = np.concatenate([coupling[rows, columns], -np.ones(len(low)), np.ones(len(high))])
+    rows = np.append(rows, len(right) + np.arange(len(low) + len(high)))
+    matrix = sparse.csc_matrix((values, (rows, np.concatenate([columns, each, bounded]))))
+    hessian = sparse.csc_matrix((slopes, each, np.arange(len(low) + 1)))
+    right = np.concatenate([right, -low, high])
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(len(right) - 1)]

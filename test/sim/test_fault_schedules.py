@@ -4,6 +4,7 @@ import os
 import random
 
 from support.sample_fleets import optimum, scenario
+from support.wired_fleets import random_fault
 
 import numpy as np
 import pytest
@@ -12,26 +13,6 @@ from distopt_ros.core.graphs import family
 from distopt_ros.sim.simulate import simulate
 
 FAULTS_END, DURATION = 8, 12
-
-
-def random_fault(draw, names, links):
-    start = draw.uniform(0, FAULTS_END)
-    if draw.random() < 0.4:  # In the middle of an exchange.
-        start = int(start) + draw.uniform(0, 0.01)
-    what = draw.choice(
-        [
-            {"crash": draw.choice(names)},
-            {"crash": draw.choice(names)},
-            {"cut": draw.choice(links)},
-            {"cut": draw.choice(links)},
-            {"dropout": draw.choice(names)},
-            {"loss": draw.uniform(0, 0.6)},
-            {"loss": draw.uniform(0.5, 1), "link": draw.choice(links)},
-            {"delay": draw.uniform(0, 1.5), "link": draw.choice(links)},
-            {"jitter": draw.uniform(0, 0.2), "duplication": draw.random()},
-        ]
-    )
-    return {"at": start, "until": draw.uniform(start, FAULTS_END), **what}
 
 
 def random_case(seed):
@@ -49,7 +30,7 @@ def random_case(seed):
     ]
     graph = family(draw.choice(["ring", "ring", "path", "star", "random"]), len(names), seed=seed)
     links = [[names[i], names[j]] for i, j in graph.edges.tolist()]
-    script = [random_fault(draw, names, links) for _ in range(draw.randint(1, 6))]
+    script = [random_fault(draw, names, links, FAULTS_END) for _ in range(draw.randint(1, 6))]
     listeners = draw.sample(names, draw.randint(1, 3))
     return {"agents": agents, "graph": links, "listeners": listeners, "faults": {"script": script}}
 

@@ -10,7 +10,7 @@ from distopt_ros.cli.options import add_algorithm_options, add_keys, overrides
 from distopt_ros.core import InputError
 from distopt_ros.deploy.plan import make_plan
 from distopt_ros.results.playback import bag_description
-from distopt_ros.results.recording import recorded_changes, recorded_signal
+from distopt_ros.results.recording import recorded_changes, recorded_circuits, recorded_signal
 from distopt_ros.scenario.reader import open_scenario, read_scenario
 from distopt_ros.signals.source import Series
 
@@ -41,6 +41,8 @@ def execute(args: argparse.Namespace) -> int:
         )
     if not args.scenario and (args.fleet or args.n):  # The stored names no longer apply.
         document.data.update(graph="ring", listeners=len(document.data["listeners"]))
+    if description and not args.scenario:
+        document.data["circuits"] = recorded_circuits(args.bag, description, first)
     if args.duration is not None:
         if not period <= args.duration <= len(targets) * period:
             raise InputError(f"--duration must be from {period:g} to {len(targets) * period:g} s")

@@ -107,6 +107,10 @@ class ModbusSettings(NetworkSettings):
         return {"baseline": -device.baseline_draw / device.count}
 
     @property
+    def baseline_draw(self) -> float:
+        return -self.baseline * self._device.count
+
+    @property
     def addresses(self) -> list[Address]:
         return list(map(Address, self.host, self.port, self.unit))
 

@@ -34,7 +34,8 @@ class Chargers(Group):
         off, now, began = self._settings.baseline, monotonic(), self._turn_began
         staying = {k for k in self._paused if now - began[k] < TURN}
         order = sorted(range(len(windows)), key=lambda k: (k not in staying, began[k]))
-        shares = around_gap(attainable(self._device, power), windows, self._slowest, off, order)
+        power, capped = attainable(self._device, power), self._settings.capped
+        shares = around_gap(power, windows, self._slowest, off, order, capped)
         self._paused = {k for k, share in enumerate(shares) if share == off}
         for k in self._paused - staying:
             began[k] = now

@@ -1,4 +1,4 @@
-"""One socket of a charger, held under a ceiling that falls back to its baseline."""
+"""One socket of a charger, held under a ceiling that falls back by itself."""
 
 import asyncio
 import math
@@ -76,17 +76,19 @@ class ChargerLink(Link):
                 raise RefusedError("no transaction is known")
             return
         draw = settings.baseline - power
+        draw = settings.released if abs(draw - settings.released) < 1e-9 else draw
         if not (ceiling := self._profiles.ceiling(draw)):
             self._conduct.limit(0.0)  # The car may stop before the answer comes.
         await self._profiles.set(draw)
         self._conduct.limit(ceiling)
 
     async def release(self) -> None:
-        await self.write(0.0)  # The next car must not find a ceiling of 0 A.
+        """The next car must not find a pause that was meant for another."""
+        await self.write(self._settings.baseline - self._settings.released)
 
     async def leave(self) -> None:
         try:
-            await self._profiles.clear()
+            await (self.release() if self._settings.capped else self._profiles.clear())
         finally:
             await self._station.restore()
 
@@ -106,21 +108,29 @@ class ChargerLink(Link):
                 await station.request_interval()
 
     def _judge(self) -> UnitState:
-        """A car that takes no part has a baseline of zero, so what it does not draw counts as 0."""
         settings, state, conduct = self._settings, self._connector.state, self._conduct
         # Some chargers blame the car for a pause that the bridge asked for.
         if state not in OFFERING and not (state == "SuspendedEV" and conduct.paused(monotonic())):
             conduct.start_afresh()
-            return UnitState(0.0, None, f"is not charging ({state})", state not in _BROKEN)
+            return UnitState(
+                self._apart(0.0), None, f"is not charging ({state})", state not in _BROKEN
+            )
         drawn, time = self._draw()
         if drawn is None or self._clock_is_ahead:
             clock = self._clock_fault()
             waiting = monotonic() - self._met_at < settings.patience and not clock
             return UnitState(None, None, clock or self._no_power(), pending=waiting)
         if conduct.wants_nothing(drawn, time):
-            return UnitState(0.0, None, "is not charging (its car draws nothing)", passing=True)
+            return UnitState(
+                self._apart(drawn), None, "is not charging (its car draws nothing)", passing=True
+            )
         if conduct.wants_less(drawn, time):
-            return UnitState(0.0, None, "has a car that takes less than the baseline", passing=True)
+            return UnitState(
+                self._apart(drawn),
+                None,
+                "has a car that takes less than the baseline",
+                passing=True,
+            )
         power = settings.baseline - drawn
         if breach := conduct.breach(drawn, time):
             if self._profiles.only_watts and not self._retry_in_amps:
@@ -130,6 +140,14 @@ class ChargerLink(Link):
             return UnitState(power, None, breach)
         low = settings.baseline - settings.max_current * settings.kw_per_amp
         return UnitState(power, (low, settings.baseline))
+
+    def _apart(self, drawn: float) -> float:
+        """The power of a car that takes no part. Its baseline is zero, so that is 0.
+
+        Under a fallback it counts as drawing that, since it or the next car may at any time.
+        """
+        settings = self._settings
+        return settings.baseline - max(drawn, settings.released) if settings.capped else 0.0
 
     def _draw(self) -> tuple[float | None, float]:
         """In kW, and when it began to be so."""

@@ -1,6 +1,7 @@
 """A ceiling that ends by itself, in whichever form of profile a charger takes."""
 
 import itertools
+import math
 from contextlib import suppress
 from time import time
 from typing import NamedTuple
@@ -12,8 +13,8 @@ from distopt_ros.drivers.ocpp.rpc import Payload, timestamp
 from distopt_ros.drivers.ocpp.settings import LEAST_CURRENT, OcppSettings
 from distopt_ros.drivers.ocpp.station import Station
 
-# Best first. After its timeout, the ceiling gives way to the baseline in the next period, or in
-# the profile below it, or else to no limit at all.
+# Best first. After its timeout, the ceiling gives way to the released draw in the next period,
+# or in the profile below it, or else to no limit at all.
 TWO_PERIODS, STACKED, EXPIRING = LAYOUTS = range(3)
 
 
@@ -57,13 +58,13 @@ class Profiles:
 
     async def set(self, draw: float) -> None:
         refusals = []
-        for form in [self._form] if self._form else self._forms():
+        for form in [self._form] if self._form else self._forms(draw):
             try:
                 await self._send(form, draw)
             except RefusedError as error:
                 refusals.append(error)
                 continue
-            if draw != self._settings.baseline:  # The baseline alone looks the same in each.
+            if draw != self._settings.released:  # That alone looks the same in each.
                 self._form = form
             return
         self.tries_amps = False
@@ -73,28 +74,32 @@ class Profiles:
         await self._unstack()
         await self._station.demand(self._station.dialect.clear_profile(self._number))
 
-    def _forms(self) -> list[Form]:
+    def _forms(self, draw: float) -> list[Form]:
         highest, layouts = self._station.number("stack"), list(LAYOUTS)
         if self._station.number("periods") == 1:
             layouts.remove(TWO_PERIODS)
         if highest is not None and highest <= self.stack_level:
             layouts.remove(STACKED)
+        if self._settings.capped and draw != self._settings.released:
+            layouts.remove(EXPIRING)
+        if not layouts:
+            raise RefusedError("it has neither a second period nor a stack level for its fallback")
         return list(itertools.starmap(Form, itertools.product(layouts, (True, False))))
 
     async def _send(self, form: Form, draw: float) -> None:
         settings = self._settings
         ends = CLOCK_SLACK + settings.timeout
-        if draw == settings.baseline:
+        if draw == settings.released:
             await self._install(0, [self._period(form, 0, draw)])
             self._floor = True
             await self._unstack()
         elif form.layout == TWO_PERIODS:
-            after = self._period(form, ends, settings.baseline)
+            after = self._period(form, ends, settings.released)
             await self._install(0, [self._period(form, 0, draw), after])
         else:
             stacked = form.layout == STACKED
             if stacked and not self._floor:
-                await self._send(form, settings.baseline)
+                await self._send(form, settings.released)
             self._stacked, self._floor = self._stacked or stacked, stacked
             await self._install(int(stacked), [self._period(form, 0, draw)], duration=ends)
 
@@ -119,5 +124,6 @@ class Profiles:
     def _period(self, form: Form, start: int, draw: float) -> Payload:
         settings, ceiling = self._settings, self.ceiling(draw)
         limit = ceiling / settings.kw_per_amp if self.unit == "A" else 1000 * ceiling
+        limit = math.floor(10 * limit + 1e-6) / 10 if settings.capped else round(limit, 1)
         phases = {"numberPhases": settings.phases} if form.names_phases else {}
-        return {"startPeriod": start, "limit": round(limit, 1), **phases}
+        return {"startPeriod": start, "limit": limit, **phases}

@@ -9,7 +9,7 @@ from pydantic import Field
 from distopt_ros.core import InputError
 from distopt_ros.drivers.quirks import quirks_of
 from distopt_ros.drivers.settings import FilePath, HostName, NetworkSettings, Port
-from distopt_ros.files.validation import Whole, matching
+from distopt_ros.files.validation import KeyedError, Whole, matching
 from distopt_ros.grid.devices import Device
 
 LEAST_CURRENT = 6.0  # A; below it a car stops charging
@@ -77,6 +77,16 @@ class OcppSettings(NetworkSettings):
         return self._device.baseline_draw / self._device.count
 
     @property
+    def capped(self) -> bool:
+        """Whether a charger must never be without a ceiling, as on a circuit."""
+        return self._device.fallback is not None
+
+    @property
+    def released(self) -> float:
+        """The kW that each charger may draw while nobody commands it."""
+        return self.baseline if self._device.fallback is None else self._device.fallback
+
+    @property
     def kw_per_amp(self) -> float:
         return self.voltage * self.phases / 1000
 
@@ -109,6 +119,20 @@ class OcppSettings(NetworkSettings):
                 f"each charger's baseline, p_max / count + min_rate, is {self.baseline:g} kW, but "
                 f"a charger takes {least:g} to {most:g} kW; check voltage, phases and max_current"
             )
+        if self.capped:
+            self._check_capped(device, least, most)
+
+    def _check_capped(self, device: Device, least: float, most: float) -> None:
+        if self.purpose == "transaction":
+            cause = "with purpose transaction a new car is unlimited, so there can be no fallback"
+            raise KeyedError(cause, "purpose")
+        for key, draw in (("min_rate", device.min_rate), ("fallback", self.released)):
+            pausing = draw == 0 and not (device.takes_turns and key == "min_rate")
+            if not (pausing or least - 1e-9 <= draw <= most + 1e-9):
+                raise InputError(
+                    f"{key} is {draw:g} kW, but a charger takes {least:g} to {most:g} kW, so it "
+                    "would draw more than its circuit allows for"
+                )
 
     def check_secrets(self) -> None:
         for charger in self.units:

@@ -78,7 +78,7 @@ def _powers(table: Table, column: int | None, unit: Unit) -> Floats:
         raise InputError(f"{table.header_place}: {table.label(column)} must be in {unit.name}")
     else:
         values = found.converted / unit.factor
-    table.refuse_words(values, column)
+    table.refuse_words(values, column, blanks=("", "-", "none"))
     return values
 
 

@@ -163,9 +163,9 @@ class Table:
             found = repr(cell[:40]) if cell else "an empty cell"
             raise InputError(f"{self.place(row, column)}: expected {wanted}, found {found}")
 
-    def refuse_words(self, values: Floats, column: int) -> None:
-        """Where a gap means a default, a word such as #N/A must not pass for one."""
-        worded = np.array([cell.lower() not in BLANKS for cell in self.columns[column]])
+    def refuse_words(self, values: Floats, column: int, blanks: Collection[str] = BLANKS) -> None:
+        """Where a gap means a default, a word such as #REF! must not pass for one."""
+        worded = np.array([cell.lower() not in blanks for cell in self.columns[column]])
         self.refuse(worded & np.isnan(values), column, "a number or an empty cell")
 
     def _parse(self, cells: list[str], column: int, gaps: bool) -> Floats:

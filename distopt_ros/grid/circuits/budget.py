@@ -26,7 +26,7 @@ class Budget:
         self._age = self._together = 0  # in instants
 
     def count(self, instant: int) -> Steps[bool]:
-        """Note who is present. Returns whether these agents have only just joined a running fleet."""
+        """Note who is present. Returns whether these agents have just joined a running fleet."""
         totals = yield Reduce(sum=np.array([[self._mark]]), max=np.array([[float(self._age)]]))
         late, new = not self._age and totals.max[0] > _LATE, instant != self._instant
         self._together = (self._together + new) * (totals.sum[0] == self._company)
@@ -34,7 +34,7 @@ class Budget:
         return bool(late)
 
     def pool(self, claims: Floats, known: Bools, rooms: Floats) -> Steps[tuple[Floats, Floats]]:
-        """Give up all but the `claims`. Returns the budget, and the greatest use of those present."""
+        """Give up all but the `claims`. Returns the budget, and the reach of those present."""
         wiring, held = self._wiring, self._held
         self._held = np.minimum(held, claims)
         reaches = (wiring.members.T @ (wiring.reach * each) for each in (known[:, None], 1))

@@ -34,7 +34,7 @@ class WiredDispatcher(Dispatcher):
         self.wiring, self.limits, self._ranks = wiring, Limits(wiring), methods[0].setup.rank
         self.guard = Guard(wiring, devices, constants.period, self._ranks)
         self._parts = Parts(wiring.members, wiring.rests, wiring.tree)
-        self._wired = wiring.members.any(axis=1)
+        self._wired = wiring.wired
         self._wish = self.setpoint
         self._grant: Grant | None = None
         self._plans: list[tuple[Stage, InParts]] = []
@@ -106,7 +106,7 @@ class WiredDispatcher(Dispatcher):
         wiring, stages = self.wiring, []
         held = np.maximum(self.guard.claims()[0], self.guard.wished)
         # Where the rests alone overload a circuit, its members must work against that.
-        overloaded = wiring.members @ (self._rooms < 0) > 0
+        overloaded = np.asarray(wiring.members @ (self._rooms < 0))
         # Agents that are absent are taken to be at rest.
         absent = self.fallen_back - now.root * wiring.fallen_back
         for stage, plan in super()._stages(now, method):
@@ -119,10 +119,8 @@ class WiredDispatcher(Dispatcher):
                 high = np.where(exporting, clip(wiring.rests[:, 1], low, high), high)
                 pivots[importing] = np.maximum(pivots, high[:, None])[importing]
                 pivots[exporting] = np.minimum(pivots, low[:, None])[exporting]
-            plan.pivots, plan.rooms = (
-                np.where(self._wired[:, None], pivots, low[:, None]),
-                self._rooms,
-            )
+            plan.pivots = np.where(self._wired[:, None], pivots, low[:, None])
+            plan.rooms = self._rooms
             stages.append((stage._replace(demand=stage.demand + absent, low=low, high=high), plan))
         self._plans = stages
         return list(stages)

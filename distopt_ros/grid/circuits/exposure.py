@@ -33,8 +33,8 @@ class Exposure:
         self._latest = time_to_obey(devices, period)
         self._commands = deque([_Command(rest)])
         self._readings = 0
-        self._moved_to: float | None = None
-        self._unexplained = 0.0, 0.0
+        self._moved_to: float | None = rest
+        self._unexplained: tuple[float, float] = 0.0, 0.0
         self.metered = rest
         self.excess = 0.0, 0.0  # kW by which it stays below, and above, every command
         self._known_from: float = math.inf  # the reading from which no command can be unknown
@@ -42,6 +42,10 @@ class Exposure:
     @property
     def known(self) -> bool:
         return self._readings >= self._known_from
+
+    @property
+    def standing(self) -> float:
+        return self._commands[-1].power
 
     @property
     def commanded(self) -> tuple[float, float]:
@@ -74,6 +78,9 @@ class Exposure:
         ):
             commands.popleft()
         least, most = self.commanded
-        last, now = self._unexplained, (max(least - power, 0), max(power - most, 0))
-        # One reading alone may be a spike.
-        self._unexplained, self.excess = now, (min(last[0], now[0]), min(last[1], now[1]))
+        surely = max(least - power, 0), max(power - most, 0)
+        possibly = max(most - power, 0), max(power - least, 0)
+        # It takes two readings to rise, since one may be a spike. It stands until one refutes it.
+        sides = zip(self.excess, self._unexplained, surely, possibly, strict=True)
+        below, above = (min(max(old, min(last, now)), bound) for old, last, now, bound in sides)
+        self._unexplained, self.excess = surely, (below, above)

@@ -20,6 +20,7 @@ class Limits:
             self._starts.append(instant)
             self._planned.append(self._planned[-1].copy())
             self._planned[-1][circuit, key] = value
+        self.circuits = wiring.names
         self.versions = np.zeros(wiring.limits.shape)  # how many orders each limit has had
         self.ordered = np.zeros(wiring.limits.shape)  # the last of them
         self.pending = np.full(wiring.limits.shape, np.nan)  # orders that only this agent knows

@@ -43,6 +43,10 @@ class Wiring:
     rests: Floats  # (agents, 2): the least and the greatest power at rest
     reach: Floats  # (agents, 2): the greatest uses
 
+    @property
+    def wired(self) -> Bools:
+        return np.asarray(self.members.any(axis=1))
+
     def select(self, agents: Ints) -> "Wiring":
         own = {key: getattr(self, key)[agents] for key in ("members", "rests", "reach")}
         return replace(self, **own)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from distopt_ros.core import Floats, clip
 
 PriceKeys: TypeAlias = NDArray[np.complex128]
+_ANYWHERE = np.array([0, 1j])
 
 
 class Position(NamedTuple):
@@ -36,6 +37,13 @@ class Curve(NamedTuple):
 
     keys: PriceKeys
     totals: Floats  # one row a key
+
+    @property
+    def flat(self) -> bool:
+        return bool(self.totals[0] == self.totals[-1])
+
+    def total(self, position: Position) -> float:
+        return float(self.totals[0] if self.flat else position.blend(self.at(position.ends)))
 
     def at(self, keys: PriceKeys) -> Floats:
         own = self.keys
@@ -75,9 +83,12 @@ class Curve(NamedTuple):
 
 
 def total_of(curves: Sequence[Curve]) -> Curve:
-    if len(curves) > 4:  # In halves, so that few curves are evaluated at all the keys.
-        curves = [total_of(curves[::2]), total_of(curves[1::2])]
-    if len(curves) == 1:
-        return curves[0]
-    keys = np.unique(np.concatenate([curve.keys for curve in curves]))
-    return Curve(keys, np.sum([curve.at(keys) for curve in curves], axis=0))
+    rising = [curve for curve in curves if not curve.flat]
+    fixed = sum(curve.totals[0] for curve in curves if curve.flat)
+    if len(rising) > 4:  # In halves, so that few curves are evaluated at all the keys.
+        rising = [total_of(rising[::2]), total_of(rising[1::2])]
+    if len(rising) < 2:
+        keys, totals = rising[0] if rising else (_ANYWHERE, np.zeros(2))
+        return Curve(keys, totals + fixed)
+    keys = np.unique(np.concatenate([curve.keys for curve in rising]))
+    return Curve(keys, np.sum([curve.at(keys) for curve in rising], axis=0) + fixed)

@@ -29,7 +29,7 @@ class _Dual(NamedTuple):
     """
 
     columns: Floats  # (agents, 1 + rows)
-    index: Ints  # each constraint's column
+    column: Ints  # each constraint's column
     sign: Floats
     bound: Floats
     least: Floats
@@ -37,7 +37,7 @@ class _Dual(NamedTuple):
     spread: float
 
     def of(self, constraints: Ints) -> Floats:
-        return np.asarray(self.columns[:, self.index[constraints]] * self.sign[constraints])
+        return np.asarray(self.columns[:, self.column[constraints]] * self.sign[constraints])
 
 
 class _Response(NamedTuple):
@@ -115,14 +115,10 @@ class RowNewton(WithinRows):
                 continue
             step = _newton_step(dual, point, prices)
             change = dual.of(point.working) @ step
-            length, ahead = yield from in_lockstep(
-                [
-                    _search(
-                        response, own, change, point.power, point.missing[point.working] @ step
-                    ),
-                    _evaluate(dual, response, own + change, working),
-                ]
-            )
+            ascent = float(point.missing[point.working] @ step)
+            search = _search(response, own, change, point.power, ascent)
+            whole_step = _evaluate(dual, response, own + change, working)
+            length, ahead = yield from in_lockstep([search, whole_step])
             own, moved = own + length * change, prices.copy()
             moved[point.working] += length * step
             near = 4 * _EPSILON * np.abs(prices)
@@ -202,7 +198,7 @@ def _evaluate(dual: _Dual, response: _Response, own: Floats, working: Ints) -> S
     flows, blurs, entries, loose = np.split(totals.sum, np.cumsum(list(map(len, parts)))[:-1])
     hessian = np.empty((len(working), len(working)))
     hessian[upper] = hessian.T[upper] = entries
-    missing, allowance = dual.bound - dual.sign * flows[dual.index], blurs[dual.index] + 1e-13
+    missing, allowance = dual.bound - dual.sign * flows[dual.column], blurs[dual.column] + 1e-13
     return _Evaluation(power, missing, allowance, working, hessian, loose, float(totals.max[0]))
 
 

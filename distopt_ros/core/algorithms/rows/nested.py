@@ -112,8 +112,9 @@ def _place(
     positions = [whole.locate(reached, rising=reached > whole.totals[0])] * len(zones)
     flows = np.empty(len(order))
     for row in reversed(order):
-        outer = positions[parents[row]]
-        wanted, flows[row] = (outer.blend(curve.at(outer.ends)) for curve in curves[row])
+        outer, (free, clipped) = positions[parents[row]], curves[row]
+        wanted = free.total(outer)
+        flows[row] = wanted if clipped is free else clipped.total(outer)
         binds = abs(flows[row] - wanted) > 1e-13 * abs(wanted)
-        positions[row] = curves[row][0].locate(flows[row], flows[row] > wanted) if binds else outer
+        positions[row] = free.locate(flows[row], flows[row] > wanted) if binds else outer
     return positions, flows, float(target - reached)

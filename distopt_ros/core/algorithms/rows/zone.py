@@ -8,7 +8,10 @@ from distopt_ros.core.algorithms.rows.curves import Curve, Position
 
 TRIALS = 13
 _AROUND = np.array([-1 / 8, -1 / 200, -1e-4, 0, 1e-4, 1 / 200, 1 / 8])  # in widths of the gap
+_ALL = np.arange(2 * TRIALS)  # the least supply at each trial, and then the most
+_INNER = np.delete(_ALL, [TRIALS - 1, TRIALS])  # less those that say nothing of a kink at an end
 _PRECISION = 1e-11  # relative, in power
+_NOTHING = np.zeros(2 * TRIALS), np.full(TRIALS - 1, FAR), np.full(TRIALS - 1, -FAR)
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -28,7 +31,7 @@ class Zone:
         """The local supply at the trials, and the first and last kink in each gap between them."""
         fleet, prices = self._local, self.trials
         if fleet is None or prices is None:
-            return np.zeros(2 * TRIALS), np.full(TRIALS - 1, FAR), np.full(TRIALS - 1, -FAR)
+            return _NOTHING
         self._supply = np.concatenate(fleet.cost.supply(prices, fleet.p_min, fleet.p_max))
         first, last = kinks_between(fleet, prices)
         return self._supply.sum(axis=1), first.min(axis=1), last.max(axis=1)
@@ -36,10 +39,10 @@ class Zone:
     def learn(self, supply: Floats, first: Floats, last: Floats) -> None:
         """Take what `offer` comes to over all agents."""
         assert self.trials is not None
-        prices, exact = self.trials.copy(), slice(None)
+        prices, exact = self.trials.copy(), _ALL
         if prices[0] == -FAR:  # Beyond its kinks the supply is flat, so the curve may end there.
             prices[0], prices[-1] = min(first[0], prices[1]), max(last[-1], prices[-2])
-            exact = np.r_[: TRIALS - 1, TRIALS + 1 : 2 * TRIALS]  # type: ignore[assignment]
+            exact = _INNER
         ends = prices.tolist()
         for left, right, *bend in zip(ends, ends[1:], first.tolist(), last.tolist(), strict=False):
             if left < right:
@@ -61,7 +64,7 @@ class Zone:
         if first > last or high - low <= 2 * _EPSILON * abs(low) + 1e-300:
             return
         below, above = totals[left : left + 2].tolist()
-        total = float(position.blend(self.curve.at(position.ends)))
+        total = self.curve.total(position)
         size = max(abs(total), min(totals[-1] - totals[0], 1.0))
         if min(total - below, above - total) <= _PRECISION * size:
             return

@@ -1,0 +1,49 @@
+"""The report's section on circuits."""
+
+import numpy as np
+
+from distopt_ros.report.charts import Line, chart
+from distopt_ros.report.markup import pair, paragraph, section, table
+from distopt_ros.report.text import Summary, figure
+from distopt_ros.results.model import Results
+
+_MOST_CHARTED = 12
+
+
+def circuits_section(results: Results, summary: Summary) -> str:
+    if not results.circuits:
+        return ""
+    figures = summary["circuits"]
+    headings = ["Circuit", "Peak import, kW", "Peak loading", "Overloaded", "By up to, kW"]
+    rows = [
+        [
+            name,
+            figure(each["peak_import"], ",.1f"),
+            figure(each["peak_loading"], ".1%"),
+            f"{each['overload_instants']:,}",
+            figure(each["overload_max"], ".3g"),
+            f"{each['shortfall_instants']:,}",
+            figure(each["peak_price"], ".3g"),
+        ]
+        for name, each in figures.items()
+    ]
+    loadings = [each["peak_loading"] or 0 for each in figures.values()]
+    charted = sorted(np.argsort(loadings, kind="stable")[::-1][:_MOST_CHARTED].tolist())
+    note = "Overloads and shortfalls are counted in instants. A price is what a full circuit adds "
+    note += "to its members' price; there is none while the target is out of reach."
+    note += f" The charts show the {_MOST_CHARTED} most loaded." * (len(rows) > _MOST_CHARTED)
+    charts = [part for k in charted for part in _charts(results, k, rows[k][0])]
+    body = table([*headings, "Caused a shortfall", "Peak price"], rows), paragraph(note, "note")
+    return section("circuits", "Circuits", *body, pair(*charts))
+
+
+def _charts(results: Results, circuit: int, name: str) -> list[str]:
+    imports, limit = results.imports[:, circuit], results.max_imports[:, circuit]
+    lines = [Line("limit", limit, "bad"), Line("metered", imports, "main")]
+    if (imports < 0).any():
+        lines.insert(1, Line("", -results.max_exports[:, circuit], "bad"))
+    price = [Line("", results.circuit_prices[:, circuit], "main")]
+    return [
+        chart(name, results.time, lines, note="kW imported"),
+        chart(f"{name}: price", results.time, price, note="per kW"),
+    ]

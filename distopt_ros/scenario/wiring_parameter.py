@@ -1,0 +1,49 @@
+"""An agent's part of the circuits as the JSON of its parameter `wiring`."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from distopt_ros.core import FAR
+from distopt_ros.core.circuits import LIMITS
+from distopt_ros.grid.circuits.wiring import Change, Wiring
+from distopt_ros.scenario.declarations import parse, reading
+
+_EACH = -1  # circuit
+_ARRAYS: dict[str, tuple[Any, ...]] = {  # the type, and the shape
+    "inside": (bool, _EACH, _EACH),
+    "limits": (float, _EACH, len(LIMITS)),
+    "tree": (int, 2, _EACH),
+    "resting": (float, _EACH, 2),
+    "greatest": (float, _EACH, 2),
+    "lead": (int, _EACH),
+    "patience": (int, _EACH),
+    "members": (bool, 1, _EACH),
+    "rests": (float, 1, 2),
+    "reach": (float, 1, 2),
+}
+
+
+def wiring_parameter(wiring: Wiring | None) -> str:
+    if wiring is None:
+        return ""
+    values = {each.name: getattr(wiring, each.name) for each in fields(wiring)}
+    values["limits"] = np.minimum(wiring.limits, FAR)  # JSON has no infinity.
+    return json.dumps(values, default=np.ndarray.tolist)
+
+
+def read_wiring_parameter(text: str) -> Wiring | None:
+    with reading("wiring"):
+        if not (values := parse("wiring", text, {})):
+            return None
+        count = len(values["names"])
+        for key, (kind, *shape) in _ARRAYS.items():
+            if values[key] is not None or key != "tree":
+                sizes = [count if size == _EACH else size for size in shape]
+                values[key] = np.array(values[key], dtype=kind).reshape(sizes)
+                if not np.isfinite(values[key]).all():
+                    raise ValueError(f"{key} must be finite")
+        values["limits"][values["limits"] >= FAR] = np.inf
+        return Wiring(**values | {"changes": [Change(*each) for each in values["changes"]]})
