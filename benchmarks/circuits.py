@@ -22,7 +22,7 @@ SHAPES = {
 
 
 def write_site(folder: Path, parents: list[int]) -> None:
-    """Each circuit may import from a fifth to three fifths of what its members could."""
+    """Each circuit may import what those in it may, and a part of its own members' range."""
     fleet, rng = random_roster(AGENTS, seed=0).fleet, np.random.default_rng(0)
     homes = rng.integers(CIRCUITS, size=AGENTS)
     table = np.c_[fleet.p_min, fleet.p_max, fleet.cost.a, fleet.cost.b].tolist()
@@ -30,16 +30,16 @@ def write_site(folder: Path, parents: list[int]) -> None:
     (folder / "plain.csv").write_text("\n".join(["name,p_min,p_max,a,b", *rows]))
     wired = (f"{row},c{home}" for row, home in zip(rows, homes, strict=True))
     (folder / "wired.csv").write_text("\n".join(["name,p_min,p_max,a,b,circuit", *wired]))
-    reach = np.bincount(homes, fleet.p_max)
+    limits = np.bincount(homes, fleet.p_max) * rng.uniform(0.05, 0.35, CIRCUITS)
     for k in range(CIRCUITS - 1, 0, -1):
-        reach[parents[k]] += reach[k]
-    limits = reach * np.r_[1, rng.uniform(0.2, 0.6, CIRCUITS - 1)]
+        limits[parents[k]] += limits[k]
+    limits[0] = 1e6
     lines = [f"c{k},{f'c{parents[k]}' * bool(k)},{limit}," for k, limit in enumerate(limits)]
     (folder / "circuits.csv").write_text("\n".join(["name,parent,max_import,max_export", *lines]))
 
 
 def solved(folder: Path, *words: str) -> tuple[float, dict]:
-    command = [sys.executable, "-m", "distopt_ros", "solve", *words, "--json", "--demand=-22500"]
+    command = [sys.executable, "-m", "distopt_ros", "solve", *words, "--json", "--demand=-20000"]
     start = time.perf_counter()
     output = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
     return time.perf_counter() - start, json.loads(output)

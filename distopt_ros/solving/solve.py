@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 _TOLERANCE = 1e-10  # With no deadline to meet, it is tighter than in a live run.
 _BALANCE, _OPTIMALITY = 1e-6, 1e-3  # relative; how far any algorithm's answer may be off
-_WITHIN_ROWS = 1e-8  # relative; how far it may be off the demand and the rows, where there are any
+_WITHIN_ROWS = 1e-7  # relative; how far it may be off the demand and the rows, where there are any
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from distopt_ros.core import FAR, Fleet, Floats, Ints, Reduce, Steps, clip
 from distopt_ros.core.algorithms.base import Outcome, Setup
 from distopt_ros.core.algorithms.rows.base import WithinRows, agree_on_problem
 from distopt_ros.core.lockstep import in_lockstep
+from distopt_ros.core.rows import Rows
 
-# Prices are in spreads of the fleet's marginal costs.
+# Prices are in spreads: about the steepest of the fleet's marginal costs.
 _DEAREST_DEMAND, _DEAREST_ROW = 1e5, 1e7
 _STIFFEST, _SOFTEST, _SOFTENING = 1e-1, 1e-7, 0.03  # of a proximal term across an agent's range
 _WARM, _KEPT = 1e-2, 0.9  # the firmness, and the part of its centre, that a warm start has
@@ -17,27 +18,35 @@ _FLAT = 1e-4  # a cost whose slope changes by less than this gets such a term
 _PRICE_PRECISION, _POWER_PRECISION = 1e-10, 1e-12
 _DAMPING = 1e-11
 _NEW_ROWS = 8  # of those that are broken, how many a step takes up
+_FEW = 33  # constraints, up to which every sum has the whole Hessian
 _OPENING_STEPS = 4.0 ** np.arange(-19, 1)
 _MOST_STEPS = 2000
 _EPSILON = float(np.finfo(float).eps)
 
 
-class _Dual(NamedTuple):
-    """The problem as  Bᵀp ≥ bound,  with a price from `least` to `most` for each constraint.
-
-    The first is the demand. The others are the rows' low bounds, and then their high ones.
-    """
+class _Constraints(NamedTuple):
+    """The problem as  Bᵀp ≥ bound: the demand, the rows' low bounds, and then their high ones."""
 
     columns: Floats  # (agents, 1 + rows)
-    column: Ints  # each constraint's column
+    column: Ints  # of each constraint
     sign: Floats
+
+    @classmethod
+    def of(cls, rows: Rows) -> "_Constraints":
+        count, columns = len(rows.low), np.column_stack([np.ones(len(rows.columns)), rows.columns])
+        signs = np.repeat([1.0, -1.0], [count + 1, count])
+        return cls(columns, np.r_[0, 1 : count + 1, 1 : count + 1], signs)
+
+    def chosen(self, constraints: Ints) -> Floats:
+        return np.asarray(self.columns[:, self.column[constraints]] * self.sign[constraints])
+
+
+class _Dual(NamedTuple):
+    """Each constraint's bound, and the limits of its price."""
+
     bound: Floats
     least: Floats
     most: Floats
-    spread: float
-
-    def of(self, constraints: Ints) -> Floats:
-        return np.asarray(self.columns[:, self.column[constraints]] * self.sign[constraints])
 
 
 class _Response(NamedTuple):
@@ -62,7 +71,7 @@ class _Response(NamedTuple):
 
 class _Evaluation(NamedTuple):
     power: Floats
-    missing: Floats  # the bound less Bᵀp: the dual's gradient
+    reached: Floats  # Bᵀp; the bound less this is the dual's gradient
     allowance: Floats  # of that, which is rounding
     working: Ints  # the constraints that the next two cover
     hessian: Floats
@@ -83,113 +92,117 @@ class RowNewton(WithinRows):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._prices = np.empty(0)
+        self._prices, self._spread = np.empty(0), 1.0
         self._centre: Floats | float = 0.5  # of the springs, as fractions of the agents' ranges
         self._firmness = _STIFFEST
 
     def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
-        dual = yield from self._open(fleet, demand)
-        everything = np.arange(len(dual.bound))
-        # Kept by increments, since a sum of large prices that cancel would be too coarse.
-        own, converged = dual.of(everything) @ self._prices, False
-        response = self._springs(fleet, dual.spread)
-        point = yield from _evaluate(dual, response, own, self._working(self._prices))
+        assert fleet.rows is not None
+        constraints = _Constraints.of(fleet.rows)
+        everything = np.arange(len(constraints.sign))
+        if len(self._prices) != len(everything):
+            self._prices = np.zeros(len(everything))
+
+        def evaluate(own: Floats, working: Ints) -> Steps[_Evaluation]:
+            covered = everything if len(everything) <= _FEW else working
+            return _evaluate(constraints, response, own, covered)
+
+        remembered = False
+        while not remembered:  # The first sum has one shape, whatever an agent remembers.
+            # Kept by increments, since a sum of large prices that cancel would be too coarse.
+            own, response = constraints.chosen(everything) @ self._prices, self._springs(fleet)
+            opening = self._open(fleet, demand), evaluate(own, everything[:1])
+            (dual, remembered), point = yield from in_lockstep(opening)
+        converged = False
         for _ in range(_MOST_STEPS):
-            self.power, prices = point.power, self._prices
-            upwards = (point.missing > point.allowance) & (prices < dual.most)
-            downwards = (point.missing < -point.allowance) & (prices > dual.least)
-            working = self._working(prices)
+            self.power, prices, missing = point.power, self._prices, dual.bound - point.reached
+            upwards = (missing > point.allowance) & (prices < dual.most)
+            downwards = (missing < -point.allowance) & (prices > dual.least)
+            broken = np.flatnonzero(upwards)
+            worst = broken[np.argsort(-(missing / point.allowance)[broken])[:_NEW_ROWS]]
+            priced = np.union1d([0], np.flatnonzero(prices))
+            working = np.union1d(priced, worst)
             if not (upwards | downwards).any():
-                if converged := point.pull <= _PRICE_PRECISION * dual.spread:
+                if converged := point.pull <= _PRICE_PRECISION * self._spread:
                     break
                 self._firmness = max(self._firmness * _SOFTENING, _SOFTEST)
                 self._centre = (point.power - fleet.p_min) / _span(fleet)
-                response = self._springs(fleet, dual.spread)._replace(centre=point.power)
-                point = yield from _evaluate(dual, response, own, working)
-                continue
-            broken = np.flatnonzero(upwards)
-            worst = broken[np.argsort(-(point.missing / point.allowance)[broken])[:_NEW_ROWS]]
-            working = np.union1d(working, worst)
-            if not np.isin(worst[:1], point.working).all():
-                point = yield from _evaluate(dual, response, own, working)
-                continue
-            step = _newton_step(dual, point, prices)
-            change = dual.of(point.working) @ step
-            ascent = float(point.missing[point.working] @ step)
-            search = _search(response, own, change, point.power, ascent)
-            whole_step = _evaluate(dual, response, own + change, working)
-            length, ahead = yield from in_lockstep([search, whole_step])
-            own, moved = own + length * change, prices.copy()
-            moved[point.working] += length * step
-            near = 4 * _EPSILON * np.abs(prices)
-            moved = np.where(moved >= dual.most * (1 - 4 * _EPSILON), dual.most, moved)
-            self._prices = np.where(moved <= dual.least + near, dual.least, moved)
-            point = ahead if length == 1 else (yield from _evaluate(dual, response, own, working))
+                response = self._springs(fleet)._replace(centre=point.power)
+                point = yield from evaluate(own, working)
+            elif not np.isin([*priced, *worst[:1]], point.working).all():
+                point = yield from evaluate(own, working)
+            else:
+                moving = np.intersect1d(working, point.working)
+                step = _newton_step(dual, point, prices, moving)
+                change = constraints.chosen(moving) @ step
+                search = _search(response, own, change, point.power, float(missing[moving] @ step))
+                length, ahead = yield from in_lockstep([search, evaluate(own + change, working)])
+                own, self._prices = (
+                    own + length * change,
+                    _moved(dual, prices, moving, length * step),
+                )
+                point = ahead if length == 1 else (yield from evaluate(own, working))
         # Towards the middle, so that agents whose costs tie come to one fraction of their ranges.
         self._centre, self._firmness = 0.5 + _KEPT * (self._centre - 0.5), _WARM
-        return self._conclude(dual, point, converged)
+        return self._conclude(dual.bound - point.reached, point.allowance[0], converged)
 
-    def _springs(self, fleet: Fleet, spread: float) -> _Response:
+    def _springs(self, fleet: Fleet) -> _Response:
         span, curvature = _span(fleet), fleet.cost.curvature(fleet.p_min, fleet.p_max)[0]
-        spring = (curvature * span < _FLAT * spread) * self._firmness * spread / span
+        spring = (curvature * span < _FLAT * self._spread) * self._firmness * self._spread / span
         stiffness = np.maximum(spring, 1e-14 * curvature + 1e-100)
         return _Response(fleet, fleet.p_min + self._centre * span, stiffness)
 
-    def _open(self, fleet: Fleet, demand: Floats) -> Steps[_Dual]:
-        rows = fleet.rows
-        assert rows is not None
-        count = len(rows.low)
-        if len(self._prices) != 1 + 2 * count:
-            self._prices = np.zeros(1 + 2 * count)
-        (target, low, high), spread = yield from in_lockstep(
-            [agree_on_problem(rows, demand), self._recall(fleet)]
-        )
+    def _open(self, fleet: Fleet, demand: Floats) -> Steps[tuple[_Dual, bool]]:
+        """And whether what all remembered still holds; if not, they now remember alike."""
+        assert fleet.rows is not None
+        runs = agree_on_problem(fleet.rows, demand), self._recall(fleet)
+        (target, low, high), remembered = yield from in_lockstep(runs)
         bound = np.concatenate([[target], low, -high])
-        most = np.where(bound > -FAR / 2, _DEAREST_ROW * spread, 0.0)
+        most = np.where(bound > -FAR / 2, _DEAREST_ROW * self._spread, 0.0)
         least = np.zeros_like(most)
-        least[0], most[0] = -_DEAREST_DEMAND * spread, _DEAREST_DEMAND * spread
-        self._prices = clip(self._prices, least, most)
-        return _Dual(
-            np.column_stack([np.ones(len(fleet)), rows.columns]),
-            np.r_[0, 1 : count + 1, 1 : count + 1],
-            np.repeat([1.0, -1.0], [count + 1, count]),
-            bound,
-            least,
-            most,
-            spread,
-        )
+        least[0], most[0] = -_DEAREST_DEMAND * self._spread, _DEAREST_DEMAND * self._spread
+        before, self._prices = self._prices, clip(self._prices, least, most)
+        return _Dual(bound, least, most), remembered and bool((before == self._prices).all())
 
-    def _recall(self, fleet: Fleet) -> Steps[float]:
-        """Start from prices that all share, and find the spread."""
+    def _recall(self, fleet: Fleet) -> Steps[bool]:
         kinks = fleet.cost.kinks(fleet.p_min, fleet.p_max)[:, fleet.p_min < fleet.p_max]
-        totals = yield Reduce(max=np.append(self._prices, np.abs(kinks).max(initial=0))[None])
-        self._prices = totals.max[:-1]
-        return float(totals.max[-1]) or 1.0
+        memory, steepest = np.append(self._prices, self._spread), np.abs(kinks).max(initial=0)
+        totals = yield Reduce(max=np.append(memory, steepest)[None], min=memory[None])
+        self._prices, (spread, steepest) = totals.max[:-2], totals.max[-2:].tolist()
+        self._spread = spread if spread / 8 < steepest < 8 * spread else steepest or spread
+        return self._spread == spread and bool((totals.max[:-1] == totals.min).all())
 
-    def _working(self, prices: Floats) -> Ints:
-        return np.union1d([0], np.flatnonzero(prices))
-
-    def _conclude(self, dual: _Dual, point: _Evaluation, converged: bool) -> Outcome:
+    def _conclude(self, missing: Floats, allowance: float, converged: bool) -> Outcome:
         at_low, at_high = self._prices[1:].reshape(2, -1)
         self.price, self.row_prices = float(self._prices[0]), at_low - at_high
-        self.room = -point.missing[1:].reshape(2, -1)
-        short = abs(point.missing[0]) > point.allowance[0]
+        self.room, short = -missing[1:].reshape(2, -1), abs(missing[0]) > allowance
         self.details = {} if short else {"price": self.price}
-        return Outcome(converged, float(point.missing[0]) * short)
+        return Outcome(converged, float(missing[0] * short))
+
+
+def _moved(dual: _Dual, prices: Floats, moving: Ints, step: Floats) -> Floats:
+    """A price that rounding leaves beside a limit is put on it."""
+    moved = prices.copy()
+    moved[moving] += step
+    near = 4 * _EPSILON * np.maximum(np.abs(prices), np.abs(moved))
+    moved = np.where(moved >= dual.most - near, dual.most, moved)
+    return np.where(moved <= dual.least + near, dual.least, moved)
 
 
 def _span(fleet: Fleet) -> Floats:
     return np.where(fleet.p_min < fleet.p_max, fleet.p_max - fleet.p_min, 1.0)
 
 
-def _evaluate(dual: _Dual, response: _Response, own: Floats, working: Ints) -> Steps[_Evaluation]:
+def _evaluate(
+    constraints: _Constraints, response: _Response, own: Floats, working: Ints
+) -> Steps[_Evaluation]:
     power = response.power(own)
     slope, loose = response.slopes(own, power)
     blur = _POWER_PRECISION * np.abs(power) + 4 * _EPSILON * slope * np.abs(own)
-    chosen, upper = dual.of(working), np.triu_indices(len(working))
+    chosen, upper = constraints.chosen(working), np.triu_indices(len(working))
     parts = (
-        power @ dual.columns,
-        blur @ np.abs(dual.columns),
+        power @ constraints.columns,
+        blur @ np.abs(constraints.columns),
         ((chosen.T * slope) @ chosen)[upper],
         loose @ chosen**2,
     )
@@ -198,16 +211,20 @@ def _evaluate(dual: _Dual, response: _Response, own: Floats, working: Ints) -> S
     flows, blurs, entries, loose = np.split(totals.sum, np.cumsum(list(map(len, parts)))[:-1])
     hessian = np.empty((len(working), len(working)))
     hessian[upper] = hessian.T[upper] = entries
-    missing, allowance = dual.bound - dual.sign * flows[dual.column], blurs[dual.column] + 1e-13
-    return _Evaluation(power, missing, allowance, working, hessian, loose, float(totals.max[0]))
+    reached, allowance = (
+        constraints.sign * flows[constraints.column],
+        blurs[constraints.column] + 1e-13,
+    )
+    return _Evaluation(power, reached, allowance, working, hessian, loose, float(totals.max[0]))
 
 
-def _newton_step(dual: _Dual, point: _Evaluation, prices: Floats) -> Floats:
+def _newton_step(dual: _Dual, point: _Evaluation, prices: Floats, working: Ints) -> Floats:
     """The model's best step within the prices' limits, by holding those that meet one."""
-    working = point.working
-    scale = np.where(point.loose > 0, point.loose, 1e-200) ** -0.5
-    hessian = point.hessian * scale * scale[:, None] + _DAMPING * np.eye(len(working))
-    gradient = point.missing[working] * scale
+    kept = np.searchsorted(point.working, working)
+    scale = np.where(point.loose[kept] > 0, point.loose[kept], 1e-200) ** -0.5
+    hessian = point.hessian[np.ix_(kept, kept)] * scale * scale[:, None]
+    hessian += _DAMPING * np.eye(len(working))
+    gradient = (dual.bound - point.reached)[working] * scale
     low, high = ((end[working] - prices[working]) / scale for end in (dual.least, dual.most))
     step, free = np.zeros(len(working)), (low < 0) & (high > 0)
     for _ in range(10 * len(working)):
