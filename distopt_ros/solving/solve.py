@@ -127,7 +127,7 @@ def _judge_within_rows(
     found = Solution(power, float(fleet.cost.value(power).sum()), rounds, False)
     least = least_size(demand, float((fleet.p_max - fleet.p_min).sum()), len(fleet))
     sizes, flows = np.maximum(np.abs(power), least), rows.flows(power)
-    slack = _WITHIN_ROWS * sizes @ np.abs(rows.columns)
+    slack = _WITHIN_ROWS * (sizes @ np.abs(rows.columns) + least)
     room = np.array([flows - rows.low, rows.high - flows])
     if not (abs(power.sum() - demand) <= _WITHIN_ROWS * sizes.sum() and (room >= -slack).all()):
         _require_within(reachable_range(fleet), demand, fleet)
