@@ -48,8 +48,7 @@ class Layout(NamedTuple):
     def rows(self) -> Rows:
         max_import, max_export, load = self.limits.T
         load = load @ self.inside
-        names = [f"circuit {name!r}" for name in self.names]
-        return Rows.of(self.members.T, load - max_import, load + max_export, names)
+        return Rows.of(self.members.T, load - max_import, load + max_export, self.names)
 
 
 def lay_out(circuits: Sequence[Circuit], agents: int) -> Layout:

@@ -100,7 +100,5 @@ COLUMNS = (
     _of_circuits("max_imports", "max_import", "Its limit on import; empty if it has none."),
     _of_circuits("max_exports", "max_export", "Its limit on export."),
     _of_circuits("circuit_prices", "circuit_price", "What it adds to its members' price."),
-    _of_circuits(
-        "circuit_shortfalls", "circuit_shortfall", "The shortfall, if it stood in the way."
-    ),
+    _of_circuits("circuit_shortfalls", "circuit_shortfall", "The shortfall, if it was full."),
 )

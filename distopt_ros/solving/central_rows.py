@@ -60,7 +60,7 @@ def reachable_range(fleet: Fleet) -> tuple[float, float]:
     )
     if not (least.success and least.fun > 0):
         raise SolverError(f"the reachable range could not be found: {ends[0].message}")
-    at_fault = dict.fromkeys(rows.names[k] for k in whose[least.ineqlin.marginals < -1e-9])
+    at_fault = dict.fromkeys(repr(rows.names[k]) for k in whose[least.ineqlin.marginals < -1e-9])
     named = " and ".join(list(at_fault)[:5]) + " and others" * (len(at_fault) > 5)
     raise InputError(
         f"whatever the agents do, the limits of {named} are broken, by {least.fun:.6g} or more"

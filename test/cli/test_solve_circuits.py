@@ -75,7 +75,7 @@ def test_each_full_circuit_has_a_price_of_its_own(run):
     assert status == 0
     assert found["setpoints"] == pytest.approx([-2, -2, -5, -7])
     assert found["prices"] == pytest.approx([-2, -2, -5, -7])
-    assert found["binding"] == pytest.approx({"circuit 'site'": 2, "circuit 'panel'": 3})
+    assert found["binding"] == pytest.approx({"site": 2, "panel": 3})
 
 
 @pytest.mark.parametrize(

@@ -163,12 +163,12 @@ def test_out_of_reach_a_solver_keeps_the_circuits_and_tells_the_shortfall():
     [
         ([Circuit("a", [0, 1], max_import=6, load=1)], -12, "range within .* is -10 to 15"),
         ([Circuit("a", [0, 1], max_import=6, load=1)], -99, "range within .* is -10 to 15"),
-        ([Circuit("a", [0], max_import=1, load=7)], 0, "of circuit 'a' are broken, by 1 or"),
-        ([Circuit("a", max_export=1, load=-2)], 0, "of circuit 'a' are broken"),
+        ([Circuit("a", [0], max_import=1, load=7)], 0, "of 'a' are broken, by 1 or"),
+        ([Circuit("a", max_export=1, load=-2)], 0, "of 'a' are broken"),
         (
             [Circuit("a", [0], "b", 0, load=4), Circuit("b", max_export=0, load=-1)],
             0,
-            "of circuit 'b' and circuit 'a' are broken",
+            "of 'b' and 'a' are broken",
         ),
         ([Circuit("a", [0], "sight"), Circuit("site")], 0, "parent 'sight'; did you mean 'site'"),
         (
