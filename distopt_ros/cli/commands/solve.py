@@ -16,8 +16,8 @@ from distopt_ros.core import Fleet, InputError
 from distopt_ros.core.algorithms.registry import row_form
 from distopt_ros.core.circuits import lay_out
 from distopt_ros.core.costs.on_off import OnOff
+from distopt_ros.core.rows import Rows
 from distopt_ros.files.matpower.case import Generators, fleet_from_generators, read_matpower
-from distopt_ros.files.matpower.lines import read_lines
 from distopt_ros.files.tables.circuits import read_circuits
 from distopt_ros.files.tables.fleets import fleet_from_table, read_fleet_table
 from distopt_ros.files.tables.graphs import load_graph
@@ -72,15 +72,15 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError(f"{args.fleet}: {error}") from error
     figures = {"cost": solution.cost, "price": solution.price, "rounds": solution.rounds}
     cells = [f"{power:.9g}" for power in solution.setpoints[:_LISTED]]
-    full = _full_rows(fleet, solution)
-    if fleet.rows is not None and solution.prices is not None:
-        width, prices = max(map(len, cells)), solution.prices
-        cells = [
-            f"{cell:{width}}  at {price:.9g}" for cell, price in zip(cells, prices, strict=False)
-        ]
-    print(_as_json(solution, names, full) if args.json else _as_text(names, cells, figures))
-    for name, price in list(full.items())[: _LISTED * (not args.json)]:
-        print(f"{name} is full; a unit more of it would save {price:.9g}")
+    if args.json:
+        print(_as_json(solution, names, fleet.rows))
+    elif fleet.rows is None or solution.prices is None:
+        print(_as_text(names, cells, figures))
+    else:
+        width, priced = max(map(len, cells)), zip(cells, solution.prices, strict=False)
+        print(_as_text(names, [f"{cell:{width}}  at {x:.9g}" for cell, x in priced], figures))
+        for name, price in list(_binding(fleet.rows, solution).items())[:_LISTED]:
+            print(f"{name} is full; a unit more of it would save {price:.9g}")
     if solution.converged and len(outside := solution.outside_limits):
         print(
             f"distopt: {algorithm} ignores limits, and its answer breaks those of "
@@ -96,6 +96,8 @@ def _read_case(args: argparse.Namespace) -> _Problem:
     generators, demand = read_matpower(args.fleet), args.demand
     fleet = fleet_from_generators(generators, args.fleet)
     if args.lines:
+        from distopt_ros.files.matpower.lines import read_lines  # It loads a sparse solver.
+
         fleet = replace(fleet, rows=read_lines(args.fleet, generators))
     if demand is None and args.lines:
         demand = generators.demand + generators.shunts
@@ -128,10 +130,9 @@ def _read_table(args: argparse.Namespace) -> _Problem:
     return _Problem(table.names, replace(fleet, rows=layout.rows()), args.demand)
 
 
-def _full_rows(fleet: Fleet, solution: Solution) -> dict[str, float]:
+def _binding(rows: Rows, solution: Solution) -> dict[str, float]:
     """Those that have a price, by name."""
-    names = fleet.rows.names if fleet.rows else ()
-    priced = zip(names, solution.row_prices.tolist(), strict=False)
+    priced = zip(rows.names, solution.row_prices.tolist(), strict=False)
     return {name: abs(price) for name, price in priced if price}
 
 
@@ -161,7 +162,12 @@ def _status(algorithm: str, converged: bool, rounds: int) -> int:
     return int(not converged)
 
 
-def _as_json(solution: Solution, names: Sequence[str], full: Mapping[str, float]) -> str:
+def _as_json(solution: Solution, names: Sequence[str], rows: Rows | None) -> str:
+    prices = solution.prices
+    within_rows = rows and {
+        "prices": None if prices is None else prices.tolist(),
+        "binding": _binding(rows, solution),
+    }
     return json.dumps(
         {
             "setpoints": [_finite(power) for power in solution.setpoints.tolist()],
@@ -170,9 +176,8 @@ def _as_json(solution: Solution, names: Sequence[str], full: Mapping[str, float]
             "converged": solution.converged,
             "price": solution.price,
             "outside_limits": [names[agent] for agent in solution.outside_limits],
-            "prices": None if solution.prices is None else solution.prices.tolist(),
-            "binding": full,
         }
+        | (within_rows or {})
     )
 
 

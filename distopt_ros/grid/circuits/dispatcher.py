@@ -46,9 +46,8 @@ class WiredDispatcher(Dispatcher):
         low, high = self.wiring.rests.T
         least, most = (self.wiring.rests + self.wiring.reach * OUTWARDS).T
         fits = (least - 1e-9 <= fleet.p_min) & (fleet.p_max <= most + 1e-9)
-        for k in np.flatnonzero(
-            self._wired & ~(fits & (fleet.p_min <= high) & (low <= fleet.p_max))
-        ):
+        can_rest = (fleet.p_min <= high) & (low <= fleet.p_max)
+        for k in np.flatnonzero(self._wired & ~(fits & can_rest)):
             raise InputError(
                 f"on a circuit, the limits must stay from {least[k]:g} to {most[k]:g} as planned, "
                 f"and include the agent's rest, {low[k]:g}"
@@ -159,10 +158,8 @@ class WiredDispatcher(Dispatcher):
             return
         short = self.wiring.rooms(limits) < 0
         for k, key in np.argwhere(before != limits).tolist():
-            text = (
-                f"the {LIMITS[key]} of circuit {self.wiring.names[k]} is now {limits[k, key]:g} kW"
-            )
-            self.events.append((None, text))
+            text = f"the {LIMITS[key]} of circuit {self.wiring.names[k]}"
+            self.events.append((None, f"{text} is now {limits[k, key]:g} kW"))
         for k, side in np.argwhere(short & (self.wiring.rooms(before) >= 0)).tolist():
             text = f"circuit {self.wiring.names[k]} would {SIDES[side]} too much with its devices"
             self.events.append((None, f"{text} at rest, so any fault now overloads it"))

@@ -4,7 +4,6 @@ It trusts no solver: whatever is wished, the powers that may be metered stay wit
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +12,19 @@ from distopt_ros.core import Bools, Floats, Ints, Reduce, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.circuits.budget import Budget
 from distopt_ros.grid.circuits.exposure import Exposure
+from distopt_ros.grid.circuits.ladder import (
+    PARTS,
+    WHOLE,
+    at_height,
+    greatest_height,
+    rounding_up_rungs,
+    stepped_ladder,
+)
 from distopt_ros.grid.circuits.rounding import Rounding
 from distopt_ros.grid.circuits.wiring import OUTWARDS, Wiring, uses
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.metering.response import Meters
 
-# A ladder of setpoints leads from rest to the wish. On its last rungs, devices with steps round up
-# one after another.
-_PARTS = np.array([0, 0.25, 0.5, 0.7, 0.82, 0.9, 0.96, *[1.0] * 9])
-_WHOLE = int(_PARTS.argmax())
-_GOLDEN = (5**0.5 - 1) / 2
 _STILL = 0.01  # of its range; a meter that moves less has shown nothing
 
 
@@ -45,8 +47,7 @@ class Guard:
         self._exposures = {k: Exposure(devices[k], period, self._rests[k]) for k in wired}
         self._rounding = {k: each for k in wired if (each := Rounding(devices[k])).stepped}
         self._stepped = np.isin(np.arange(len(ranks)), list(self._rounding))
-        turns = (ranks * _GOLDEN % 1 * (len(_PARTS) - _WHOLE - 1)).astype(int)
-        self._rounds_up_at = _WHOLE + 1 + turns
+        self._rounds_up_at = rounding_up_rungs(ranks)
         self._granted, self.wished = np.zeros((2, *wiring.reach.shape))
         self._read: int | None = None
         self.metered = not wired  # whether the bridge has been heard
@@ -86,28 +87,30 @@ class Guard:
         wiring, members = self._wiring, self._wiring.members
         claims, commanded, excess = self.claims()
         setpoints, ladder = self._ladder(wish, np.asarray(members @ full))
-        self.wished = ladder[_WHOLE]
+        self.wished = ladder[WHOLE]
+        # Each rung's use of each circuit once it is obeyed; and while older commands still act.
         settled = members.T @ (ladder + excess)
         meanwhile = np.asarray(members.T @ np.maximum(ladder + excess, claims), dtype=float)
-        known = np.array(
-            [k in self._exposures and self._exposures[k].known for k in range(len(wish))]
-        )
+        known = np.zeros(len(wish), dtype=bool)
+        known[list(self._exposures)] = [each.known for each in self._exposures.values()]
         held = members.T @ claims
         (budget, present), sums = yield from in_lockstep(
             [self._budget.pool(held, known, rooms), _sum(np.array([settled, meanwhile]))]
         )
         slack = 1e-12 * np.minimum(np.abs(rooms), wiring.greatest) + 1e-10
-        heights = _height(sums[0], rooms, slack), _height(sums[1], budget, slack)
-        self._budget.deal(budget, present, *(_at(x, heights[1]) for x in (meanwhile, sums[1])))
+        heights = greatest_height(sums[0], rooms, slack), greatest_height(sums[1], budget, slack)
+        self._budget.deal(
+            budget, present, *(at_height(x, heights[1]) for x in (meanwhile, sums[1]))
+        )
         # Each agent is held to the least heights of its circuits, on the side that it wishes for.
         side = (wish > wiring.rests[:, 1]).astype(int)
-        theirs = np.where(members, np.array(heights)[:, :, side].swapaxes(1, 2), len(_PARTS) - 1)
+        theirs = np.where(members, np.array(heights)[:, :, side].swapaxes(1, 2), len(PARTS) - 1)
         lasting, now = np.where(self._stepped, theirs.min(axis=2) // 1, theirs.min(axis=2))
         # It may go back to an earlier command, unless the room has shrunk since.
         own_room = np.where(members @ (sums[1, 0] > budget + slack), self._standing(), commanded)
-        room = np.maximum(_at(ladder, now[:, None]), own_room)
-        self._granted = np.minimum(_at(ladder, lasting[:, None]), room)
-        granted = self._confine(_at(setpoints, lasting), self._granted)
+        room = np.maximum(at_height(ladder, now[:, None]), own_room)
+        self._granted = np.minimum(at_height(ladder, lasting[:, None]), room)
+        granted = self._confine(at_height(setpoints, lasting), self._granted)
         cut = (self._granted < self.wished - 1e-6 * wiring.reach).any(axis=1)
         return Grant(granted, (wish - granted) * cut, theirs.min(axis=0).argmin(axis=1))
 
@@ -134,12 +137,12 @@ class Guard:
         """Each rung's setpoints, and their uses."""
         rests, reach = self._wiring.rests, self._wiring.reach
         rest = np.where(self._wired, clip(wish, rests[:, 0], rests[:, 1]), wish)
-        setpoints = wish + (1 - _PARTS[:, None]) * (rest - wish)
+        setpoints = wish + (1 - PARTS[:, None]) * (rest - wish)
         powers = setpoints.copy()
         for k in (k for k in self._rounding if wish[k] != rest[k]):
             side = 1 if wish[k] > rest[k] else 0
             end = rest[k] + OUTWARDS[side] * reach[k, side] if filling[k, side] else None
-            rungs = _stepped_ladder(self._rounding[k], rest[k], wish[k], end, self._rounds_up_at[k])
+            rungs = stepped_ladder(self._rounding[k], rest[k], wish[k], end, self._rounds_up_at[k])
             setpoints[:, k], powers[:, k] = rungs
         return setpoints, uses(powers, rests) * self._wired[:, None]
 
@@ -156,33 +159,6 @@ class Guard:
             else:
                 confined[k] = setpoints[k]
         return confined
-
-
-@lru_cache(maxsize=1024)  # A slow device's wish stands for many instants.
-def _stepped_ladder(
-    rounding: Rounding, rest: float, wish: float, end: float | None, rounds_up_at: int
-) -> tuple[list[float], list[float]]:
-    """Setpoints and their powers. Its top is rounded as usual, or else on towards `end`."""
-    parts = _PARTS[: _WHOLE + 1].tolist()
-    rungs = [rounding.towards(wish + (1 - part) * (rest - wish), rest) for part in parts]
-    rungs += [rungs[-1]] * (rounds_up_at - len(rungs))
-    rungs += [wish if end is None else rounding.towards(wish, end)] * (len(_PARTS) - len(rungs))
-    powers = {rung: rounding.power(rung) for rung in set(rungs)}
-    return rungs, [powers[rung] for rung in rungs]
-
-
-def _height(sums: Floats, most: Floats, slack: Floats) -> Floats:
-    """How far up the ladder these sums stay within `most`, in rungs and a fraction of one."""
-    rung = np.maximum((sums <= most + slack).sum(axis=0) - 1, 0)
-    below, above = _at(sums, rung), _at(sums, np.minimum(rung + 1, len(sums) - 1))
-    part = np.divide(most - below, above - below, out=0 * below, where=above > below)
-    return np.asarray(rung + np.maximum(part, 0))
-
-
-def _at(rungs: Floats, height: Floats | Ints) -> Floats:
-    lower = np.minimum(height.astype(int), len(rungs) - 2)[None]
-    below, above = (np.take_along_axis(rungs, lower + k, axis=0)[0] for k in (0, 1))
-    return np.asarray(below + (height - lower[0]) * (above - below))
 
 
 def _sum(values: Floats) -> Steps[Floats]:
