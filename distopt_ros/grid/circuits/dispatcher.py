@@ -35,11 +35,14 @@ class WiredDispatcher(Dispatcher):
         self.guard = Guard(wiring, devices, constants.period, self._ranks)
         self._parts = Parts(wiring.members, wiring.rests, wiring.tree)
         self._wired = wiring.wired
+        self._staggered = np.array([len(own) > 1 for own in devices])
         self._wish = self.setpoint
         self._grant: Grant | None = None
         self._plans: list[tuple[Stage, InParts]] = []
         self._rooms, self._terms = self.limits.rooms(0), self.limits.checksum
         self._announced = self.limits.at(0)
+        self._was_full = np.zeros(self._rooms.shape, dtype=bool)  # in any of the last stages
+        self._filling = self._was_full
 
     def check(self, fleet: Fleet) -> None:
         """The others count on this agent's planned range, and on its being able to rest."""
@@ -63,11 +66,13 @@ class WiredDispatcher(Dispatcher):
         converged = yield from super().steps(instant, reference, root)
         self._announce(instant, bool(root.any()))
         self._close_stages()
-        full = np.zeros(self._rooms.shape, dtype=bool)
-        for _, plan in self._answered():
-            full |= self._full(plan)
-        self._wish = self._draft
-        self._grant = yield from self.guard.grant(self._wish, self.limits.rooms(instant), full)
+        full = [(stage.final, self._full(plan)) for stage, plan in self._answered()]
+        self._was_full = np.any([each for _, each in full] or [self._was_full], axis=0)
+        self._wish, offered = self._draft, np.column_stack(self._offered())
+        # Only the fastest stage says whether a circuit is meant to be full now.
+        self._filling = dict(full).get(True, self._filling & converged)
+        rooms = self.limits.rooms(instant)
+        self._grant = yield from self.guard.grant(self._wish, offered, rooms, self._filling)
         self._draft = self._grant.setpoints
         return converged
 
@@ -102,27 +107,40 @@ class WiredDispatcher(Dispatcher):
         return self._wish
 
     def _stages(self, now: Situation, method: int) -> list[tuple[Stage, Algorithm]]:
-        wiring, stages = self.wiring, []
         held = np.maximum(self.guard.claims()[0], self.guard.wished)
-        # Where the rests alone overload a circuit, its members must work against that.
-        overloaded = np.asarray(wiring.members @ (self._rooms < 0))
         # Agents that are absent are taken to be at rest.
-        absent = self.fallen_back - now.root * wiring.fallen_back
+        absent = self.fallen_back - now.root * self.wiring.fallen_back
+        # One staggered group would overshoot for the others, and claim room that it does not use.
+        direct = self._staggered & (self.wiring.members @ self._was_full.any(axis=1))
         for stage, plan in super()._stages(now, method):
             assert isinstance(plan, InParts)
-            pivots = wiring.rests + held * np.reshape(stage.holding, (-1, 1)) * OUTWARDS
-            low, high = stage.low, stage.high
-            if overloaded.any():
-                importing, exporting = overloaded.T
-                low = np.where(importing, clip(wiring.rests[:, 0], low, high), low)
-                high = np.where(exporting, clip(wiring.rests[:, 1], low, high), high)
-                pivots[importing] = np.maximum(pivots, high[:, None])[importing]
-                pivots[exporting] = np.minimum(pivots, low[:, None])[exporting]
-            plan.pivots = np.where(self._wired[:, None], pivots, low[:, None])
-            plan.rooms = self._rooms
-            stages.append((stage._replace(demand=stage.demand + absent, low=low, high=high), plan))
-        self._plans = stages
-        return list(stages)
+            low, high, plan.pivots = self._windows(stage, now, held)
+            plan.rooms, demand = self._rooms, stage.demand + absent
+            committed = np.where(direct, 0.0, stage.committed)
+            flexible = np.where(direct, 1.0, stage.flexible)
+            stage = stage._replace(demand=demand, low=low, high=high)
+            self._plans.append((stage._replace(committed=committed, flexible=flexible), plan))
+        return list(self._plans)
+
+    def _windows(self, stage: Stage, now: Situation, held: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each agent's least and greatest power in this stage, and its pivots."""
+        members, rests, low, high = self.wiring.members, self.wiring.rests, stage.low, stage.high
+        # A slower agent keeps the room that it holds, and is planned no more: it would not take it.
+        holding = (self._wired & stage.holding)[:, None]
+        pivots = rests + held * holding * OUTWARDS
+        low, high = np.where(holding, clip(pivots, low[:, None], high[:, None]), np.c_[low, high]).T
+        # On a full circuit, a faster charger can give way beyond its reserve, down to its fallback.
+        yielding = (members @ self._was_full[:, 0]) & ~stage.deciding & ~holding[:, 0]
+        resting = np.minimum(stage.committed + stage.flexible * rests[:, 0], self.response.ceiling)
+        high = np.where(yielding, np.maximum(high, np.minimum(resting, now.high)), high)
+        # Where the rests alone overload a circuit, its members must work against that.
+        if (overloaded := np.asarray(members @ (self._rooms < 0))).any():
+            importing, exporting = overloaded.T
+            low = np.where(importing, clip(rests[:, 0], low, high), low)
+            high = np.where(exporting, clip(rests[:, 1], low, high), high)
+            pivots[importing] = np.maximum(pivots, high[:, None])[importing]
+            pivots[exporting] = np.minimum(pivots, low[:, None])[exporting]
+        return low, high, np.where(self._wired[:, None], pivots, low[:, None])
 
     def _surveys(self, instant: int) -> list[Steps[None]]:
         return [*super()._surveys(instant), self.limits.agree(), self.guard.begin(instant)]

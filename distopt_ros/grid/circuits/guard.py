@@ -13,11 +13,11 @@ from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.circuits.budget import Budget
 from distopt_ros.grid.circuits.exposure import Exposure
 from distopt_ros.grid.circuits.ladder import (
-    PARTS,
+    RUNGS,
     WHOLE,
     at_height,
     greatest_height,
-    rounding_up_rungs,
+    smooth_ladder,
     stepped_ladder,
 )
 from distopt_ros.grid.circuits.rounding import Rounding
@@ -25,6 +25,7 @@ from distopt_ros.grid.circuits.wiring import OUTWARDS, Wiring, uses
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.metering.response import Meters
 
+_FILL = 0.3  # of the way from its wish to its limit, that an agent may go to fill a circuit
 _STILL = 0.01  # of its range; a meter that moves less has shown nothing
 
 
@@ -47,7 +48,7 @@ class Guard:
         self._exposures = {k: Exposure(devices[k], period, self._rests[k]) for k in wired}
         self._rounding = {k: each for k in wired if (each := Rounding(devices[k])).stepped}
         self._stepped = np.isin(np.arange(len(ranks)), list(self._rounding))
-        self._rounds_up_at = rounding_up_rungs(ranks)
+        self._ranks = ranks.tolist()
         self._granted, self.wished = np.zeros((2, *wiring.reach.shape))
         self._read: int | None = None
         self.metered = not wired  # whether the bridge has been heard
@@ -82,11 +83,15 @@ class Guard:
         expected, commanded = np.maximum(commanded + found[2], 0), np.maximum(commanded, 0)
         return np.maximum(metered, expected), commanded, expected - commanded
 
-    def grant(self, wish: Floats, rooms: Floats, full: Bools) -> Steps[Grant]:
-        """One sum. `full` marks the circuits and sides whose last steps should be handed out."""
+    def grant(self, wish: Floats, offered: Floats, rooms: Floats, full: Bools) -> Steps[Grant]:
+        """One sum. `full` marks the circuits and sides that the plan means to fill."""
         wiring, members = self._wiring, self._wiring.members
         claims, commanded, excess = self.claims()
-        setpoints, ladder = self._ladder(wish, np.asarray(members @ full))
+        filling, rests = np.asarray(members @ full), wiring.rests
+        side = ((wish > rests[:, 1]) | ((wish >= rests[:, 0]) & ~filling[:, 0])).astype(int)
+        agents = np.arange(len(wish))
+        ends = np.where(filling[agents, side], offered[agents, side], np.nan)
+        setpoints, ladder = self._ladder(wish, ends)
         self.wished = ladder[WHOLE]
         # Each rung's use of each circuit once it is obeyed; and while older commands still act.
         settled = members.T @ (ladder + excess)
@@ -103,8 +108,7 @@ class Guard:
             budget, present, *(at_height(x, heights[1]) for x in (meanwhile, sums[1]))
         )
         # Each agent is held to the least heights of its circuits, on the side that it wishes for.
-        side = (wish > wiring.rests[:, 1]).astype(int)
-        theirs = np.where(members, np.array(heights)[:, :, side].swapaxes(1, 2), len(PARTS) - 1)
+        theirs = np.where(members, np.array(heights)[:, :, side].swapaxes(1, 2), RUNGS - 1)
         lasting, now = np.where(self._stepped, theirs.min(axis=2) // 1, theirs.min(axis=2))
         # It may go back to an earlier command, unless the room has shrunk since.
         own_room = np.where(members @ (sums[1, 0] > budget + slack), self._standing(), commanded)
@@ -133,17 +137,17 @@ class Guard:
         powers[list(self._exposures)] = [each.standing for each in self._exposures.values()]
         return uses(powers, self._wiring.rests)
 
-    def _ladder(self, wish: Floats, filling: Bools) -> tuple[Floats, Floats]:
-        """Each rung's setpoints, and their uses."""
-        rests, reach = self._wiring.rests, self._wiring.reach
+    def _ladder(self, wish: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """Each rung's setpoints, and their uses. It leads on towards any `ends` but NaN."""
+        rests = self._wiring.rests
         rest = np.where(self._wired, clip(wish, rests[:, 0], rests[:, 1]), wish)
-        setpoints = wish + (1 - PARTS[:, None]) * (rest - wish)
+        setpoints = smooth_ladder(rest, wish, wish + _FILL * np.nan_to_num(ends - wish))
         powers = setpoints.copy()
-        for k in (k for k in self._rounding if wish[k] != rest[k]):
-            side = 1 if wish[k] > rest[k] else 0
-            end = rest[k] + OUTWARDS[side] * reach[k, side] if filling[k, side] else None
-            rungs = stepped_ladder(self._rounding[k], rest[k], wish[k], end, self._rounds_up_at[k])
-            setpoints[:, k], powers[:, k] = rungs
+        for k, rounding in self._rounding.items():
+            end = None if np.isnan(ends[k]) else ends[k]
+            setpoints[:, k], powers[:, k] = stepped_ladder(
+                rounding, rest[k], wish[k], end, self._ranks[k]
+            )
         return setpoints, uses(powers, rests) * self._wired[:, None]
 
     def _confine(self, setpoints: Floats, most: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """A ladder of setpoints from an agent's rest to its wish, so that one sum can try them all.
 
-On its last rungs, devices with steps round up one after another. Arrays have the rungs first.
+On a full circuit it leads on, into room that was planned for but that rounding or a slow device
+leaves empty: first for devices without steps, and then one step more for each other in turn.
+Arrays have the rungs first.
 """
 
 from functools import lru_cache
@@ -10,25 +12,33 @@ import numpy as np
 from distopt_ros.core import Floats, Ints
 from distopt_ros.grid.circuits.rounding import Rounding
 
-PARTS = np.array([0, 0.25, 0.5, 0.7, 0.82, 0.9, 0.96, *[1.0] * 9])  # of the way, on each rung
-WHOLE = int(PARTS.argmax())
+# Parts of the way to the wish. Devices with steps get there first, since they lose more below it.
+_SMOOTH = [0, 0.25, 0.5, 0.68, 0.8, 0.87, 0.91, 0.94, 1.0]
+_STEPPED = [0, 0.3, 0.55, 0.74, 0.86, 0.93, 0.97, 1.0, 1.0]
+_FINE, _COARSE = 8, 3  # rungs on which small steps, and then large ones, are taken
+_SMALL_STEP = 1.01  # kW
+WHOLE = len(_SMOOTH) - 1
+RUNGS = WHOLE + 2 + _FINE + _COARSE
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def rounding_up_rungs(ranks: Ints) -> Ints:
-    """Spread evenly, whichever agents share a circuit."""
-    return WHOLE + 1 + (ranks * _GOLDEN % 1 * (len(PARTS) - WHOLE - 1)).astype(int)
+def smooth_ladder(rest: Floats, wish: Floats, beyond: Floats) -> Floats:
+    rising = wish + (1 - np.array(_SMOOTH))[:, None] * (rest - wish)
+    return np.vstack([rising, np.tile(beyond, (RUNGS - len(rising), 1))])
 
 
 @lru_cache(maxsize=1024)  # A slow device's wish stands for many instants.
 def stepped_ladder(
-    rounding: Rounding, rest: float, wish: float, end: float | None, rounds_up_at: int
+    rounding: Rounding, rest: float, wish: float, end: float | None, rank: int
 ) -> tuple[list[float], list[float]]:
-    """Setpoints and their powers. Its top is rounded as usual, or else on towards `end`."""
-    parts = PARTS[: WHOLE + 1].tolist()
-    rungs = [rounding.towards(wish + (1 - part) * (rest - wish), rest) for part in parts]
-    rungs += [rungs[-1]] * (rounds_up_at - len(rungs))
-    rungs += [wish if end is None else rounding.towards(wish, end)] * (len(PARTS) - len(rungs))
+    """Setpoints and their powers. Its top is rounded as usual, or else a step towards `end`."""
+    rungs = [rounding.towards(wish + (1 - part) * (rest - wish), rest) for part in _STEPPED]
+    below, top = rounding.power(rungs[-1]), wish
+    if end is not None and end != wish:
+        top = rounding.towards(wish + 1e-6 * np.sign(end - wish), end)
+    small, turn = abs(rounding.power(top) - below) < _SMALL_STEP, rank * _GOLDEN % 1
+    rungs += [rungs[-1]] * (1 + int(turn * _FINE if small else _FINE + turn * _COARSE))
+    rungs += [top] * (RUNGS - len(rungs))
     powers = {rung: rounding.power(rung) for rung in set(rungs)}
     return rungs, [powers[rung] for rung in rungs]
 
