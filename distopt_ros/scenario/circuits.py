@@ -34,17 +34,23 @@ _RELEASE = 4  # instants from an agent's loss to its bridge's release
 _TIMEOUT = 15.0  # s for a device to revert by itself, unless its driver allows more
 
 
-def with_fallbacks(roster: Roster) -> Roster:
+def suited_to_circuits(roster: Roster) -> Roster:
     """A charger on a circuit falls back to its least rate, unless its entry says otherwise."""
 
-    def falling_back(device: Device) -> Device:
-        unset = device.traits.throttled and device.fallback is None
+    def suited(name: str, device: Device) -> Device:
+        traits = device.traits
+        if device.takes_turns and not (traits.throttled or traits.switched):
+            # Units that pull both ways would overshoot together on their way back to rest.
+            log.warning("%s: on a circuit its units move together, and take no turns", name)
+            return replace(device, groups=1)
+        unset = traits.throttled and device.fallback is None
         return replace(device, fallback=device.min_rate) if unset else device
 
-    if not any(roster.circuits):
-        return roster
-    pairs = zip(roster.devices, roster.circuits, strict=True)
-    return replace(roster, devices=[[*map(falling_back, own)] if on else own for own, on in pairs])
+    devices = [
+        [suited(name, device) for device in own] if on else own
+        for name, own, on in zip(roster.names, roster.devices, roster.circuits, strict=True)
+    ]
+    return replace(roster, devices=devices)
 
 
 def read_wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wiring | None:

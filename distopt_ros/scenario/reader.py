@@ -21,7 +21,7 @@ from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.files.tables.prices import read_price
 from distopt_ros.files.validation import KeyedError, blaming, known_names
 from distopt_ros.grid.staging.tiers import StagingConstants
-from distopt_ros.scenario.circuits import read_wiring, with_fallbacks
+from distopt_ros.scenario.circuits import read_wiring, suited_to_circuits
 from distopt_ros.scenario.faults import read_faults
 from distopt_ros.scenario.model import Scenario, ScheduleEntry
 from distopt_ros.scenario.roster import Roster, random_roster, roster_from_entries, roster_from_file
@@ -86,7 +86,7 @@ def _override(document: Document, given: Mapping[str, Any], flags: bool) -> None
 def _build(
     keys: ScenarioKeys, document: Document, options: Mapping[str, Any], signal: SignalSource | None
 ) -> Scenario:
-    roster, period = with_fallbacks(_roster(keys, document)), keys.period
+    roster, period = suited_to_circuits(_roster(keys, document)), keys.period
     kind, names, n = kind_of(roster.fleet.cost.problem), roster.names, len(roster.names)
     if not kind.staged and "staging" in keys.model_fields_set and keys.staging != "single":
         raise KeyedError("on/off units cannot be staged; the staging must be single", "staging")

@@ -12,6 +12,8 @@ import pytest
 from distopt_ros import simulate
 
 FAULTS_END, STEADY_FROM, DURATION = 40, 44, 110
+SEEDS = range(int(os.environ.get("DISTOPT_SCHEDULES", "12")))
+HARD = (233, 327, 481)  # groups with uneven steps; units with ramps that are released
 
 
 def lurching_signal(draw, path):
@@ -23,7 +25,7 @@ def lurching_signal(draw, path):
     return {"signal": str(path), "signal_step": 1, "beta": 2}
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("DISTOPT_SCHEDULES", "12"))))
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *HARD}))
 def test_no_circuit_is_overloaded_and_a_binding_one_is_used(seed, tmp_path):
     draw = random.Random(seed)
     case = random_wired_fleet(draw)

@@ -148,7 +148,8 @@ class Guard:
             setpoints[:, k], powers[:, k] = stepped_ladder(
                 rounding, rest[k], wish[k], end, self._ranks[k]
             )
-        return setpoints, uses(powers, rests) * self._wired[:, None]
+        # An agent may end on a lower rung than its circuit, so none may use more than a higher one.
+        return setpoints, np.maximum.accumulate(uses(powers, rests)) * self._wired[:, None]
 
     def _confine(self, setpoints: Floats, most: Floats) -> Floats:
         rests = self._wiring.rests
