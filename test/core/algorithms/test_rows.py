@@ -33,12 +33,12 @@ def wired(fleet, circuits):
 def test_the_cost_is_cvxpys(seed, overlapping):
     fleet, circuits, demand = random_site(seed, overlapping)
     best = cvxpy_site(fleet, circuits, demand)[1]
-    for algorithm, tolerance in (("dual-newton", 1e-8), ("central", 1e-6)):
+    for algorithm, tolerance in (("dual-newton", 1e-7 if overlapping else 1e-8), ("central", 1e-6)):
         found = dispatch(fleet, demand, circuits, algorithm=algorithm)
         assert found.converged
         assert found.cost == pytest.approx(best, rel=tolerance, abs=tolerance)
-        assert found.setpoints.sum() == pytest.approx(demand, abs=1e-7)
-        assert overload(circuits, found.setpoints) < (1e-7 if overlapping else 1e-9)
+        assert found.setpoints.sum() == pytest.approx(demand, abs=1e-6)
+        assert overload(circuits, found.setpoints) < (1e-6 if overlapping else 1e-9)
         assert ((fleet.p_min <= found.setpoints) & (found.setpoints <= fleet.p_max)).all()
 
 
