@@ -11,7 +11,12 @@ import numpy as np
 
 from distopt_ros.core import InputError, require_known
 from distopt_ros.core.algorithms.base import Setup
-from distopt_ros.core.algorithms.registry import DEFAULT, find_algorithm, resolve_options, row_form
+from distopt_ros.core.algorithms.registry import (
+    DEFAULT,
+    find_algorithm,
+    require_honours_rows,
+    resolve_options,
+)
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.grid.agent import AgentConfig
@@ -180,7 +185,7 @@ def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
         raise InputError("the parameter rhythm needs cadences, each of at least one instant")
     wiring = read_wiring_parameter(values["wiring"])
     for method in methods if wiring else ():
-        row_form(method.name, None)
+        require_honours_rows(method.name)
     return AgentConfig(
         topology=topology,
         timing=Timing(*(values[key] for key in ("period", "resend", "silence", "max_rounds"))),

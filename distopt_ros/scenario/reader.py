@@ -13,7 +13,7 @@ import numpy as np
 
 from distopt_ros.core import FAMILIES, Graph, InputError, require_known
 from distopt_ros.core.algorithms.base import Options
-from distopt_ros.core.algorithms.registry import resolve_options, row_form
+from distopt_ros.core.algorithms.registry import require_honours_rows, resolve_options
 from distopt_ros.core.protocol.frames import Timing
 from distopt_ros.files.documents import Document, read_yaml
 from distopt_ros.files.resources import share_path
@@ -108,7 +108,7 @@ def _build(
     schedule = _schedule(keys, options, signal.instants, ("algorithm",) in document.overridden)
     for k, entry in enumerate(schedule if wiring else ()):
         with blaming("algorithm", k):
-            row_form(entry.algorithm, None)
+            require_honours_rows(entry.algorithm)
     return Scenario(
         keys=keys,
         roster=roster,

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 
 from distopt_ros.cli.options import add_algorithm_options, add_keys, algorithm_options
 from distopt_ros.core import Fleet, InputError
-from distopt_ros.core.algorithms.registry import row_form
-from distopt_ros.core.circuits import lay_out
+from distopt_ros.core.algorithms.registry import require_honours_rows
 from distopt_ros.core.costs.on_off import OnOff
 from distopt_ros.core.rows import Rows
 from distopt_ros.files.matpower.case import Generators, fleet_from_generators, read_matpower
@@ -125,9 +124,9 @@ def _read_table(args: argparse.Namespace) -> _Problem:
             )
         return _Problem(table.names, fleet, args.demand)
     if table.on_off:
-        row_form(args.algorithm or kind_of(fleet.cost.problem).default_algorithm, None)
-    layout = lay_out(read_circuits(args.circuits, table), len(fleet))
-    return _Problem(table.names, replace(fleet, rows=layout.rows()), args.demand)
+        require_honours_rows(args.algorithm or kind_of(fleet.cost.problem).default_algorithm)
+    rows = read_circuits(args.circuits, table).rows()
+    return _Problem(table.names, replace(fleet, rows=rows), args.demand)
 
 
 def _binding(rows: Rows, solution: Solution) -> dict[str, float]:

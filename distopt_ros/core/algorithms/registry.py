@@ -44,13 +44,17 @@ def find_algorithm(
     return import_class(f"{__package__}.{path}", Algorithm)
 
 
-def row_form(name: str | type[Algorithm], nesting: Nesting | None) -> type[Algorithm]:
-    """The class that stands in for this algorithm under rows."""
+def require_honours_rows(name: str | type[Algorithm]) -> None:
     if find_algorithm(name) is not find_algorithm(DEFAULT):
         raise InputError(
             f"{getattr(name, '__name__', name)} cannot honour circuits or line limits; "
             f"only {DEFAULT} can, for convex costs"
         )
+
+
+def row_form(name: str | type[Algorithm], nesting: Nesting | None) -> type[Algorithm]:
+    """The class that stands in for this algorithm under rows."""
+    require_honours_rows(name)
     path = "general:RowNewton" if nesting is None else "nested:NestedSupply"
     return import_class(f"{__package__}.rows.{path}", Algorithm)
 

@@ -8,7 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros.core import Floats, InputError
-from distopt_ros.core.circuits import LIMITS, Circuit, CircuitError, lay_out, members_by_name
+from distopt_ros.core.circuits import (
+    LIMITS,
+    Circuit,
+    CircuitError,
+    Layout,
+    lay_out,
+    members_by_name,
+)
 from distopt_ros.files.tables.fleets import FleetTable, unique_names
 from distopt_ros.files.tables.headings import split_heading
 from distopt_ros.files.tables.reader import read_table
@@ -18,7 +25,7 @@ from distopt_ros.files.tables.units import POWER, Unit
 _NOTES = re.compile(r"(notes?|comments?|descriptions?|remarks?|label|location|id|type|kind)?")
 
 
-def read_circuits(path: Path, fleet: FleetTable) -> list[Circuit]:
+def read_circuits(path: Path, fleet: FleetTable) -> Layout:
     """In the fleet's unit, with the members that its column `circuit` gives them."""
     table = read_table(path, ("name", "parent", *LIMITS), text_only=True)
     columns = {key: table.find(key) for key in ("parent", *LIMITS)}
@@ -40,11 +47,10 @@ def read_circuits(path: Path, fleet: FleetTable) -> list[Circuit]:
         for name, own, parent, row in zip(names, members, parents, limits, strict=True)
     ]
     try:
-        lay_out(circuits, len(fleet.names))
+        return lay_out(circuits, len(fleet.names))
     except InputError as error:
         place = table.place(error.circuit) if isinstance(error, CircuitError) else path
         raise InputError(f"{place}: {error}") from None
-    return circuits
 
 
 def chosen_circuits(fleet: FleetTable, names: Collection[str]) -> list[list[str]]:
