@@ -49,7 +49,7 @@ def quirks():
 
 
 def columns():
-    rows = [[f"`{c.headings(['NAME'], ['NAME'])[0]}`", f"`{c.name}`", c.meaning] for c in COLUMNS]
+    rows = [[f"`{c.headings({c.of: ['NAME']})[0]}`", f"`{c.name}`", c.meaning] for c in COLUMNS]
     return table(["Heading", "In `Results`", "Meaning"], rows)
 
 

@@ -54,6 +54,12 @@ def columns(*arrays: Floats) -> Floats:
     return np.array(arrays, dtype=float).T
 
 
+def summed(values: Floats) -> Steps[Floats]:
+    """One sum of an array of any shape, which stands for all the local agents."""
+    totals = yield Reduce(sum=values.reshape(1, -1))
+    return np.asarray(totals.sum.reshape(values.shape))
+
+
 def wave_rounds(depth: int) -> int:
     """Rounds to spread the reference, and one more for the leaves to learn that they are."""
     return depth + 1 if depth else 0

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,11 @@ from distopt_ros.core.algorithms.registry import (
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.grid.agent import AgentConfig
-from distopt_ros.grid.devices import IDEAL, Cadence, Device, check_fallback
+from distopt_ros.grid.devices import IDEAL, Cadence, Device, Stay, check_keys
 from distopt_ros.grid.dispatch import ScheduledAlgorithm
+from distopt_ros.grid.market.offer import Offer
+from distopt_ros.grid.planning.needs import is_planned
+from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.staging.schemes import SCHEMES
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.declarations import Declared, parse, reading
@@ -61,6 +64,7 @@ AGENT = {
     "staging": Declared("single", "single, two-stage or delay-aware."),
     "rhythm": Declared("", "JSON of the fleet-wide constants of staging.", json=True),
     "wiring": Declared("", "JSON of the circuits, as the plan writes it.", json=True),
+    "planning": Declared("", "JSON of the fleet-wide constants of its baseline.", json=True),
     "devices": _DEVICES,
     "unmetered": Declared(
         [], "Positions, from 0, of those of its devices that have no meter.", least=0, item=0
@@ -105,9 +109,10 @@ def devices_parameter(devices: Sequence[Device]) -> str:
 def read_devices(text: str) -> list[Device]:
     with reading("devices"):
         devices = [Device(**entry) for entry in parse("devices", text, [])]
+        devices = [replace(d, stays=d.stays and [Stay(**x) for x in d.stays]) for d in devices]  # type: ignore[arg-type]
         for device in devices:
             _check_numbers(device)
-            check_fallback(device)
+            check_keys(device)
     return devices or [Device(IDEAL, 0, 0)]
 
 
@@ -116,6 +121,8 @@ def _check_numbers(device: Device) -> None:
     if not -math.inf < device.p_min <= device.p_max < math.inf:
         raise ValueError("p_min and p_max must be finite, and in that order")
     for key in (each for each in fields(device) if each.metadata):
+        if getattr(device, key.name) is None is key.default:
+            continue
         if not key.metadata["ge"] <= getattr(device, key.name) <= key.metadata["le"]:
             raise ValueError("{} must be from {ge:g} to {le:g}".format(key.name, **key.metadata))
 
@@ -160,6 +167,7 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
         "devices": devices_parameter([device.as_entered() for device in config.devices]),
         "unmetered": list(config.unmetered),
         "wiring": wiring_parameter(config.wiring),
+        "planning": json.dumps(asdict(config.planning)) if config.planning else "",
     }
 
 
@@ -198,7 +206,18 @@ def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
         unmetered=values["unmetered"],
         hold=values["reference_timeout"] if values["external"] else None,
         wiring=wiring,
+        planning=_planning(values["planning"], devices),
     )
+
+
+def _planning(text: str, devices: Sequence[Device]) -> Planning | None:
+    with reading("planning"):
+        if values := parse("planning", text, {}):
+            offer = Offer.parse(values.pop("offer"))
+            return Planning(offer, **{key: float(value) for key, value in values.items()})
+    if is_planned(devices):
+        raise InputError("chargers, and devices with a target_charge, need the parameter planning")
+    return None
 
 
 def require_node_name(parameter: str, name: str) -> None:

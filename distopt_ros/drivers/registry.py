@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from distopt_ros.core import InputError
 from distopt_ros.core.plugins import import_class, load_entry_point
-from distopt_ros.grid.devices import SIMULATED, Device, Driver, SimulatedDevice
+from distopt_ros.grid.charging.simulated import simulated_driver
+from distopt_ros.grid.devices import SIMULATED, Device, Driver
 
 ENTRY_POINTS = "distopt_ros.drivers"
 
@@ -33,6 +34,8 @@ _FALLING_BACK = (SIMULATED, "ocpp", "csv")
 
 def check_device(device: Device) -> Any:
     """Refuse an unknown driver or bad settings, offline. Returns a built-in's settings."""
+    if device.traits.visited and device.driver not in (SIMULATED, "ocpp"):
+        raise InputError(f"the driver {device.driver} knows nothing of cars; use ocpp")
     if device.fallback is not None and device.driver not in _FALLING_BACK:
         raise InputError(
             f"the driver {device.driver} cannot leave a charger at a fallback, which one on a "
@@ -90,7 +93,7 @@ def open_driver(device: Device, seed: str, *, writes: bool = True) -> Driver:
         check_writable(settings)
     check_installed(device)
     if device.driver == SIMULATED:
-        return SimulatedDevice(device, seed)
+        return simulated_driver(device, seed)
     if builtin := BUILTIN.get(device.driver):
         module = import_module(f"distopt_ros.drivers.{builtin.module}")
         return module.open_device(device, settings, writes)

@@ -18,10 +18,12 @@ from distopt_ros.core.protocol.pacer import Pacer
 from distopt_ros.core.protocol.peer import Conclusion, Peer, State
 from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
 from distopt_ros.grid.circuits.wiring import Wiring
-from distopt_ros.grid.devices import Device
+from distopt_ros.grid.devices import Device, Stock
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.metering.response import Behaviour, Meters
 from distopt_ros.grid.metering.unmetered import Unmetered
+from distopt_ros.grid.planning.needs import curvature_of, is_planned
+from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.staging.tiers import StagingConstants
 
 PAUSED = "paused"  # among the details of a report
@@ -43,6 +45,7 @@ class AgentConfig:
     unmetered: Sequence[int] = ()  # positions among the devices
     hold: float | None = None  # s for which to hold a reference; None if one comes each instant
     wiring: Wiring | None = None
+    planning: Planning | None = None
 
 
 class StageReport(NamedTuple):  # as in msg/Stage.msg
@@ -88,8 +91,8 @@ class Agent:
     ) -> None:
         self._config, self._deliver, self._report = config, deliver, report
         given = config.fleet, [config.devices], config.methods, config.staging, config.constants
-        self.circuits = config.wiring and WiredDispatcher(*given, config.wiring)
-        self._dispatcher = self.circuits or Dispatcher(*given)
+        self.circuits = config.wiring and WiredDispatcher(*given, config.wiring, config.planning)
+        self._dispatcher = self.circuits or Dispatcher(*given, config.planning)
         self.peer = Peer(config.topology, config.timing, self, send)
         self._pacer = None
         if config.topology.listens and config.hold is not None:
@@ -110,6 +113,8 @@ class Agent:
             find_algorithm(method.name).check_fleet(own)
         if self.circuits:
             self.circuits.check(own)
+        if is_planned(self._config.devices):
+            curvature_of(own)
 
     def revise(self, own: Fleet) -> None:
         """Use another cost or other limits, from the next instant on."""
@@ -146,6 +151,11 @@ class Agent:
             assumed = self._unmetered.power if self._unmetered else 0.0
             self._dispatcher.observe(Meters(instant, *np.array([[power + assumed], [low], [high]])))
 
+    def take_stock(self, stock: Stock) -> None:
+        """From the agent's own bridge."""
+        if self._dispatcher.planner:
+            self._dispatcher.planner.observe({0: stock})
+
     def tick(self, now: float) -> None:
         self._now, period = now, self._config.timing.period
         if self._pacer:
@@ -155,7 +165,7 @@ class Agent:
         self.peer.tick(now)
         if now - self._metered_at > _METER_SILENCE * period:
             self._metered_at = math.inf
-            self._dispatcher.observe(Meters(None, *[self._dispatcher.baseline] * 3))
+            self._dispatcher.observe(Meters(None, *[self._dispatcher.rest] * 3))
             self.peer.events.append("the device bridge fell silent")
         patience = 0.25 if self._last.state == State.IDLE else 2.0
         if not self.peer.dispatching and now - self._reported_at >= patience * period:
@@ -213,7 +223,10 @@ class Agent:
             )
             if last.usable
         ]
-        events = [*self.peer.events, *(text for _, text in dispatcher.events)]
+        planner, events = (
+            dispatcher.planner,
+            [*self.peer.events, *(text for _, text in dispatcher.events)],
+        )
         self.peer.events.clear()
         dispatcher.events.clear()
         self._report(
@@ -236,7 +249,8 @@ class Agent:
                     if last.usable
                 }
                 | ({PAUSED: 1.0} if self._paused else {})
-                | self._account(),
+                | self._account()
+                | (planner.declared(last.instant) if planner and last.usable else {}),
                 events=events,
             )
         )

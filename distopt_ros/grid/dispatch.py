@@ -12,6 +12,8 @@ from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.metering.response import DeviceResponse, Meters
+from distopt_ros.grid.planning.planner import NOW, Planner, Planning
+from distopt_ros.grid.planning.rationing import Panel
 from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage
 from distopt_ros.grid.staging.tiers import StagingConstants
 
@@ -26,7 +28,7 @@ class ScheduledAlgorithm:
 
 
 class Solved(NamedTuple):
-    """One allocation problem of an instant, with its answer."""
+    """One allocation problem of an instant, with its answer, in kW from each agent's centre."""
 
     demand: Floats
     low: Floats
@@ -42,13 +44,15 @@ class Dispatcher:
         methods: Sequence[ScheduledAlgorithm],
         staging: str,
         constants: StagingConstants,
+        planning: Planning | None = None,
     ) -> None:
         self.fleet = fleet
         self.fallen_back = np.array([sum(device.fallen_back for device in own) for own in devices])
-        self.setpoint = self.baseline
-        self.meters = Meters(None, self.baseline, fleet.p_min - np.inf, fleet.p_max + np.inf)
+        self.setpoint = self.rest
+        self.meters = Meters(None, self.rest, fleet.p_min - np.inf, fleet.p_max + np.inf)
         devices = [[device.as_entered() for device in own] for own in devices]
         self.response = DeviceResponse(fleet, devices, constants.period)
+        self.planner = planning and Planner(planning, constants, devices, methods[0].setup.rank)
         self.solved: list[Solved] = []
         self.shortfall = 0.0
         self.details: dict[str, float | Floats] = {}
@@ -60,10 +64,12 @@ class Dispatcher:
         self._open: list[tuple[Stage, Algorithm]] = []
         self._outcomes: dict[object, Outcome] = {}
         self._warned = False
+        self._centre = np.zeros(len(fleet))  # the power from which each agent's cost counts
+        self._allowed: tuple[Floats, Floats] | None = None  # by the plan
 
     @property
-    def baseline(self) -> Floats:
-        """Or the fallback, for chargers that have one."""
+    def rest(self) -> Floats:
+        """The devices' own baseline; or the fallback, for chargers that have one."""
         return clip(self.fallen_back, self.fleet.p_min, self.fleet.p_max)
 
     def method_at(self, instant: int) -> int:
@@ -85,10 +91,14 @@ class Dispatcher:
         low, high = self._offered()
         self._draft, self._outcomes = clip(self._standing(), low, high), {}
         self.solved, self.shortfall, self.details = [], 0.0, {}
-        now = Situation(instant, reference, root, fleet, low, high, self.meters.power)
+        self._open, surveys, shares = [], self._surveys(instant), self._centre
+        if self.planner:
+            yield from in_lockstep([self.planner.survey(instant), *surveys])
+            surveys, shares = [], (yield from self._plan(self.planner, instant, root))
+        now = Situation(instant, reference, root, fleet, low, high, self.meters.power, shares)
         self._open = self._stages(now, index)
         runs = [self._solve(*each) for each in self._open]
-        converged = yield from in_lockstep([*runs, *self._surveys(instant)])
+        converged = yield from in_lockstep([*runs, *surveys])
         return all(converged[: len(runs)])
 
     def settle(self, instant: int, usable: bool = True) -> Floats:
@@ -103,9 +113,9 @@ class Dispatcher:
         return self.setpoint
 
     def release(self) -> Floats:
-        """Return to the baseline. An instant that is under way goes on."""
+        """Return to the rest. An instant that is under way goes on."""
         self.response.book.release()
-        self.setpoint = self.baseline
+        self.setpoint = self.rest
         return self.setpoint
 
     def _standing(self) -> Floats:
@@ -113,7 +123,40 @@ class Dispatcher:
         return self.setpoint
 
     def _stages(self, now: Situation, method: int) -> list[tuple[Stage, Algorithm]]:
-        return [(each, self._algorithm(method, each.key)) for each in self._scheme.stages(now)]
+        stages = self._scheme.stages(now)
+        if self.planner:
+            baseline = now.root * self.planner.declared(now.instant)[NOW]
+            stages = [self._as_planned(stage, baseline) for stage in stages]
+        return [(each, self._algorithm(method, each.key)) for each in stages]
+
+    def _plan(self, planner: Planner, instant: int, root: Floats) -> Steps[Floats]:
+        """Returns each agent's share of the baseline."""
+        yield from planner.plan(
+            instant, np.array(self._offered()), self._panel, -self._absent(root)
+        )
+        block = planner.block(instant)
+        self._centre = block.shares + planner.lean(self.fleet)
+        # A breaker comes before a driver's energy.
+        curtailed = (self._panel(instant, instant).rooms < block.rooms).any()
+        self._allowed = None if curtailed else (block.low, block.high)
+        return block.shares
+
+    def _as_planned(self, stage: Stage, baseline: Floats) -> Stage:
+        ends = stage.low, stage.high
+        allowed = zip(self._allowed or ends, ends, strict=True)
+        low, high = (np.where(stage.deciding, clip(new, *ends), old) for new, old in allowed)
+        return stage._replace(demand=stage.demand + baseline, low=low, high=high)
+
+    def _panel(self, first: int, last: int) -> Panel:
+        """The circuits, with the least room that they have in these instants."""
+        n = len(self.fleet)
+        return Panel(
+            np.zeros((n, 0), bool), np.zeros((0, 0), bool), np.zeros((n, 2)), np.zeros((0, 2))
+        )
+
+    def _absent(self, root: Floats) -> Floats:
+        """Adds up to minus the power of the agents that take no part."""
+        return 0 * root
 
     def _surveys(self, instant: int) -> list[Steps[None]]:
         return self._scheme.surveys(instant)
@@ -126,8 +169,9 @@ class Dispatcher:
         return clip(self.meters.low, *limits), clip(self.meters.high, *limits)
 
     def _solve(self, stage: Stage, algorithm: Algorithm) -> Steps[bool]:
-        window = Fleet(self.fleet.cost, stage.low, stage.high)
-        outcome = self._outcomes[stage.key] = yield from algorithm.solve(window, stage.demand)
+        demand, low, high = (each - self._centre for each in stage[1:4])
+        window = Fleet(self.fleet.cost, low, high)
+        outcome = self._outcomes[stage.key] = yield from algorithm.solve(window, demand)
         self.shortfall += outcome.shortfall * stage.final
         return outcome.converged and bool(np.isfinite(algorithm.power).all())
 
@@ -146,14 +190,16 @@ class Dispatcher:
 
     def _close(self, stage: Stage, algorithm: Algorithm) -> None:
         answered = stage.key in self._outcomes and self._outcomes[stage.key].converged
-        iterate = np.where(np.isfinite(algorithm.power), algorithm.power, self._draft)
+        iterate = np.where(
+            np.isfinite(algorithm.power), algorithm.power + self._centre, self._draft
+        )
         power = clip(iterate, stage.low, stage.high)
         # On its way, even an algorithm that keeps limits may stray beyond them.
         telling = (answered or not algorithm.respects_limits) and not self._warned
         if telling and (power != iterate).any() and not np.allclose(power, iterate):
             self._warned = True
             self.events.append((None, "the algorithm ignores limits and broke one; it was clipped"))
-        self.solved.append(Solved(stage.demand, stage.low, stage.high, power))
+        self.solved.append(Solved(*(each - self._centre for each in (*stage[1:4], power))))
         if stage.final:
             self.details = dict(algorithm.details)
         setpoint = (power - stage.committed) / np.maximum(stage.flexible, 1e-12)

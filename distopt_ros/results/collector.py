@@ -12,7 +12,8 @@ from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.grid.agent import PAUSED, Report, problem_checksum
 from distopt_ros.grid.circuits.account import PREFIX, Account
-from distopt_ros.grid.devices import Measured
+from distopt_ros.grid.devices import Measured, Stock
+from distopt_ros.grid.planning import planner
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 
@@ -27,6 +28,7 @@ class _Open:
     sent: float = math.nan
     reports: dict[int, tuple[Report, float]] = field(default_factory=dict)
     meters: dict[int, Measured] = field(default_factory=dict)
+    stocks: dict[int, Stock] = field(default_factory=dict)
     # If a lease ran out before this instant began: when, and what the meter read first.
     lapsed_at: dict[int, float] = field(default_factory=dict)
     first_power: dict[int, float] = field(default_factory=dict)
@@ -96,16 +98,12 @@ class Collector:
     def on_measurement(self, agent: int, instant: int | None, measured: Measured) -> None:
         for text in measured.events:
             self.ledger.note(max(self.newest, 0), self.ledger.overview.names[agent], text)
-        if instant is None:
-            return
-        if self.newest < 0:  # It may have overtaken the first report.
-            row = self._open.setdefault(instant, _Open())
-        elif self._plausible(instant + self._shift):
-            row = self._row(instant + self._shift)
-        else:
-            return
+        row = self._metered_row(instant)
         row.meters[agent] = measured
         row.first_power.setdefault(agent, measured.power)
+
+    def on_stock(self, agent: int, instant: int | None, stock: Stock) -> None:
+        self._metered_row(instant).stocks[agent] = stock
 
     def latest(self) -> Row | None:
         """The newest instant that is over, as far as it is known; for display."""
@@ -121,6 +119,13 @@ class Collector:
             self.newest -= len(row.reports) < max(before, 1)
         self._close(self.newest)
         self.ledger.facts["dropped_messages"] = sum(self._dropped.values())
+
+    def _metered_row(self, instant: int | None) -> _Open:
+        if instant is None:
+            return _Open()
+        if self.newest < 0:  # It may have overtaken the first report.
+            return self._open.setdefault(instant, _Open())
+        return self._row(at) if self._plausible(at := instant + self._shift) else _Open()
 
     def _plausible(self, instant: int) -> bool:
         return self.newest >= 0 and instant <= self.newest + _OPEN_INSTANTS
@@ -191,6 +196,7 @@ class Collector:
         names = Counter(name for report in active.values() for name in report.details)
         account = self._account(active or reports)
         shortfall = leader.shortfall if leader else 0.0
+        declared = (r.details[planner.NOW] for r in agreed.values() if planner.NOW in r.details)
         return Row(
             instant=instant,
             target=target,
@@ -207,9 +213,11 @@ class Collector:
             details={
                 name: np.array([report.details[name] for report in active.values()])
                 for name, count in names.items()
-                if count == len(active) and not name.startswith(PREFIX)
+                if count == len(active) and not name.startswith((PREFIX, planner.PREFIX))
             },
             account=account,
+            stocks=row.stocks,
+            baseline=next(declared, self.last.baseline if self.last else 0.0),
         )
 
     def _account(self, reports: dict[int, Report]) -> Account | None:

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -19,15 +19,18 @@ from distopt_ros.core import InputError
 from distopt_ros.files.atomic import PARTIAL_SUFFIX, replacing
 from distopt_ros.results.model import Event, Overview, Results
 from distopt_ros.results.rows import COLUMNS
+from distopt_ros.results.sessions import HEADINGS, Session, write_sessions
 from distopt_ros.results.summary import FORMAT_VERSION, plain
 from distopt_ros.solving.kinds import CONVEX, NESTED
 
 TIMESERIES, SUMMARY, RUN, REPORT = "timeseries.csv", "summary.json", "run.json", "report.html"
+SESSIONS = "sessions.csv"
 _OWN_FILES = (
     *(name + end for name in (TIMESERIES, SUMMARY, RUN, REPORT) for end in ("", PARTIAL_SUFFIX)),
     *("bag/metadata.yaml", "bag/bag_*.mcap", f"bag/{REPORT}", f"bag/*{PARTIAL_SUFFIX}"),
 )
 _DESCRIPTION = (*(each.name for each in fields(Overview)), "engine", "problem", "facts")
+_LATER = [each.name for each in fields(Overview) if each.kw_only]  # An older run.json lacks them.
 _FIRST_COLUMNS = 12  # A run.json that lists no columns has these. Later ones go after them.
 _BLOCK_CELLS = 200_000
 
@@ -92,7 +95,10 @@ def _empty(path: Path, overwrite: bool) -> None:
         if bag.is_symlink():  # What it points to belongs to another run.
             bag.unlink()
         own = {file for pattern in _OWN_FILES for file in path.glob(pattern)}
-        if bag.is_dir() and (foreign := set(bag.iterdir()) - own):
+        # The same name may be a user's own input, which has other columns.
+        own |= {path / SESSIONS} if _wrote_sessions(path) else set()
+        foreign = {*path.glob(SESSIONS), *(bag.iterdir() if bag.is_dir() else ())} - own
+        if foreign:
             raise InputError(f"{min(foreign)}: distopt did not write this; move it away first")
         for file in own:
             file.unlink()
@@ -100,11 +106,22 @@ def _empty(path: Path, overwrite: bool) -> None:
             bag.rmdir()
 
 
+def _wrote_sessions(folder: Path) -> bool:
+    try:
+        with (folder / SESSIONS).open("rb") as file:
+            return file.readline(100).strip() == ",".join(HEADINGS).encode()
+    except OSError:
+        return False
+
+
 def write_output(folder: Path, results: Results) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     _write_timeseries(folder / TIMESERIES, results)
+    if results.stations:
+        write_sessions(folder / SESSIONS, results)
     run = {"format_version": FORMAT_VERSION, **{key: getattr(results, key) for key in _DESCRIPTION}}
     run |= {"columns": list(results.columns), "events": [asdict(event) for event in results.events]}
+    run["sessions"] = [asdict(session) for session in results.sessions]
     # The summary comes last, so whoever sees it can read the rest.
     for name, content, indent in ((RUN, plain(run), None), (SUMMARY, results.summary, 2)):
         with replacing(folder / name) as file:
@@ -122,16 +139,13 @@ def read_output(folder: Path) -> Results:
             )
         # Where run.json names no problem, only a nested one has the fact x.
         run.setdefault("problem", NESTED.name if "x" in run["facts"] else CONVEX.name)
-        run.setdefault("mixed_devices", False)
-        run.setdefault("circuits", {})
         written = run.get("columns", [column.name for column in COLUMNS[:_FIRST_COLUMNS]])
-        described = {key: run[key] for key in _DESCRIPTION}
+        described = {key: run[key] for key in _DESCRIPTION if key in run or key not in _LATER}
+        described["sessions"] = [Session(**session) for session in run.get("sessions", ())]
         described["edges"] = [(first, second) for first, second in run["edges"]]
         described["events"] = [Event(**event) for event in run["events"]]
         path = folder / TIMESERIES
-        return Results(
-            **described, **_read_timeseries(path, written, run["names"], run["circuits"])
-        )
+        return Results(**described, **_read_timeseries(path, written, run))
     except InputError:
         raise
     except KeyError as error:
@@ -143,8 +157,7 @@ def read_output(folder: Path) -> Results:
 def _write_timeseries(path: Path, results: Results) -> None:
     columns = [column for column in COLUMNS if column.name in results.columns]
     blocks = [*(results.columns[column.name] for column in columns), *results.curves.values()]
-    labels = results.names, results.circuits
-    headings = [heading for column in columns for heading in column.headings(*labels)]
+    headings = [heading for column in columns for heading in column.headings(vars(results))]
     headings += [*(f"curve.{name}" for name in results.curves), "algorithm"]
     quoted = {name: _quoted(name) for name in set(results.algorithms)}
     height = max(1, _BLOCK_CELLS // len(headings))
@@ -162,7 +175,7 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
 
 
-def _read_timeseries(path: Path, written: list[str], *labels: Iterable[str]) -> dict[str, Any]:
+def _read_timeseries(path: Path, written: list[str], run: dict[str, Any]) -> dict[str, Any]:
     """Streamed, since a long run of a large fleet exceeds the general table reader's limits."""
     algorithms: list[str] = []
     with path.open(encoding="utf-8-sig", newline="") as file:
@@ -181,8 +194,9 @@ def _read_timeseries(path: Path, written: list[str], *labels: Iterable[str]) -> 
     index = {heading: position for position, heading in enumerate(headings)}
     columns: dict[str, Any] = {}
     for column in (column for column in COLUMNS if column.name in written):
-        values = numbers[:, [index[heading] for heading in column.headings(*labels)]]
+        values = numbers[:, [index[heading] for heading in column.headings(run)]]
         columns[column.name] = (values if column.prefix else values[:, 0]).astype(column.dtype)
+    columns.setdefault("baseline", np.zeros(len(numbers)))
     named = [heading for heading in headings if heading.startswith("curve.")]
     curves = {name.removeprefix("curve."): numbers[:, index[name]] for name in named}
     return {"columns": columns, "algorithms": algorithms, "curves": curves}

@@ -4,6 +4,7 @@ import math
 import sys
 from array import array
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from distopt_ros.results.rows import COLUMNS, Row
 
 
 class History:
-    def __init__(self, circuits: int = 0) -> None:
+    def __init__(self, overview: Mapping[str, Any]) -> None:
         self.algorithms: list[str] = []
         self.facts: dict[str, Any] = {}  # the last of each list that the algorithm reported
-        self._circuits = circuits
-        self._columns = {c: array("d") for c in COLUMNS if circuits or not c.of_circuits}
+        self._overview = overview
+        self._columns = {column: array("d") for column in COLUMNS if overview[column.of]}
         self._curves: dict[str, array[float]] = defaultdict(lambda: array("d"))
 
     def __call__(self, row: Row) -> None:
@@ -30,11 +31,10 @@ class History:
                 self._padded(name).append(figure)
         self.algorithms.append(sys.intern(row.algorithm))
 
-    def columns(self, agents: int) -> dict[str, Any]:
+    def columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = {}
         for column, values in self._columns.items():
-            width = self._circuits if column.of_circuits else agents
-            shape = (-1, width) if column.prefix else (-1,)
+            shape = (-1, len(self._overview[column.of])) if column.prefix else (-1,)
             columns[column.name] = np.array(values, column.dtype).reshape(shape)
         return columns
 

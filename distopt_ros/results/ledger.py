@@ -12,6 +12,7 @@ from distopt_ros.grid.metering.response import Behaviour
 from distopt_ros.results.history import History
 from distopt_ros.results.model import Event, Overview, Results
 from distopt_ros.results.rows import Row
+from distopt_ros.results.sessions import SessionLog
 from distopt_ros.results.site import SiteReader, overloaded
 from distopt_ros.solving.central import proportional_shares
 from distopt_ros.solving.kinds import CONVEX, kind_of
@@ -31,12 +32,16 @@ class Ledger:
     ) -> None:
         self.overview, self._engine, self._find = overview, engine, cache(find)
         self.kind = CONVEX
-        self.history = History(len(overview.circuits))
+        self.history = History(vars(overview))
+        self._sessions, self._offer = SessionLog(overview), overview.sold
+        stores = set(overview.stores)
+        self._stores = [k for k, name in enumerate(overview.names) if name in stores]
         self._site = (
             SiteReader(overview.circuits, len(overview.names)) if overview.circuits else None
         )
         self._overloaded: set[str] = set()
         self.subscribers: list[Subscriber] = [self.history]  # each row once, when it is final
+        self.subscribers += [self._sessions] * bool(overview.stations)
         self.displays: list[Subscriber] = []  # the newest row, as far as it is known
         self.facts: dict[str, Any] = {}
         self.error = self.optimum = 0.0  # running sums of squares
@@ -85,7 +90,8 @@ class Ledger:
             **vars(self.overview),
             engine=self._engine,
             problem=self.kind.name,
-            columns=self.history.columns(len(self.overview.names)),
+            columns=self.history.columns(),
+            sessions=self._sessions.sessions(),
             algorithms=list(self.history.algorithms),
             events=sorted(self._events, key=lambda event: event.time),
             curves=self.history.curves(),
@@ -99,7 +105,8 @@ class Ledger:
         self._overloaded = set(now)
 
     def _read(self, row: Row, final: bool) -> None:
-        row.time = row.instant * self.overview.period
+        row.time, row.stores = row.instant * self.overview.period, self._stores
+        row.offered = self._offer.at(row.time)
         row.circuits = self._site.read(row, final) if self._site else None
         if row.algorithm:
             algorithm = self._find(row.algorithm)

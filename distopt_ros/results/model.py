@@ -1,15 +1,18 @@
 """What a run leaves behind, whether it was simulated or ran on ROS."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from distopt_ros.core import Floats
 from distopt_ros.files.tables.prices import read_price
 from distopt_ros.grid.devices import MIXED, SIMULATED
+from distopt_ros.grid.market.offer import DAY, Offer
 from distopt_ros.grid.market.revenue import revenue_figures
+from distopt_ros.results.sessions import Session
 from distopt_ros.results.site import describe_circuits
-from distopt_ros.results.summary import deviations, summarise
+from distopt_ros.results.summary import delivery, summarise
+from distopt_ros.scenario.cars import station_names
 from distopt_ros.scenario.circuits import baseline_draws
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.signals.source import External
@@ -40,6 +43,16 @@ class Overview:
     edges: list[tuple[str, str]]
     mixed_devices: bool = field(default=False, kw_only=True)  # whether others are connected
     circuits: dict[str, dict[str, Any]] = field(default_factory=dict, kw_only=True)  # by name
+    start: float | None = field(default=None, kw_only=True)  # s from 1970, on the site's clock
+    offer: list[Any] = field(default_factory=list, kw_only=True)  # as in `Offer.spans`
+    stores: list[str] = field(default_factory=list, kw_only=True)  # the agents that have a charge
+    stations: dict[str, list[str]] = field(default_factory=dict, kw_only=True)  # by agent
+    stays: dict[str, list[Any]] = field(default_factory=dict, kw_only=True)  # of simulated cars
+    cars: str = field(default="", kw_only=True)  # where those come from, in words
+
+    @property
+    def sold(self) -> Offer:
+        return Offer.parse({"clock": (self.start or 0.0) % DAY, "spans": self.offer})
 
     @property
     def devices(self) -> str:
@@ -55,10 +68,12 @@ class Overview:
         return self.signal in (External.description, FOREIGN_SIGNAL)
 
     @staticmethod
-    def of(scenario: Scenario) -> "Overview":
+    def of(scenario: Scenario, all_simulated: bool = False) -> "Overview":
         names, devices = scenario.roster.names, scenario.roster.devices
-        wiring = scenario.wiring
-        simulated = [scenario.keys.emulate or d.driver == SIMULATED for own in devices for d in own]
+        wiring, all_simulated = scenario.wiring, all_simulated or scenario.keys.emulate
+        simulated = [all_simulated or d.driver == SIMULATED for own in devices for d in own]
+        parks = {names[agent]: devices[agent][0] for agent in scenario.roster.parks}
+        modelled = {k: d for k, d in parks.items() if all_simulated or d.driver == SIMULATED}
         return Overview(
             scenario=str(scenario.keys.name),
             signal=scenario.signal.description,
@@ -72,6 +87,16 @@ class Overview:
             mixed_devices=any(simulated) and not all(simulated),
             edges=[(names[i], names[j]) for i, j in scenario.graph.edges.tolist()],
             circuits=describe_circuits(wiring, baseline_draws(scenario.roster)) if wiring else {},
+            start=scenario.start,
+            offer=[list(span) for span in scenario.offer.spans],
+            stores=[
+                n for n, own in zip(names, devices, strict=True) if any(d.storage for d in own)
+            ],
+            stations={name: station_names(name, device) for name, device in parks.items()},
+            stays={
+                name: list(map(asdict, device.stays or ())) for name, device in modelled.items()
+            },
+            cars=scenario.roster.cars if modelled else "",
         )
 
 
@@ -86,6 +111,7 @@ class Results(Overview):
     events: list[Event] = field(default_factory=list)
     curves: dict[str, Floats] = field(default_factory=dict)  # such as price or objective
     facts: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json
+    sessions: list[Session] = field(default_factory=list)
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("columns", ()):
@@ -100,5 +126,7 @@ class Results(Overview):
         """With the revenue at this price in $/MWh, or at the prices of this file."""
         if price in (None, ""):
             return self
-        run = *deviations(self), self.period, self.capacity
-        return replace(self, facts=self.facts | revenue_figures(*run, read_price(str(price))))
+        revenue = revenue_figures(
+            delivery(self).hours(), read_price(str(price)), self.sold.daily_kwh
+        )
+        return replace(self, facts=self.facts | revenue)

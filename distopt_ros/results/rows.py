@@ -1,7 +1,7 @@
 """One instant of a run, and the table of the columns that results keep of it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from distopt_ros.core import Fleet, Floats
 from distopt_ros.grid.circuits.account import Account
-from distopt_ros.grid.devices import Measured
+from distopt_ros.grid.devices import Measured, Stock
 
 
 class CircuitRow(NamedTuple):
@@ -24,7 +24,7 @@ class CircuitRow(NamedTuple):
 
 @dataclass
 class Row:
-    """What the agents and the bridges reported. The ledger fills in the last four fields."""
+    """What the agents and the bridges reported. The ledger fills in the fields from `time` on."""
 
     instant: int
     target: float
@@ -40,7 +40,11 @@ class Row:
     problems: Sequence[tuple[Fleet, float, Floats]] = ()  # each stage, its demand, its answer
     details: Mapping[str, Floats] = field(default_factory=dict)
     account: Account | None = None
+    stocks: Mapping[int, Stock] = field(default_factory=dict)  # by agent
+    baseline: float = 0.0
     time: float = math.nan
+    offered: float = math.nan
+    stores: Sequence[int] = ()  # the agents that have a state of charge
     circuits: CircuitRow | None = None
     compared: Sequence[tuple[Floats, Floats]] = ()  # each stage's error, and its optimum
     figures: Mapping[str, float | list[float]] = field(default_factory=dict)  # of the details
@@ -53,7 +57,11 @@ class Row:
 
     @property
     def delivered(self) -> float:
-        return float(np.nansum(self.metered("power"))) if self.meters else math.nan
+        return float(np.nansum(self.metered("power"))) - self.baseline if self.meters else math.nan
+
+    @property
+    def charges(self) -> list[float]:
+        return [self.stocks[k].charge if k in self.stocks else math.nan for k in self.stores]
 
     def squares(self) -> tuple[float, float]:
         """Of the error and of the optimum, summed over agents and stages."""
@@ -66,27 +74,27 @@ class Column(NamedTuple):
     name: str  # in `Results`, and in timeseries.csv unless it has a prefix
     meaning: str
     derive: Callable[[Row], Any] | None = None  # by default, the row's field of that name
-    prefix: str = ""  # makes it a column for each agent, headed PREFIX.NAME
+    prefix: str = ""  # makes it a column for each item of `of`, headed PREFIX.NAME
     dtype: type = float
-    of_circuits: bool = False  # for each circuit instead; a run without any lacks it
+    of: str = "names"  # a field of `Overview`; a run in which that is empty lacks the column
 
     def value(self, row: Row) -> Any:
-        source = row.circuits if self.of_circuits else row
+        source = row.circuits if self.of == "circuits" else row
         return self.derive(row) if self.derive else getattr(source, self.name)
 
-    def headings(self, agents: Iterable[str], circuits: Iterable[str] = ()) -> list[str]:
-        names = circuits if self.of_circuits else agents
+    def headings(self, overview: Mapping[str, Any]) -> list[str]:
+        names = overview[self.of]
         return [f"{self.prefix}.{name}" for name in names] if self.prefix else [self.name]
 
 
 def _of_circuits(name: str, prefix: str, meaning: str) -> Column:
-    return Column(name, meaning, prefix=prefix, of_circuits=True)
+    return Column(name, meaning, prefix=prefix, of="circuits")
 
 
 COLUMNS = (
     Column("time", "Seconds from the signal's start."),
     Column("target", "The reference in kW; empty while there is none."),
-    Column("delivered", "The sum of the meters that reported."),
+    Column("delivered", "The sum of the meters that reported, less the baseline."),
     Column("setpoints", "The agent's command in kW.", prefix="setpoint"),
     Column("measured", "Its meter in kW.", lambda row: row.metered("power"), "measured"),
     Column("rounds", "Rounds of messages that the instant took."),
@@ -101,4 +109,7 @@ COLUMNS = (
     _of_circuits("max_exports", "max_export", "Its limit on export."),
     _of_circuits("circuit_prices", "circuit_price", "What it adds to its members' price."),
     _of_circuits("circuit_shortfalls", "circuit_shortfall", "The shortfall, if it was full."),
+    Column("baseline", "The injection that the fleet has declared, in kW."),
+    Column("offered", "Plus-or-minus kW on offer.", of="offer"),
+    Column("charges", "The agent's state of charge, from 0 to 1.", prefix="charge", of="stores"),
 )

@@ -68,10 +68,10 @@ class SiteReader:
         self, account: Account, stage: int, window: Fleet, demand: float, answer: Floats
     ) -> tuple[Floats, Floats]:
         rests, pivots = account.pivots[:, :2], account.pivots[:, 2 * stage : 2 * stage + 2]
-        key = account.agents.tobytes() + rests.tobytes()
+        key = account.agents.tobytes()
         if self._parts is None or self._parts[0] != key:
-            self._parts = key, Parts(self._members[account.agents], rests)
-        fleet = self._parts[1].fleet(window, pivots, account.rooms)
+            self._parts = key, Parts(self._members[account.agents])
+        fleet = self._parts[1].fleet(window, rests, pivots, account.rooms)
         best = optimum_within_rows(fleet, demand + pivots.sum(), cut(answer, pivots))
         return answer, joined(best.power, pivots)
 
@@ -106,7 +106,7 @@ def circuit_figures(results: Results) -> dict[str, Any]:
         "unmetered_instants": np.isnan(imports).sum(axis=0),
         "priced_instants": (prices > 0).sum(axis=0),
         "peak_price": np.fmax.reduce(prices),
-        "shortfall_instants": (unmet > 1e-9 * results.capacity).sum(axis=0),
+        "shortfall_instants": (unmet > 1e-9 * (results.capacity or 1)).sum(axis=0),
         "shortfall_max": unmet.max(axis=0),
     }
     return {

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distopt_ros.core import Bools, Floats
-from distopt_ros.grid.market.scores import best_shift, ratio, rmse, tracking_figures
+from distopt_ros.files.tables.times.stamps import as_stamp
+from distopt_ros.grid.market.hours import Delivery
+from distopt_ros.grid.market.scores import best_shift, ratio, rmse
+from distopt_ros.results.sessions import session_figures
 from distopt_ros.results.site import circuit_figures
 from distopt_ros.solving.kinds import kind_of
 
@@ -22,7 +25,7 @@ def summarise(results: Results) -> dict[str, Any]:
     """Plain values for JSON, with None where a figure is undefined."""
     algorithms = np.array(results.algorithms, dtype=object)
     shortfall = np.abs(np.nan_to_num(results.shortfall))
-    tracking = tracking_figures(*deviations(results), results.period, results.capacity)
+    tracking = (delivered := delivery(results)).figures()
     curves = {}
     if not kind_of(results.problem).scored:
         tracking = dict.fromkeys(tracking)
@@ -48,10 +51,13 @@ def summarise(results: Results) -> dict[str, Any]:
         "latency_median": np.median(latency) if latency.size else None,
         "latency_max": latency.max() if latency.size else None,
         **tracking,
-        "shortfall_instants": (shortfall > 1e-9 * results.capacity).sum(),
+        "shortfall_instants": (shortfall > 1e-9 * (results.capacity or 1)).sum(),
         "shortfall_max": shortfall.max(initial=0),
         "shortfall_energy": shortfall.sum() * results.period / 3600,
         **circuit_figures(results),
+        **session_figures(results),
+        **({} if results.start is None else {"start": as_stamp(results.start)}),
+        **({"hours": [hour._asdict() for hour in delivered.hours()]} if results.offer else {}),
         "events": len(results.events),
         "algorithms": {
             name: _solver_figures(results, algorithms == name)
@@ -64,7 +70,7 @@ def summarise(results: Results) -> dict[str, Any]:
     return plain(figures | {"detail." * (name in figures) + name: x for name, x in facts.items()})
 
 
-def deviations(results: Results) -> tuple[Floats, Floats]:
+def delivery(results: Results) -> Delivery:
     """Target and delivered power from the middle of the range, from the first target to the last.
 
     In a gap the last target stands. A meter that is silent counts as 0 kW. If all are
@@ -73,7 +79,10 @@ def deviations(results: Results) -> tuple[Floats, Floats]:
     known = np.flatnonzero(np.isfinite(results.target) & np.isfinite(results.measured).any())
     scored = np.arange(known[0], known[-1] + 1) if known.size else known
     target = results.target[known[np.searchsorted(known, scored, side="right") - 1]]
-    return target - results.middle, np.nan_to_num(results.delivered[scored]) - results.middle
+    powers = target - results.middle, np.nan_to_num(results.delivered[scored]) - results.middle
+    capacity = results.offered[scored] if results.offer else np.full(len(scored), results.capacity)
+    first = float(results.time[scored[0]]) if known.size else 0.0
+    return Delivery(*powers, capacity, results.period, first, results.sold.clock)
 
 
 def device_types(results: Results) -> list[str]:

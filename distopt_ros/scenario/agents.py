@@ -38,6 +38,7 @@ def agent_configs(scenario: Scenario) -> list[AgentConfig]:
             constants=scenario.constants,
             hold=None if scenario.signal.published else scenario.keys.reference_timeout,
             wiring=scenario.wiring and scenario.wiring.select(np.array([agent])),
+            planning=scenario.planning,
         )
         for agent, name in enumerate(names)
     ]

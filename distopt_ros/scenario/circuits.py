@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -43,7 +43,7 @@ def suited_to_circuits(roster: Roster) -> Roster:
             # Units that pull both ways would overshoot together on their way back to rest.
             log.warning("%s: on a circuit its units move together, and take no turns", name)
             return replace(device, groups=1)
-        unset = traits.throttled and device.fallback is None
+        unset = traits.throttled and device.fallback is None and not traits.visited
         return replace(device, fallback=device.min_rate) if unset else device
 
     devices = [
@@ -53,9 +53,41 @@ def suited_to_circuits(roster: Roster) -> Roster:
     return replace(roster, devices=devices)
 
 
+def with_fallbacks(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Roster:
+    """Stations fall back to their least power, unless the room kept for that would be too dear."""
+    unset = [
+        k for k in roster.parks if roster.circuits[k] and roster.devices[k][0].fallback is None
+    ]
+    if not unset:
+        return roster
+
+    def falling_to(on: Mapping[int, bool]) -> Roster:
+        devices = list(roster.devices)
+        for k in unset:
+            devices[k] = [replace(own, fallback=own.min_power * on[k]) for own in devices[k]]
+        return replace(roster, devices=devices)
+
+    off, on = (_wiring(entries, falling_to(dict.fromkeys(unset, x)), period) for x in (False, True))
+    last = max((change.instant for change in on.changes), default=0)
+    with_them, without = (Limits(wiring).rooms(0, last)[:, 0] for wiring in (on, off))
+    scarce = (with_them < without / 2) & (with_them < without)
+    for k in np.flatnonzero(scarce & on.members[unset].any(axis=0)).tolist():
+        text = "circuit %r is too small to keep min_power for each station, so their fallback is 0"
+        log.warning(text, on.names[k])
+    return falling_to({k: not (on.members[k] & scarce).any() for k in unset})
+
+
 def read_wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wiring | None:
     if not entries and not any(roster.circuits):
         return None
+    wiring = _wiring(entries, roster, period)
+    for k in np.flatnonzero(~wiring.members.any(axis=0)).tolist():
+        log.warning("no agent is on the circuit %r, so its limits restrain nobody", wiring.names[k])
+    _require_room(wiring, period)
+    return wiring
+
+
+def _wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wiring:
     layout = _layout(entries, roster)
     wired, fleet = np.flatnonzero(layout.members.any(axis=1)).tolist(), roster.fleet
     rests, unbidden = np.zeros((2, len(fleet), 2))
@@ -68,7 +100,7 @@ def read_wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -
         rested[k] = obeys[k] + _RELEASE + math.ceil(max(map(_timeout, roster.devices[k])) / period)
     reach = np.maximum((np.column_stack([fleet.p_min, fleet.p_max]) - rests) * OUTWARDS, 0)
     members, nesting = layout.members, nest(layout.members.astype(float))
-    wiring = Wiring(
+    return Wiring(
         names=layout.names,
         inside=layout.inside,
         limits=layout.limits,
@@ -83,8 +115,6 @@ def read_wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -
         rests=rests,
         reach=reach,
     )
-    _require_room(wiring, period)
-    return wiring
 
 
 def baseline_draws(roster: Roster) -> Floats:
@@ -112,12 +142,9 @@ def _layout(entries: Sequence[CircuitKeys], roster: Roster) -> Layout:
         for entry, own in zip(entries, members, strict=True)
     ]
     try:
-        layout = lay_out(circuits, len(roster.names))
+        return lay_out(circuits, len(roster.names))
     except CircuitError as error:
         raise KeyedError(str(error), "circuits", error.circuit, error.key) from None
-    for k in np.flatnonzero(~layout.members.any(axis=0)).tolist():
-        log.warning("no agent is on the circuit %r, so its limits restrain nobody", layout.names[k])
-    return layout
 
 
 def _check_devices(agent: str, devices: Sequence[Device]) -> None:

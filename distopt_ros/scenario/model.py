@@ -7,6 +7,8 @@ from distopt_ros.core import Graph
 from distopt_ros.core.protocol.frames import Timing
 from distopt_ros.grid.circuits.wiring import Wiring
 from distopt_ros.grid.devices import SIMULATED
+from distopt_ros.grid.market.offer import Offer
+from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.faults import Fault
 from distopt_ros.scenario.roster import Roster
@@ -34,7 +36,10 @@ class Scenario:
     signal: SignalSource
     faults: list[Fault]
     hosts: dict[str, HostKeys]
-    wiring: Wiring | None = None
+    wiring: Wiring | None
+    start: float | None  # s from 1970 on the site's clock, if anything depends on it
+    offer: Offer
+    planning: Planning | None
 
     @property
     def duration(self) -> float | None:
@@ -56,6 +61,7 @@ class Scenario:
         if graph.weights is not None:
             links = [[*link, w] for link, w in zip(links, graph.weights.tolist(), strict=True)]
         return self.keys.model_dump(exclude_none=True, exclude={"graph", "algorithm"}) | {
+            **({"beta": self.keys.beta} if self.planning else {}),  # It sets the room to leave.
             "agents": [self.roster.entry(agent) for agent in range(len(names))],
             "graph": links,
             "listeners": [names[agent] for agent in self.listeners],

@@ -19,9 +19,14 @@ from distopt_ros.files.documents import Document, read_yaml
 from distopt_ros.files.resources import share_path
 from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.files.tables.prices import read_price
+from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.files.validation import KeyedError, blaming, known_names
+from distopt_ros.grid.devices import SIMULATED
+from distopt_ros.grid.market.offer import Offer
 from distopt_ros.grid.staging.tiers import StagingConstants
-from distopt_ros.scenario.circuits import read_wiring, suited_to_circuits
+from distopt_ros.scenario.baselines import read_offer, read_planning
+from distopt_ros.scenario.cars import ENDLESS, read_cars, read_start, with_cars
+from distopt_ros.scenario.circuits import read_wiring, suited_to_circuits, with_fallbacks
 from distopt_ros.scenario.faults import read_faults
 from distopt_ros.scenario.model import Scenario, ScheduleEntry
 from distopt_ros.scenario.roster import Roster, random_roster, roster_from_entries, roster_from_file
@@ -90,7 +95,17 @@ def _build(
     kind, names, n = kind_of(roster.fleet.cost.problem), roster.names, len(roster.names)
     if not kind.staged and "staging" in keys.model_fields_set and keys.staging != "single":
         raise KeyedError("on/off units cannot be staged; the staging must be single", "staging")
+    roster, sessions = (
+        with_fallbacks(keys.circuits, roster, period),
+        read_cars(keys, document, roster),
+    )
+    offer, timed = (
+        read_offer(keys.offer, start := read_start(keys, sessions)),
+        keys.start or sessions,
+    )
+    dated = timed or roster.parks or offer.spans
     resolved = {
+        "start": as_stamp(start) if dated else None,
         "name": keys.name or Path(document.source).stem,
         "algorithm": kind.default_algorithm if keys.algorithm is None else keys.algorithm,
         "staging": keys.staging if kind.staged else "single",
@@ -100,10 +115,13 @@ def _build(
     keys = keys.model_copy(update=resolved)
     with blaming("graph"):
         graph = _graph(keys, document, names)
-    low, high = float(roster.fleet.p_min.sum()), float(roster.fleet.p_max.sum())
-    cadences = tuple(sorted({device.cadence(period) for own in roster.devices for device in own}))
-    constants = StagingConstants(period, cadences, (low + high) / 2, (high - low) / 2, keys.reserve)
-    signal = signal or read_signal(keys, document, constants, n)
+    constants = _constants(keys, roster, offer)
+    signal = signal or read_signal(keys, document, constants, offer, n)
+    real = not keys.emulate and any(d.driver != SIMULATED for own in roster.devices for d in own)
+    if offer.spans and not timed and (real or signal.live):
+        raise KeyedError("on a live site the offer needs the time; give start: now", "offer")
+    duration = signal.instants * period if signal.instants else ENDLESS
+    roster = with_cars(roster, sessions, keys, start, duration)
     wiring = read_wiring(keys.circuits, roster, period)
     schedule = _schedule(keys, options, signal.instants, ("algorithm",) in document.overridden)
     for k, entry in enumerate(schedule if wiring else ()):
@@ -121,7 +139,19 @@ def _build(
         faults=read_faults(keys.faults, names, graph),
         hosts=_hosts(keys, names),
         wiring=wiring,
+        start=start if dated else None,
+        offer=offer,
+        planning=read_planning(roster, offer, keys.beta),
     )
+
+
+def _constants(keys: ScenarioKeys, roster: Roster, offer: Offer) -> StagingConstants:
+    """Chargers may stand empty, so only an offer counts on them."""
+    limits = roster.fleet.p_min, roster.fleet.p_max
+    low, high = (float(np.delete(each, roster.parks).sum()) for each in limits)
+    size = (0.0, offer.peak) if offer.spans else ((low + high) / 2, (high - low) / 2)
+    cadences = {device.cadence(keys.period) for own in roster.devices for device in own}
+    return StagingConstants(keys.period, tuple(sorted(cadences)), *size, keys.reserve)
 
 
 def _roster(keys: ScenarioKeys, document: Document) -> Roster:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,10 @@ from distopt_ros.files.documents import Document
 from distopt_ros.files.tables.circuits import chosen_circuits
 from distopt_ros.files.tables.fleets import OPTIONAL, fleet_from_table, read_fleet_table
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.devices import AUTO, DEVICE_TYPES, IDEAL, SIMULATED, Device, check_fallback
+from distopt_ros.grid.devices import AUTO, DEVICE_TYPES, IDEAL, SIMULATED, Device, Stay, check_keys
 from distopt_ros.scenario.schema import AgentKeys, DeviceKeys
+
+_CHARGERS_PRICE = 20.0  # the slope of their cost, when they are all their power off their baseline
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ class Roster:
     devices: list[list[Device]]
     circuits: list[list[str]]  # the names that each agent gives
     listed: bool = False  # whether the scenario lists them under `agents`
+    cars: str = ""  # where the simulated ones come from, in words
+
+    @cached_property
+    def parks(self) -> list[int]:
+        """The agents whose devices are of the type charger."""
+        return [agent for agent, own in enumerate(self.devices) if own[0].traits.visited]
 
     def path(self, agent: int, key: str) -> tuple[str | int, ...]:
         """To the scenario's key that gave this of an agent."""
@@ -62,7 +71,7 @@ def roster_from_file(path: Path, circuits: Collection[str] = ()) -> Roster:
             cells["groups"] = AUTO
         low, high = float(fleet.p_min[row]), float(fleet.p_max[row])
         with Document(cells, table.place(row)).locating():
-            devices.append(_groups(DeviceKeys.read(cells), low, high))
+            devices.append(_fitting(_groups(DeviceKeys.read(cells), low, high), low, high))
     return Roster(table.names, fleet, devices, chosen_circuits(table, circuits))
 
 
@@ -100,6 +109,7 @@ def _own_problem(entry: AgentKeys) -> Fleet:
         unit = OnOff(np.array([entry.power]), np.array([entry.cost]))
         unit.validate(lambda _: entry.name)
         return unit.fleet()
+    entry = entry.model_copy(update=_of_chargers(entry))
     for key in ("p_min", "p_max", "a" if entry.cost is None else "cost"):
         if getattr(entry, key) is None:
             raise KeyedError(f"{key} is missing")
@@ -114,6 +124,33 @@ def _own_problem(entry: AgentKeys) -> Fleet:
     return own
 
 
+def _of_chargers(entry: AgentKeys) -> dict[str, float]:
+    """The limits and the cost that an agent of chargers has not given."""
+    listed = entry.device or entry.devices
+    if not (listed and DEVICE_TYPES[listed[0].type].visited):
+        return {}
+    with blaming("device" if entry.device else "devices", 0):
+        whole = -_groups(listed[0], 0, 0)[0].p_min
+    usual = {"p_min": -whole, "p_max": 0.0} | ({} if entry.cost else {"a": _CHARGERS_PRICE / whole})
+    return {key: value for key, value in usual.items() if getattr(entry, key) is None}
+
+
+def _fitting(devices: list[Device], low: float, high: float) -> list[Device]:
+    """Refuse devices that cannot share an agent, or have these limits."""
+    if any(device.traits.visited for device in devices):
+        if len(devices) > 1:
+            raise KeyedError("each entry of the type charger needs an agent of its own")
+        if high or low > -devices[0].min_power:
+            raise KeyedError("an agent of chargers has p_max 0, and p_min below minus min_power")
+    if len({device.target_charge is None for device in devices}) > 1:
+        raise KeyedError("either all of an agent's devices have a target_charge, or none has")
+    if len({(device.delay, device.update_period) for device in devices}) > 1:
+        raise KeyedError("an agent's devices must share one delay and one update_period")
+    if len(devices) > 1 and any(device.takes_turns for device in devices):
+        raise KeyedError("devices with groups: auto need an agent of their own")
+    return devices
+
+
 def _devices(entry: AgentKeys, low: float, high: float) -> list[Device]:
     entry.exclusive("devices", "device")
     key, listed = "device" if entry.device else "devices", entry.device or entry.devices
@@ -121,11 +158,8 @@ def _devices(entry: AgentKeys, low: float, high: float) -> list[Device]:
     for position, item in enumerate(listed):
         with blaming(key, position):
             devices += _groups(item, low / len(listed), high / len(listed))
-    if len({(device.delay, device.update_period) for device in devices}) > 1:
-        raise KeyedError("an agent's devices must share one delay and one update_period", key)
-    if len(devices) > 1 and any(device.takes_turns for device in devices):
-        raise KeyedError("devices with groups: auto need an agent of their own", key)
-    return devices or [Device(IDEAL, low, high)]
+    with blaming(key):
+        return _fitting(devices, low, high) or [Device(IDEAL, low, high)]
 
 
 def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
@@ -133,14 +167,17 @@ def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
     keys: dict[str, Any] = {k: float(v) for k, v in DEVICE_TYPES[entry.type].defaults.items()}
     keys |= {key: getattr(entry, key) for key in entry.model_fields_set - {"groups", "stagger"}}
     keys["actual"] = entry.actual.model_dump(exclude_none=True)
+    if entry.stays is not None:
+        keys["stays"] = [Stay(**dict(stay)) for stay in entry.stays]
+    if DEVICE_TYPES[entry.type].visited:
+        low, high = -keys["max_power"] * entry.count, 0.0
     device, groups = (
         Device(**{"type": entry.type, "p_min": low, "p_max": high} | keys),
         entry.groups,
     )
     if device.p_min > device.p_max:
         raise KeyedError("p_min is above p_max", "p_min")
-    with blaming("fallback"):
-        check_fallback(device)
+    check_keys(replace(device, groups=groups), blaming)
     built_in = device.driver in (SIMULATED, *BUILTIN)
     with blaming("settings" if built_in and device.settings else "driver"):
         check_device(device)

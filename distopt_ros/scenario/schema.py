@@ -4,10 +4,11 @@ tables of docs/scenarios.md all come from here. A device's numbers come from `De
 
 from collections.abc import Iterator
 from dataclasses import fields
+from datetime import date, time
 from functools import partial
 from typing import Annotated, Any, Literal, cast, get_args
 
-from pydantic import Field, create_model
+from pydantic import BeforeValidator, Field, create_model
 
 from distopt_ros.core import FAMILIES
 from distopt_ros.core.protocol.frames import Timing
@@ -24,6 +25,7 @@ MOST_AGENTS = 100_000
 _INT32 = 2**31 - 1
 _Scheme: Any = Literal[tuple(SCHEMES)]
 _DateOrder: Any = Literal[DATE_ORDERS]
+_Moment = Annotated[Text, BeforeValidator(lambda v: str(v) if isinstance(v, date | time) else v)]
 
 
 def key(meaning: str, default: Any = None, *, stored: bool = True, **more: Any) -> Any:
@@ -55,6 +57,17 @@ class ActualKeys(Keys):
     ramp: float | None = key("The kW a second by which a unit can move; no limit by default.", gt=0)
 
 
+class StayKeys(Keys):
+    """A simulated car's visit. Times are in seconds from the start."""
+
+    station: Whole = key("Counts from 0 within the device.", ..., ge=0)
+    arrival: float = key("When it plugs in.", ...)
+    departure: float = key("When it leaves.", ...)
+    delivered_kwh: float = key("It stops drawing once it has this.", ..., ge=0)
+    stated_departure: float | None = key("When its driver said that it would leave.")
+    requested_kwh: float | None = key("What its driver asked for.", ge=0)
+
+
 class DeviceKeys(_DeviceNumbers):
     """Like units that are commanded together. The type gives defaults of its own."""
 
@@ -69,10 +82,12 @@ class DeviceKeys(_DeviceNumbers):
     driver: Text = key("How the device is reached.", SIMULATED)
     settings: Values = key("The driver's own.", {}, repr=False)
     actual: ActualKeys = key("How a simulated one really behaves.", {}, validate_default=True)
+    stations: list[Text] = key("The names of a charger's stations, as a bag stores them.", [])
+    stays: list[StayKeys] | None = key("Its cars, as a bag stores them; `sessions` replaces them.")
 
 
 class AgentKeys(Keys):
-    """An agent has limits and a cost. An on/off unit has only a power and a cost."""
+    """An agent has limits and a cost. An on/off unit has a power and a cost; chargers need neither."""
 
     name: Text = key("Unique. On ROS 2 it is the node's name.", ...)
     p_min: float | None = key("The least power in kW.")
@@ -104,6 +119,20 @@ class CircuitKeys(Keys):
     max_export: float | None = key("The most kW that it may feed; no limit by default.", ge=0)
     load: float = key("kW drawn in it that nobody controls.", 0.0, ge=-1e30, le=1e30)
     changes: Several[LimitChangeKeys] = key("Planned changes of those three.", [])
+
+
+_Hours: Any = create_model(  # `from` cannot be the name of an attribute in a class.
+    "Hours",
+    __base__=Keys,
+    **{"from": (Text, key("A time of day, such as 07:00.", ...))},  # type: ignore[call-overload]
+)
+
+
+class OfferKeys(_Hours):
+    """Regulation that is sold for the same hours of each day."""
+
+    until: Text = key("The time at which it ends, perhaps on the next day.", ...)
+    capacity: float = key("Plus-or-minus kW.", ..., ge=0, le=1e30)
 
 
 class SwitchKeys(Keys):
@@ -175,6 +204,9 @@ class ScenarioKeys(Keys):
     period: float = _run("SECONDS", "The length of an instant in seconds.", 1.0, ge=0.05, le=3600)
     duration: float | None = _build("SECONDS", "Seconds of signal; all of it by default.")
     seed: Whole = _run("N", "The seed of everything random.", 0, ge=0, le=_INT32)
+    sessions: Text | None = _build("FILE", "The chargers' cars: a file, or synthetic by default.")
+    start: _Moment | None = _run("TIME", "The local date and time at which the run begins.")
+    offer: Several[OfferKeys] = key("What is sold, and when; by default everything, always.", [])
 
     signal: Text | Values | None = _signal("FILE", "A signal file, or external.", repr=False)
     demand: float | None = _signal("KW", "A constant reference in kW instead.", ge=-1e30, le=1e30)

@@ -6,6 +6,7 @@ import numpy as np
 
 from distopt_ros.files.documents import Document
 from distopt_ros.files.validation import KeyedError, blaming
+from distopt_ros.grid.market.offer import Offer
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.schema import ScenarioKeys
 from distopt_ros.signals.droop import Droop
@@ -18,6 +19,19 @@ MOST_CELLS = 50_000_000  # agents times instants, as in timeseries.csv
 
 
 def read_signal(
+    keys: ScenarioKeys, document: Document, constants: StagingConstants, offer: Offer, agents: int
+) -> SignalSource:
+    """A live source gives kW, and is followed whatever the offer."""
+    source = _source(keys, document, constants, agents)
+    if source.live or not offer.spans:
+        return source
+    series = source.series()
+    sold = offer.capacity(keys.period * np.arange(len(series), dtype=float))
+    part = sold / (offer.peak or 1.0) if keys.demand is None else sold > 0
+    return Series(series * part + 0.0, source.description)
+
+
+def _source(
     keys: ScenarioKeys, document: Document, constants: StagingConstants, agents: int
 ) -> SignalSource:
     def checked(instants: int | None) -> int:

@@ -3,14 +3,14 @@
 import heapq
 import itertools
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from distopt_ros.core.protocol.frames import Frame
 from distopt_ros.core.protocol.kinds import EVERYONE
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.grid.devices import Driver, Reading, SimulatedDevice
+from distopt_ros.grid.devices import Car, Driver, Reading, SimulatedDevice
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.scenario.agents import agent_configs
@@ -39,8 +39,9 @@ class MessageRun:
         self.agents: dict[int, Agent] = {}
         for agent in range(len(self._configs)):
             self._boot(agent)
-            if scenario.wiring:  # Such an agent waits to hear from its bridge.
+            if scenario.wiring or scenario.planning:  # Such an agent waits for its bridge.
                 self.agents[agent].observe(None, *self._bridges[agent].measure(0)[:3], self.now)
+                self.agents[agent].take_stock(self._bridges[agent].stock())
         for fault in scenario.faults:
             self.at(fault.start or self.now, self._begin_fault, fault)
             self.at(fault.end, self._end_fault, fault)
@@ -118,10 +119,12 @@ class MessageRun:
         self.collector.on_report(agent, report, self.now)
 
     def _measure(self, agent: int, instant: int) -> None:
-        measured = self._bridges[agent].measure(instant)
+        measured, stock = self._bridges[agent].measure(instant), self._bridges[agent].stock()
+        self.collector.on_stock(agent, instant, stock)
         self.collector.on_measurement(agent, instant, measured)
         if agent in self.agents:
             self.agents[agent].observe(instant, *measured[:3], self.now)
+            self.agents[agent].take_stock(stock)
 
     def _begin_fault(self, fault: Fault) -> None:
         self._active.append(fault)
@@ -167,9 +170,17 @@ class _Deaf(Driver):
     def read(self, now: float) -> Reading:
         return self.driver.read(now)
 
+    def read_charge(self, now: float) -> float | None:
+        return self.driver.read_charge(now)
+
+    def read_cars(self, now: float) -> Sequence[Car]:
+        return self.driver.read_cars(now)
+
 
 class _Unplugged(_Deaf):
     def read(self, now: float) -> Reading:
-        assert isinstance(self.driver, SimulatedDevice)
-        power = self.driver.device.fallen_back
+        if isinstance(self.driver, SimulatedDevice):
+            power = self.driver.device.fallen_back
+        else:  # Cars go on charging at their fallback.
+            power = self.driver.read(now).power
         return Reading(power, power, power, "dropped out")

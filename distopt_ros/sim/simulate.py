@@ -1,7 +1,6 @@
 """Runs a scenario in one process."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from distopt_ros.core import InputError
 from distopt_ros.results.ledger import Ledger, Subscriber
@@ -25,7 +24,7 @@ def simulate(scenario: Scenario, progress: Callable[[int], object] = lambda _: N
 
 
 def run_scenario(scenario: Scenario, *subscribers: Subscriber) -> Results:
-    overview = replace(Overview.of(scenario), simulated_devices=True, mixed_devices=False)
+    overview = Overview.of(scenario, all_simulated=True)
     ledger = Ledger(overview, "simulator")
     ledger.subscribers += subscribers
     if not scenario.faults:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from distopt_ros.core import Fleet
+from distopt_ros.grid.charging.simulated import simulated_driver
 from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
-from distopt_ros.grid.devices import Bridge, SimulatedDevice
+from distopt_ros.grid.devices import Bridge
 from distopt_ros.grid.dispatch import Dispatcher
 from distopt_ros.grid.metering.response import Meters
+from distopt_ros.grid.planning.planner import NOW
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 from distopt_ros.scenario.agents import schedule_of, tune_scenario
@@ -18,7 +20,7 @@ def simulated_bridges(scenario: Scenario) -> list[Bridge]:
     return [
         Bridge(
             own,
-            [SimulatedDevice(d, f"{scenario.keys.seed} {name} {k}") for k, d in enumerate(own)],
+            [simulated_driver(d, f"{scenario.keys.seed} {name} {k}") for k, d in enumerate(own)],
             scenario.timing.period,
         )
         for name, own in zip(scenario.roster.names, scenario.roster.devices, strict=True)
@@ -31,10 +33,18 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
     root[scenario.listeners[0]] = 1
     methods, staging = schedule_of(np.arange(n), scenario, solvers), scenario.keys.staging
     given = roster.fleet, roster.devices, methods, staging, scenario.constants
-    wired = scenario.wiring and WiredDispatcher(*given, scenario.wiring)
-    dispatcher = wired or Dispatcher(*given)
-    dispatcher.observe(dispatcher.meters)  # as from bridges that have had no setpoint yet
-    bridges = simulated_bridges(scenario)
+    wired = scenario.wiring and WiredDispatcher(*given, scenario.wiring, scenario.planning)
+    dispatcher, bridges = (
+        wired or Dispatcher(*given, scenario.planning),
+        simulated_bridges(scenario),
+    )
+    stocked = {agent: bridge for agent, bridge in enumerate(bridges) if bridge.keeps_stock}
+    if planner := dispatcher.planner:
+        dispatcher.observe(Meters(None, *np.array([each.measure(0)[:3] for each in bridges]).T))
+        planner.observe({agent: bridge.stock() for agent, bridge in stocked.items()})
+    else:
+        dispatcher.observe(dispatcher.meters)  # as from bridges that have had no setpoint yet
+    baseline = 0.0
     for instant, target in enumerate(targets.tolist()):
         method = dispatcher.method_at(instant)
         network = solvers[method].network
@@ -47,6 +57,10 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                 ledger.note(instant, roster.names[agent], text)
         power, low, high = np.array([measured[:3] for measured in meters.values()]).T
         dispatcher.observe(Meters(instant, power, low, high))
+        stocks = {agent: bridge.stock() for agent, bridge in stocked.items()}
+        if planner:
+            baseline = planner.declared(instant).get(NOW, baseline)
+            planner.observe(stocks)
         for whose, text in dispatcher.events:
             ledger.note(instant, "fleet" if whose is None else roster.names[whose], text)
         dispatcher.events.clear()
@@ -70,6 +84,8 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                     for name, value in dispatcher.details.items()
                 },
                 account=account,
+                stocks=stocks,
+                baseline=baseline,
             )
         )
     for agent in range(n):

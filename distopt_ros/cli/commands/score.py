@@ -12,8 +12,8 @@ from distopt_ros.core import InputError
 from distopt_ros.files.tables.measurements import read_measurements
 from distopt_ros.files.tables.prices import read_price
 from distopt_ros.files.tables.times.stamps import DATE_ORDERS
+from distopt_ros.grid.market.hours import Delivery
 from distopt_ros.grid.market.revenue import revenue_figures
-from distopt_ros.grid.market.scores import tracking_figures
 from distopt_ros.grid.series import filter_meter
 from distopt_ros.report.text import aligned, figure, score_lines
 from distopt_ros.results.summary import FORMAT_VERSION, plain
@@ -49,18 +49,20 @@ def execute(args: argparse.Namespace) -> int:
     metered = filter_meter(data.delivered, data.period) if args.filter_outliers else data.delivered
     baseline = (args.baseline or 0.0) if data.baseline is None else data.baseline
     target, response = data.target - baseline, metered - baseline
-    if data.capacity is not None and (np.ptp(data.capacity) or data.capacity[0] <= 0):
-        raise InputError(f"{args.file}: its capacity must be one value above 0; see --capacity")
-    stated = args.capacity if data.capacity is None else float(data.capacity[0])
+    stated = args.capacity if data.capacity is None else float(data.capacity.max())
+    if data.capacity is not None and (data.capacity.min() < 0 or not stated):
+        raise InputError(
+            f"{args.file}: its capacity must be above 0, or 0 at times; see --capacity"
+        )
     capacity = stated or float(np.abs(target).max())
-    run = (target, response, data.period, capacity)
+    offered = np.full(len(target), capacity) if data.capacity is None else data.capacity
+    run = Delivery(target, response, offered, data.period, shift_precision=args.shift_precision)
     figures = {"format_version": FORMAT_VERSION, "instants": len(target), "period": data.period}
-    figures |= {"capacity": capacity}
-    figures |= tracking_figures(*run, shift_precision=args.shift_precision)
+    figures |= {"capacity": capacity} | run.figures()
     if args.price is not None:
         prices = read_price(args.price)
         prices = replace(prices, mileage_ratio=args.mileage_ratio or prices.mileage_ratio)
-        figures |= revenue_figures(*run, prices, shift_precision=args.shift_precision)
+        figures |= revenue_figures(run.hours(), prices, 24 * float(offered.mean()))
     summary = plain(figures)
     if args.json:
         print(json.dumps(summary, indent=2))

@@ -43,6 +43,8 @@ def read_measurements(
     table = read_table(path, (*TIME_NAMES, *_REQUIRED), sheet=sheet, sheet_option="--sheet")
     columns = {name: table.require(name) for name in _REQUIRED}
     further = {name: table.find(name) for name in optional}
+    if table.find("squared_optimum") is not None:  # A run's own powers count from its baseline.
+        further = {"capacity": table.find("offered")} if "capacity" in optional else {}
     columns |= {n: at for n, at in further.items() if at is not None and any(table.columns[at])}
     table, unused = one_series(table, series, "--series", date_order)
     if unused:
@@ -59,6 +61,9 @@ def read_measurements(
         raise InputError(f"{path}: its times span more than the limit of {MAX_INSTANTS:,} steps")
     period = float(timeline.times[-1] / (instants - 1))
     even = {name: resample(timeline.times, each, instants, period) for name, each in known.items()}
+    if "capacity" in known:  # It changes in steps.
+        rows = np.searchsorted(timeline.times, period * np.arange(instants) + 1e-6) - 1
+        even["capacity"] = known["capacity"][rows]
     return Measurements(period, **even)
 
 

@@ -16,6 +16,8 @@ from distopt_ros.grid.circuits.wiring import OUTWARDS, SIDES, Wiring
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.metering.response import Meters
+from distopt_ros.grid.planning.planner import Planning
+from distopt_ros.grid.planning.rationing import Panel
 from distopt_ros.grid.staging.schemes import Situation, Stage
 from distopt_ros.grid.staging.tiers import StagingConstants
 
@@ -29,11 +31,12 @@ class WiredDispatcher(Dispatcher):
         staging: str,
         constants: StagingConstants,
         wiring: Wiring,
+        planning: Planning | None = None,
     ) -> None:
-        super().__init__(fleet, devices, methods, staging, constants)
+        super().__init__(fleet, devices, methods, staging, constants, planning)
         self.wiring, self.limits, self._ranks = wiring, Limits(wiring), methods[0].setup.rank
         self.guard = Guard(wiring, devices, constants.period, self._ranks)
-        self._parts = Parts(wiring.members, wiring.rests, wiring.tree)
+        self._parts = Parts(wiring.members, wiring.tree)
         self._wired = wiring.wired
         self._staggered = np.array([len(own) > 1 for own in devices])
         self._wish = self.setpoint
@@ -68,7 +71,8 @@ class WiredDispatcher(Dispatcher):
         self._close_stages()
         full = [(stage.final, self._full(plan)) for stage, plan in self._answered()]
         self._was_full = np.any([each for _, each in full] or [self._was_full], axis=0)
-        self._wish, offered = self._draft, np.column_stack(self._offered())
+        self._wish, ends = self._draft, self._offered()
+        offered = np.column_stack([clip(end, *ends) for end in self._allowed or ends])
         # Only the fastest stage says whether a circuit is meant to be full now.
         self._filling = dict(full).get(True, self._filling & converged)
         rooms = self.limits.rooms(instant)
@@ -97,7 +101,12 @@ class WiredDispatcher(Dispatcher):
             *(self.limits.at(instant), self._rooms, prices, shortfalls, self._ranks),
             terms=np.full(n, self._terms),
             own_price=own_price,
-            pivots=np.hstack([wiring.rests, *(plan.pivots for _, plan in self._plans if usable)]),
+            pivots=np.hstack(
+                [
+                    wiring.rests - self._centre[:, None],
+                    *(plan.pivots for _, plan in self._plans if usable),
+                ]
+            ),
             withheld=withheld * deciding,
             withheld_by=by,
         )
@@ -108,13 +117,13 @@ class WiredDispatcher(Dispatcher):
 
     def _stages(self, now: Situation, method: int) -> list[tuple[Stage, Algorithm]]:
         held = np.maximum(self.guard.claims()[0], self.guard.wished)
-        # Agents that are absent are taken to be at rest.
-        absent = self.fallen_back - now.root * self.wiring.fallen_back
+        absent, centre = self._absent(now.root), self._centre[:, None]
         # One staggered group would overshoot for the others, and claim room that it does not use.
         direct = self._staggered & (self.wiring.members @ self._was_full.any(axis=1))
         for stage, plan in super()._stages(now, method):
             assert isinstance(plan, InParts)
-            low, high, plan.pivots = self._windows(stage, now, held)
+            low, high, pivots = self._windows(stage, now, held)
+            plan.rests, plan.pivots = self.wiring.rests - centre, pivots - centre
             plan.rooms, demand = self._rooms, stage.demand + absent
             committed = np.where(direct, 0.0, stage.committed)
             flexible = np.where(direct, 1.0, stage.flexible)
@@ -141,6 +150,15 @@ class WiredDispatcher(Dispatcher):
             pivots[importing] = np.maximum(pivots, high[:, None])[importing]
             pivots[exporting] = np.minimum(pivots, low[:, None])[exporting]
         return low, high, np.where(self._wired[:, None], pivots, low[:, None])
+
+    def _panel(self, first: int, last: int) -> Panel:
+        wiring = self.wiring
+        rests = wiring.rests * OUTWARDS
+        return Panel(wiring.members, wiring.inside, rests, self.limits.rooms(first, last))
+
+    def _absent(self, root: Floats) -> Floats:
+        """They are taken to be at rest."""
+        return self.fallen_back - root * self.wiring.fallen_back
 
     def _surveys(self, instant: int) -> list[Steps[None]]:
         return [*super()._surveys(instant), self.limits.agree(), self.guard.begin(instant)]

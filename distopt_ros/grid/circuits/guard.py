@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Bools, Floats, Ints, Reduce, Steps, clip
+from distopt_ros.core import Bools, Floats, Ints, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
+from distopt_ros.core.requests import summed
 from distopt_ros.grid.circuits.budget import Budget
 from distopt_ros.grid.circuits.exposure import Exposure
 from distopt_ros.grid.circuits.ladder import (
@@ -49,6 +50,8 @@ class Guard:
         self._rounding = {k: each for k in wired if (each := Rounding(devices[k])).stepped}
         self._stepped = np.isin(np.arange(len(ranks)), list(self._rounding))
         self._ranks = ranks.tolist()
+        self._visited = np.array([own[0].traits.visited for own in devices])
+        self._low: Floats = np.zeros(len(ranks))  # the least power that each last offered
         self._granted, self.wished = np.zeros((2, *wiring.reach.shape))
         self._read: int | None = None
         self.metered = not wired  # whether the bridge has been heard
@@ -59,10 +62,12 @@ class Guard:
         self.metered = True
         new, self._read = meters.instant not in (None, self._read), meters.instant
         powers, tolerances = meters.power.tolist(), (4 * noise + _STILL * span).tolist()
-        obeying = (meters.low < meters.high).tolist()
+        # A car that comes or goes moves the meter too, and that shows no command at work.
+        steady = (meters.low == self._low) | ~self._visited
+        obeying, self._low = (meters.low < meters.high).tolist(), meters.low
         for k, exposure in self._exposures.items():
             if new:
-                exposure.observe(powers[k], tolerances[k], obeying[k])
+                exposure.observe(powers[k], tolerances[k], obeying[k] and steady[k])
             elif obeying[k]:
                 exposure.metered = powers[k]
 
@@ -100,7 +105,7 @@ class Guard:
         known[list(self._exposures)] = [each.known for each in self._exposures.values()]
         held = members.T @ claims
         (budget, present), sums = yield from in_lockstep(
-            [self._budget.pool(held, known, rooms), _sum(np.array([settled, meanwhile]))]
+            [self._budget.pool(held, known, rooms), summed(np.array([settled, meanwhile]))]
         )
         slack = 1e-12 * np.minimum(np.abs(rooms), wiring.greatest) + 1e-10
         heights = greatest_height(sums[0], rooms, slack), greatest_height(sums[1], budget, slack)
@@ -164,8 +169,3 @@ class Guard:
             else:
                 confined[k] = setpoints[k]
         return confined
-
-
-def _sum(values: Floats) -> Steps[Floats]:
-    totals = yield Reduce(sum=values.reshape(1, -1))
-    return np.asarray(totals.sum.reshape(values.shape))

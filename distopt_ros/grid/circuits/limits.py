@@ -32,12 +32,12 @@ class Limits:
     def at(self, instant: int) -> Floats:
         return self._overruled(bisect_right(self._starts, instant) - 1)
 
-    def rooms(self, instant: int) -> Floats:
-        """A planned cut is heeded early, so that slow devices have come down by then."""
-        wiring, now = self._wiring, bisect_right(self._starts, instant)
+    def rooms(self, first: int, last: int = 0) -> Floats:
+        """The least in these instants. A planned cut is heeded early, so that devices come down."""
+        wiring, now, last = self._wiring, bisect_right(self._starts, first), max(first, last)
         rooms = wiring.rooms(self._overruled(now - 1))
-        for k in range(now, bisect_right(self._starts, instant + wiring.lead.max())):
-            near = (self._starts[k] <= instant + wiring.lead)[:, None]
+        for k in range(now, bisect_right(self._starts, last + wiring.lead.max())):
+            near = (self._starts[k] <= last + wiring.lead)[:, None]
             rooms = np.where(near, np.minimum(rooms, wiring.rooms(self._overruled(k))), rooms)
         return rooms
 

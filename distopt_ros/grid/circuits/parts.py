@@ -5,8 +5,6 @@ That is a plain problem with rows, once each agent is cut in three at two pivots
 them counts against its circuits' import, and the part above against their export.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from distopt_ros.core import Bools, Cost, Fleet, Floats, Ints, Steps, clip
@@ -21,7 +19,7 @@ _MOST_SUMS = 40  # of an instant; what is left of it goes to the guard
 class Parts:
     """The rows are every circuit's import, and then every circuit's export."""
 
-    def __init__(self, members: Bools, rests: Floats, tree: Ints | None = None) -> None:
+    def __init__(self, members: Bools, tree: Ints | None = None) -> None:
         (n, count), nesting = members.shape, None
         columns = np.zeros((3 * n, 2 * count))
         columns[:n, :count] = columns[-n:, count:] = members
@@ -37,15 +35,15 @@ class Parts:
                 np.r_[zones, np.full(n, OUTSIDE), exporting[1]],
             )
         self._none = np.full(count, np.inf)
-        origin = np.r_[rests[:, 0], np.zeros(n), rests[:, 1]]
-        self.rows = Rows(columns, self._none, self._none, (), origin, nesting)
+        self.rows = Rows(columns, self._none, self._none, (), np.zeros(3 * n), nesting)
         self._costs: tuple[Cost, Cost] | None = None
 
-    def fleet(self, window: Fleet, pivots: Floats, rooms: Floats) -> Fleet:
+    def fleet(self, window: Fleet, rests: Floats, pivots: Floats, rooms: Floats) -> Fleet:
         if self._costs is None or self._costs[0] is not window.cost:
             self._costs = window.cost, window.cost.select(np.tile(np.arange(len(window)), 3))
         low, high = -np.concatenate([rooms[:, 0], self._none]), np.append(self._none, rooms[:, 1])
-        rows = replace(self.rows, low=low, high=high)
+        origin = np.concatenate([rests[:, 0], np.zeros(len(rests)), rests[:, 1]])
+        rows = Rows(self.rows.columns, low, high, (), origin, self.rows.nesting)
         return Fleet(self._costs[1], cut(window.p_min, pivots), cut(window.p_max, pivots), rows)
 
 
@@ -60,7 +58,7 @@ def joined(parts: Floats, pivots: Floats) -> Floats:
 
 
 class InParts(Algorithm):
-    """Set `pivots` and `rooms` before each `solve`."""
+    """Set `rests`, `pivots` and `rooms` before each `solve`."""
 
     def __init__(self, name: str, setup: Setup, parts: Parts) -> None:
         super().__init__(setup)
@@ -68,12 +66,12 @@ class InParts(Algorithm):
         inner = row_form(name, parts.rows.nesting)(setup)
         assert isinstance(inner, WithinRows)
         self.inner = inner
-        self.pivots = self.rooms = np.empty((0, 2))
+        self.rests = self.pivots = self.rooms = np.empty((0, 2))
 
     def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
         inner, pivots, self.details = self.inner, self.pivots, {}
         inner.power, answer = cut(self.power, pivots), None
-        whole = self._parts.fleet(fleet, pivots, self.rooms)
+        whole = self._parts.fleet(fleet, self.rests, pivots, self.rooms)
         steps = inner.solve(whole, demand + pivots.sum(axis=1))
         for _ in range(_MOST_SUMS):
             try:

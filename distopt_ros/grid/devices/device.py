@@ -2,11 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from distopt_ros.core import InputError
+from distopt_ros.grid.devices.stock import Car, Stay
 from distopt_ros.grid.devices.types import DeviceType, traits_of
 
 SIMULATED, AUTO = "simulated", "auto"
@@ -14,7 +16,7 @@ LONGEST = 3600  # s, of a delay or an update period
 _UNSTATED_DELAY = 10.0  # s that any device may take beyond four times its entry's delay
 
 
-def _key(default: float, most: float, meaning: str, least: float = 0) -> Any:
+def _key(default: float | None, most: float, meaning: str, least: float = 0) -> Any:
     """A field that is also a key of a scenario's device; the schema takes it from here."""
     return field(default=default, metadata={"description": meaning, "ge": least, "le": most})
 
@@ -41,6 +43,12 @@ class Device:
     groups: int | str = 1  # or AUTO; any other number has been split into devices
     actual: Mapping[str, float] = field(default_factory=dict)  # of a simulated or emulated one
     fallback: float | None = None  # kW that each charger draws when released, if not its baseline
+    efficiency: float = _key(1.0, 1, "Of a round trip through its store.", least=0.01)
+    target_charge: float | None = _key(None, 1, "The state of charge that the baseline restores.")
+    max_power: float = _key(0.0, 1e6, "The most kW that a station gives its car.")
+    min_power: float = _key(0.0, 1e6, "The least kW that it gives, unless it is off.")
+    stations: Sequence[str] = ()  # their names in the sessions
+    stays: Sequence[Stay] | None = None  # of its simulated or emulated cars
 
     @property
     def traits(self) -> DeviceType:
@@ -55,6 +63,11 @@ class Device:
         return (self.p_max - self.p_min) / self.count
 
     @property
+    def storage(self) -> float:
+        """The kWh that the group stores and can give back."""
+        return 0.0 if self.traits.switched or self.traits.throttled else self.energy * self.count
+
+    @property
     def baseline_draw(self) -> float:
         """The kW that the group draws from the grid at a setpoint of zero."""
         is_load = self.traits.switched or self.traits.throttled
@@ -63,12 +76,12 @@ class Device:
     @property
     def rest(self) -> float:
         """Its power while nobody commands it."""
-        return self.clamp(0.0) if self.fallback is None else self.fallen_back
+        return self.clamp(self.fallen_back)
 
     @property
     def fallen_back(self) -> float:
         if self.fallback is None:
-            return 0.0
+            return self.p_min if self.traits.visited else 0.0
         return self.clamp(self.baseline_draw - self.count * self.fallback)
 
     @property
@@ -87,19 +100,48 @@ class Device:
         return Cadence(round(self.delay / period), every, round(self.phase / period) % every)
 
     def as_entered(self) -> "Device":
-        """All that its agent is told: not how it really behaves, nor how it is reached."""
-        told = not self.actual and self.driver == SIMULATED
-        return self if told else replace(self, actual={}, driver=SIMULATED, settings={})
+        """All that its agent is told: not how it or its cars behave, nor how it is reached."""
+        if not self.actual and self.driver == SIMULATED and self.stays is None:
+            return self
+        return replace(self, actual={}, driver=SIMULATED, settings={}, stays=None)
 
 
-def check_fallback(device: Device) -> None:
-    if device.fallback is None:
-        return
-    if not device.traits.throttled:
-        raise InputError("only a charger has a fallback; other devices return to their baseline")
-    most = (device.baseline_draw - device.p_min) / device.count
-    if not device.min_rate <= device.fallback <= most + 1e-9:
-        raise InputError(f"fallback must be from min_rate, {device.min_rate:g}, to {most:g} kW")
+def check_keys(device: Device, blaming: Callable[[str], Any] = nullcontext) -> None:
+    """Refuse keys that do not fit its type or each other, within `blaming` of the key."""
+
+    def require(holds: object, key: str, cause: str) -> None:
+        with blaming(key):
+            if not holds:
+                raise InputError(f"{key} {cause}")
+
+    visited, least, most = device.traits.visited, device.min_power, device.max_power
+    for key in ("max_power", "min_power", "stations", "stays"):
+        require(visited or not getattr(device, key), key, "is for the type charger")
+    if visited:
+        require(
+            most > 0 and most >= least, "max_power", f"must be above 0, and min_power's {least:g}"
+        )
+        for key in ("min_rate", "energy"):
+            require(not getattr(device, key), key, "is not for the type charger")
+        require(device.groups == 1, "groups", "is not for the type charger")
+        require(device.p_max == 0, "p_max", "of a charger must be 0")
+        whole = -most * device.count
+        require(math.isclose(device.p_min, whole), "p_min", f"of these chargers must be {whole:g}")
+        free = dict.fromkeys(range(device.count), -math.inf)
+        for stay in sorted(device.stays or (), key=lambda stay: (stay.arrival, stay.departure)):
+            fits = free.get(stay.station, math.inf) <= stay.arrival <= stay.departure
+            require(fits, "stays", f"has one at {stay.arrival:g} s with no time or no free station")
+            free[stay.station] = stay.departure
+    stores = "is for a device that has an energy, and can give it back"
+    require(device.target_charge is None or device.storage, "target_charge", stores)
+    require(device.efficiency == 1 or device.energy, "efficiency", "needs an energy")
+    if (fallback := device.fallback) is not None:
+        others = "is refused: only a charger has a fallback, and other devices have their baseline"
+        require(device.traits.throttled, "fallback", others)
+        most = (device.baseline_draw - device.p_min) / device.count
+        span = f"must be from min_rate, {device.min_rate:g}, to {most:g} kW"
+        require(device.min_rate <= fallback <= most + 1e-9, "fallback", span)
+        require(not 0 < fallback < least, "fallback", f"must be 0, or at least {least:g} kW")
 
 
 def steps_within_limits(device: Device, baseline: float) -> tuple[int, int]:
@@ -168,6 +210,14 @@ class Driver(ABC):
 
     @abstractmethod
     def read(self, now: float) -> Reading: ...
+
+    def read_charge(self, now: float) -> float | None:
+        """The state of charge from 0 to 1, as of the last `read`; None if it is not known."""
+        return None
+
+    def read_cars(self, now: float) -> Sequence[Car]:
+        """Those that are plugged in, as of the last `read`."""
+        return ()
 
     def begin_close(self) -> None:  # noqa: B027
         """`close` will follow, but perhaps only once other drivers have closed."""

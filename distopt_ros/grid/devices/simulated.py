@@ -20,7 +20,7 @@ class SimulatedDevice(Driver):
         self.charge = device.charge
         self.delay = device.actual.get("delay", device.delay)
         self._turns = Turns(device) if device.takes_turns else None
-        self._power = self._rest = device.rest
+        self.power = self._rest = device.rest  # kW, whatever the meter says
         # Units that take turns move apart; any other group moves as one part.
         parts = device.count if self._turns else 1
         self._parts = self._targets = self._told = self._resting = [self._rest / parts] * parts
@@ -54,13 +54,16 @@ class SimulatedDevice(Driver):
         self._advance(now)
         device = self.device
         low, high, fault = self._range()
-        power = min(max(self._power, low), high)
+        power = min(max(self.power, low), high)
         if device.noise or device.spikes:
             draws = self._draws("meter", now)
             power += draws.gauss(0, device.noise)
             if draws.random() < device.spikes:
                 power -= draws.uniform(15, 30)
         return Reading(power, low, high, fault)
+
+    def read_charge(self, now: float) -> float | None:
+        return self.charge if self.device.energy else None
 
     def _draws(self, purpose: str, now: float) -> random.Random:
         """Tied to the time, so that it does not matter how often a bridge reads."""
@@ -90,7 +93,7 @@ class SimulatedDevice(Driver):
             self._run_until(time)
             self._targets = targets
             if self._ramp == math.inf:
-                self._parts, self._power = targets, sum(targets)
+                self._parts, self.power = targets, sum(targets)
         self._run_until(now)
 
     def _run_until(self, now: float) -> None:
@@ -100,7 +103,8 @@ class SimulatedDevice(Driver):
             most = self._ramp * (self._time - since)
             pairs = zip(self._parts, self._targets, strict=True)
             self._parts = [min(max(target, part - most), part + most) for part, target in pairs]
-            self._power = sum(self._parts)
+            self.power = sum(self._parts)
         if device.energy and now > since:
-            drawn = (device.baseline_draw - self._power) * (now - since) / 3600
+            drawn = (device.baseline_draw - self.power) * (now - since) / 3600
+            drawn *= device.efficiency ** math.copysign(0.5, drawn)  # Half the loss is each way.
             self.charge = min(max(self.charge + drawn / (device.energy * device.count), 0.0), 1.0)

@@ -9,12 +9,13 @@ class DeviceType(NamedTuple):
     defaults: Mapping[str, float] = {}  # of a device's keys
     switched: bool = False  # each unit is a load that is either on or off
     throttled: bool = False  # each unit is a load that can be slowed or paused, but not reversed
+    visited: bool = False  # cars come and go; its power is its whole power, with no fixed baseline
     step: float = 0.0  # kW between the draws that a group can take
     unlimited: bool = False  # when simulated it has no limits, so that its agent's can be widened
 
 
 IDEAL, MIXED = "ideal", "mixed"  # the default, and an agent whose devices differ in type
-# The defaults are those of the field test's last trial. Energies are ours: the thesis gives none.
+# The defaults are those of the field test's last trial, but for energies and for `charger`.
 DEVICE_TYPES = {
     IDEAL: DeviceType("Ideal devices", unlimited=True),
     "ahu": DeviceType("Air handlers", {"update_period": 60, "delay": 105}, switched=True),
@@ -26,6 +27,12 @@ DEVICE_TYPES = {
     ),
     "v2g": DeviceType("V2G chargers", {"update_period": 1, "delay": 3, "energy": 40}),
     "battery": DeviceType("Batteries", {"update_period": 20, "delay": 0, "energy": 10}),
+    "charger": DeviceType(
+        "Charging stations",
+        {"update_period": 10, "delay": 4, "max_power": 7.2, "min_power": 1.4},
+        throttled=True,
+        visited=True,
+    ),
 }
 
 

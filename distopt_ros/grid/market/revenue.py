@@ -1,15 +1,13 @@
 """What the regulation market would pay."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from distopt_ros.core import Floats
-from distopt_ros.grid.market.scores import LOWEST_PAID_SCORE, pjm_score
-
-_HOUR = 3600.0
+from distopt_ros.grid.market.hours import ScoredHour
+from distopt_ros.grid.market.offer import HOUR
+from distopt_ros.grid.market.scores import LOWEST_PAID_SCORE, ratio
 
 
 @dataclass(frozen=True)
@@ -29,28 +27,21 @@ def hourly_credit(megawatts: float, score: float, prices: Prices) -> float:
 
 
 def revenue_figures(
-    target: Floats,
-    response: Floats,
-    period: float,
-    capacity: float,
-    prices: Prices,
-    *,
-    shift_precision: bool = False,
+    hours: Sequence[ScoredHour], prices: Prices, daily_kwh: float | None = None
 ) -> dict[str, Any]:
-    """Dollars, scoring each hour by itself; None if the run is too short to score."""
-    hours = len(target) * period / _HOUR
-    # A last stretch too short to score joins the hour before it.
-    cuts = [round(hour * _HOUR / period) for hour in range(1, math.ceil(hours - 1 / 6))]
-    earned = scored = 0.0
-    for wanted, given in zip(np.split(target, cuts), np.split(response, cuts), strict=True):
-        score = pjm_score(wanted, given, period, capacity, shift_precision=shift_precision).total
-        if not math.isnan(score):
-            earned += len(wanted) * hourly_credit(capacity / 1000, score, prices)
-            scored += len(wanted)
-    spans = {"revenue": hours, "revenue_per_hour": 1, "revenue_per_day": 24}
-    spans["revenue_per_year"] = 24 * 365
+    """Dollars; None if no hour can be scored. By default the same is on offer all day."""
+    earned = scored = offered = length = 0.0
+    for hour in hours:
+        part = hour.seconds / HOUR
+        offered, length = offered + part * hour.capacity, length + part
+        if not math.isnan(hour.pjm_score):
+            earned += part * hourly_credit(hour.capacity / 1000, hour.pjm_score, prices)
+            scored += part * hour.capacity
+    daily = daily_kwh or 24 * ratio(offered, length)
+    kwh = {"revenue": offered, "revenue_per_hour": ratio(offered, length), "revenue_per_day": daily}
+    kwh["revenue_per_year"] = 365 * daily
     return {
-        **{name: earned / scored * span if scored else None for name, span in spans.items()},
+        **{name: earned / scored * sold if scored else None for name, sold in kwh.items()},
         "capability_price": prices.capability,
         "performance_price": prices.performance,
         "mileage_ratio": prices.mileage_ratio,

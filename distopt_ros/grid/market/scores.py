@@ -129,10 +129,10 @@ def pjm_score(
 
 
 def pjm_2025_intervals(
-    target: Floats, response: Floats, period: float, capacity: float
+    target: Floats, response: Floats, period: float, capacity: float, opening: bool = True
 ) -> tuple[Floats, Floats]:
     """PJM's rule since October 2025: each five minutes' score, and its share of the scored time."""
-    a, b = (_every_ten_seconds(each, period)[_UNSCORED_2025:] for each in (target, response))
+    a, b = (_every_ten_seconds(x, period)[_UNSCORED_2025 * opening :] for x in (target, response))
     scores, lengths = [], []
     for start in range(0, len(a) if capacity > 0 else 0, _WINDOW):
         wanted = a[start : start + _WINDOW]

@@ -26,6 +26,7 @@ class Situation(NamedTuple):
     low: Floats  # its limits, narrowed to what the devices offer
     high: Floats
     measured: Floats
+    baseline: Floats  # each agent's share of the fleet's
 
 
 class Stage(NamedTuple):
@@ -135,7 +136,7 @@ class DelayAware(Scheme):
         start = np.where(member, response.learner.delay, speed.delay)
         committed, flexible, error = response.outlook(start, speed.every)
         deciding = member & response.book.due()
-        rest = clip(np.zeros_like(now.low), now.low, now.high)
+        rest = clip(now.baseline, now.low, now.high)
         kept_free = self.constants.reserve * (slower < 0)
         ends = (
             clip(committed + flexible * (limit + kept_free * (rest - limit)), now.low, now.high)

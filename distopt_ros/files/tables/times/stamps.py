@@ -108,6 +108,19 @@ def date_in(cell: str) -> str | None:
     return match["date"] if (match := _match(cell)) else None
 
 
+def offset_in(cell: str) -> float | None:
+    """The seconds by which a stamp's zone is ahead of UTC, if it names one."""
+    match = _match(cell)
+    return _offset(match) if match and (match["zone"] or match["offset"]) else None
+
+
+def as_stamp(seconds: float, with_seconds: bool = False) -> str:
+    """The reverse of `parse_stamps`. A whole minute needs no seconds."""
+    day, clock = divmod(round(seconds), 86_400)
+    text = f"{date_of(day)} {clock // 3600:02}:{clock // 60 % 60:02}"
+    return text + f":{clock % 60:02}" * bool(with_seconds or clock % 60)
+
+
 def day_number(date: str, order: str) -> int | None:
     first, second, third = re.findall(r"\d+|[a-z]+", date)
     if first.isdigit() and (len(first) == 4 or (order == "ymd" and len(third) == 2)):
@@ -145,10 +158,14 @@ def _clock_seconds(match: re.Match[str]) -> float:
     hour = int(match["hour"])
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "pm")
-    hour += 24 * int(match["days"] or 0) - _ZONES.get(match["zone"], 0)
-    seconds = hour * 3600 + int(match["minute"]) * 60
+    seconds = (hour + 24 * int(match["days"] or 0)) * 3600 + int(match["minute"]) * 60
+    return seconds - _offset(match) + float((match["second"] or "0").replace(",", "."))
+
+
+def _offset(match: re.Match[str]) -> int:
+    seconds = 3600 * _ZONES.get(match["zone"], 0)
     if offset := match["offset"]:
         digits = offset[1:].replace(":", "")
         hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
-        seconds -= int(offset[0] + "1") * (int(hours) * 3600 + int(minutes) * 60)
-    return seconds + float((match["second"] or "0").replace(",", "."))
+        seconds += int(offset[0] + "1") * (int(hours) * 3600 + int(minutes) * 60)
+    return seconds

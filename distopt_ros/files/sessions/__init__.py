@@ -1,0 +1,1 @@
+"""Files of charging sessions: a table, or ACN-Data's export."""

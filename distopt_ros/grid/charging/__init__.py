@@ -1,0 +1,1 @@
+"""Stations whose cars come and go. docs/cars.md gives the rules and their reasons."""

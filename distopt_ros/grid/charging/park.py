@@ -1,0 +1,70 @@
+"""The driver of any group of stations: a subclass only reads its sockets and sets their ceilings."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from distopt_ros.grid.charging.appetite import Appetite
+from distopt_ros.grid.charging.sharing import Sharing
+from distopt_ros.grid.devices import Car, Device, Driver, Reading
+
+
+class Socket(NamedTuple):
+    drawn: float  # kW
+    arrival: float | None = None  # of its car, if it has one
+    stated_departure: float = math.nan
+    requested_kwh: float = math.nan
+    charged_kwh: float = 0.0
+    full: bool = False  # the car says so
+    steered: bool = True  # False while it takes no ceiling
+
+
+class CarPark(Driver):
+    """A station with no car to serve gets a ceiling of 0, so a new car waits for its share."""
+
+    def __init__(self, device: Device) -> None:
+        self.device, self._sharing = device, Sharing(device)
+        self._ceilings = self._resting = [-device.rest / device.count] * device.count
+        self._appetites: dict[tuple[int, float], Appetite] = {}
+        self._cars: list[Car] = []
+        self._fixed = 0.0  # kW of the stations that are not steered
+
+    @abstractmethod
+    def sockets(self, now: float) -> Mapping[int, Socket]:
+        """By station. One that is empty, steered and draws nothing may be left out."""
+
+    @abstractmethod
+    def limit(self, ceilings: Sequence[float] | None, now: float) -> None:
+        """kW for each station; None releases them."""
+
+    def command(self, power: float, now: float) -> None:
+        """Shared among the cars of the last reading, which a bridge has just taken."""
+        shares = self._sharing.split(max(-power - self._fixed, 0.0), self._cars, now)
+        self._ceilings = [shares.get(k, 0.0) for k in range(self.device.count)]
+        self.limit(self._ceilings, now)
+
+    def release(self, now: float) -> None:
+        self._ceilings = self._resting
+        self.limit(None, now)
+
+    def read(self, now: float) -> Reading:
+        known, self._appetites, self._cars = self._appetites, {}, []
+        total = wanted = self._fixed = 0.0
+        for k, (drawn, arrival, *said, full, steered) in self.sockets(now).items():
+            total, most = total + drawn, 0.0
+            if not steered:
+                self._fixed += drawn
+            if arrival is None:
+                continue
+            if steered and not full:
+                appetite = self._appetites[k, arrival] = known.get((k, arrival)) or Appetite(
+                    self.device
+                )
+                appetite.observe(drawn, self._ceilings[k], now)
+                wanted, most = wanted + appetite.most, appetite.most
+            self._cars.append(Car(k, arrival, *said, most))  # type: ignore[call-arg]
+        return Reading(0.0 - total, 0.0 - wanted - self._fixed, 0.0 - self._fixed)
+
+    def read_cars(self, now: float) -> Sequence[Car]:
+        return self._cars

@@ -1,0 +1,34 @@
+"""The energy behind an agent's devices. Times are in seconds on the signal's clock."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+@dataclass(frozen=True)
+class Stay:
+    """One visit of a simulated car. `departure` and `delivered_kwh` are the car's secret."""
+
+    station: int  # counts from 0 within its device
+    arrival: float
+    departure: float
+    delivered_kwh: float  # it stops drawing once it has this
+    stated_departure: float | None = None
+    requested_kwh: float | None = None
+
+
+class Car(NamedTuple):  # as in msg/Car.msg
+    """All that a station knows of the car at it. What the driver did not say is NaN."""
+
+    station: int
+    arrival: float
+    stated_departure: float
+    requested_kwh: float
+    charged_kwh: float
+    most: float  # kW that it would take; 0 once it has finished
+
+
+class Stock(NamedTuple):  # as in msg/Stock.msg
+    time: float = 0.0
+    charge: float = math.nan  # from 0 to 1
+    cars: tuple[Car, ...] = ()

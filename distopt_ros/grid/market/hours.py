@@ -1,0 +1,63 @@
+"""A run's figures over the time that is on offer, and hour by hour."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distopt_ros.core import Floats
+from distopt_ros.grid.market.offer import HOUR
+from distopt_ros.grid.market.scores import pjm_2025_intervals, pjm_score, ratio, tracking_figures
+
+_SHORTEST = 600.0  # s that can be scored
+
+
+class ScoredHour(NamedTuple):
+    time: float  # s from the run's start
+    seconds: float
+    capacity: float
+    pjm_score: float
+    pjm_2025_score: float
+
+
+class Delivery(NamedTuple):
+    """Deviations from the baseline. An instant with no capacity on offer is not scored."""
+
+    target: Floats
+    response: Floats
+    capacity: Floats
+    period: float
+    time: float = 0.0  # of the first instant, from the run's start
+    clock: float = 0.0  # s after midnight at the run's start
+    shift_precision: bool = False
+
+    def figures(self) -> dict[str, Any]:
+        """Of the offered instants end to end, each as a part of its own capacity."""
+        sold, peak = self.capacity > 0, float(self.capacity.max(initial=0))
+        scale = peak / self.capacity[sold]
+        series = self.target[sold] * scale, self.response[sold] * scale
+        return tracking_figures(*series, self.period, peak, shift_precision=self.shift_precision)
+
+    def hours(self) -> list[ScoredHour]:
+        """Cut at each hour of the clock, and where the capacity changes."""
+        hours: list[ScoredHour] = []
+        for first, end in pairwise(self._cuts()):
+            if capacity := float(self.capacity[first]):
+                run = self.target[first:end], self.response[first:end], self.period, capacity
+                retired = pjm_score(*run, shift_precision=self.shift_precision).total
+                scores, shares = pjm_2025_intervals(*run, opening=not hours)
+                span = self.time + first * self.period, (end - first) * self.period
+                hours.append(
+                    ScoredHour(*span, capacity, retired, ratio(scores @ shares, shares.sum()))
+                )
+        return hours
+
+    def _cuts(self) -> list[int]:
+        """A stretch that is too short to score joins the hour beside it."""
+        cuts, period, offset = [0], self.period, self.clock + self.time
+        changes = (np.flatnonzero(np.diff(self.capacity)) + 1).tolist()
+        for first, end in pairwise([0, *changes, len(self.capacity)]) if len(self.capacity) else ():
+            since, until = offset + first * period + _SHORTEST, offset + end * period - _SHORTEST
+            within = range(int(since // HOUR) + 1, int(np.ceil(until / HOUR)))
+            cuts += [*(round((hour * HOUR - offset) / period) for hour in within), end]
+        return sorted(set(cuts))

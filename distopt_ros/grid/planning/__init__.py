@@ -1,0 +1,1 @@
+"""The baseline that a fleet declares. docs/baselines.md gives the rules and their reasons."""

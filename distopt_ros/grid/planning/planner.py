@@ -1,0 +1,169 @@
+"""Agrees on the fleet's baseline for each block of time, and on every agent's share of it.
+
+It is given needs, limits and the offer. It never sees the reference or a meter's power, so the
+baseline cannot follow the tracking error.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distopt_ros.core import FAR, Fleet, Floats, Ints, Reduce, Steps, clip
+from distopt_ros.core.lockstep import in_lockstep
+from distopt_ros.core.requests import summed
+from distopt_ros.grid.circuits.wiring import OUTWARDS
+from distopt_ros.grid.devices import Device, Stock
+from distopt_ros.grid.market.offer import Offer
+from distopt_ros.grid.planning.needs import Need, Stores, car_needs
+from distopt_ros.grid.planning.rationing import Panel, Rationing
+from distopt_ros.grid.staging.tiers import StagingConstants
+
+BLOCK, NOTICE = 300.0, 30.0  # s: a baseline's length, and by how much it is declared ahead
+PREFIX = "baseline."  # of the details of a report
+NOW, NEXT = PREFIX + "now", PREFIX + "next"
+_MOST_LEAN = 1000  # ranges of its agent; more would cost digits
+
+
+@dataclass(frozen=True)
+class Planning:
+    """The fleet-wide constants."""
+
+    offer: Offer
+    beta: float
+    price: float  # what a store that is most of the way to an end would pay to get away from it
+    grain: float  # kW, the greatest of the chargers' least powers
+
+
+class _Block(NamedTuple):
+    total: float  # kW, as declared
+    shares: Floats
+    low: Floats  # the window within which each agent may follow the signal
+    high: Floats
+    rooms: Floats  # that it was planned within
+    restoring: list[Need]
+    cars: list[frozenset[tuple[int, float]]]
+
+
+class Planner:
+    """Call `survey` and then `plan` in each instant. Either may be abandoned at any yield."""
+
+    def __init__(
+        self,
+        planning: Planning,
+        constants: StagingConstants,
+        devices: Sequence[Sequence[Device]],
+        ranks: Ints,
+    ) -> None:
+        self._planning, self._constants, self._ranks = planning, constants, ranks.tolist()
+        self._parks = {k: own[0] for k, own in enumerate(devices) if own[0].traits.visited}
+        self._stores, self._stocks = Stores(devices), [Stock()] * len(devices)
+        self._charges = np.full(len(devices), np.nan)
+        self._cars = [frozenset[tuple[int, float]]()] * len(self._parks)
+        self._blocks: dict[int, _Block] = {}
+        self._due: dict[int, float | None] = {}  # to be planned, with any total that must stand
+
+    def observe(self, stocks: dict[int, Stock]) -> None:
+        for agent, stock in stocks.items():
+            self._stocks[agent], self._charges[agent] = stock, stock.charge
+        self._cars = [
+            frozenset(car[:2] for car in self._stocks[k].cars if car.most) for k in self._parks
+        ]
+
+    def declared(self, instant: int) -> dict[str, float]:
+        named = zip((NOW, NEXT), self._numbers(instant), strict=False)
+        return {name: self._blocks[k].total for name, k in named if k in self._blocks}
+
+    def block(self, instant: int) -> _Block:
+        return self._blocks[self._numbers(instant)[0]]
+
+    def lean(self, fleet: Fleet) -> Floats:
+        """The kW by which each agent would rather be off its share, so as to keep off an end."""
+        lean, agents = np.zeros(len(fleet)), self._stores.agents
+        if agents.size:
+            curvature = fleet.cost.hessian(lean)[agents]
+            most = _MOST_LEAN * (fleet.p_max - fleet.p_min)[agents]
+            price = self._planning.price * self._stores.eagerness(self._charges)
+            lean[agents] = clip(price / curvature, -most, most)
+        return lean
+
+    def survey(self, instant: int) -> Steps[None]:
+        """One sum finds the blocks that some agent lacks, or that its cars have outdated."""
+        numbers = self._numbers(instant)
+        self._blocks = {k: self._blocks[k] for k in numbers if k in self._blocks}
+        rows = [
+            (0, block.cars != self._cars, block.total, -block.total)
+            if (block := self._blocks.get(k))
+            else (1, 0, -FAR, -FAR)
+            for k in numbers
+        ]
+        totals = yield Reduce(max=np.array(rows, dtype=float).reshape(1, -1))
+        self._due = {}
+        for k, row in zip(numbers, totals.max.reshape(-1, 4).tolist(), strict=True):
+            lacking, outdated, most, least = row
+            if outdated or most != -least:
+                self._due[k] = None
+            elif lacking:  # An agent that restarts must not move the baseline.
+                self._due[k] = most
+
+    def plan(
+        self, instant: int, offered: Floats, panel: Callable[[int, int], Panel], absent: Floats
+    ) -> Steps[None]:
+        """`panel` is given a first and a last instant. `absent` adds up to the absent's power."""
+        period, clock = self._constants.period, self._planning.offer.clock
+        for number, standing in self._due.items():
+            first, end = (
+                math.ceil((k * BLOCK - clock) / period - 1e-6) for k in (number, number + 1)
+            )
+            instants = max(first, instant), max(end - 1, first, instant)
+            known = self._blocks.get(number)
+            restoring = known.restoring if known else self._stores.needs(self._charges, *offered)
+            block = yield from self._share(restoring, offered, panel(*instants), instants, absent)
+            self._blocks[number] = block if standing is None else block._replace(total=standing)
+
+    def _numbers(self, instant: int) -> list[int]:
+        """Of the block in force, and of the next if it is time to declare that."""
+        period = self._constants.period
+        time = self._planning.offer.clock + instant * period + 1e-6
+        return sorted({int(time // BLOCK), int((time + max(NOTICE, period)) // BLOCK)})
+
+    def _share(
+        self,
+        restoring: list[Need],
+        offered: Floats,
+        panel: Panel,
+        instants: tuple[int, int],
+        absent: Floats,
+    ) -> Steps[_Block]:
+        cars, needs, n = self._cars, list(restoring), len(self._stocks)
+        for k, device in self._parks.items():
+            if offered[0, k] < offered[1, k]:
+                needs += car_needs(k, self._ranks[k], device, self._stocks[k])
+        owed, kept = np.zeros(2), np.zeros(n)
+        for need in needs:
+            owed[need.side] += need.owed
+            kept[need.agent] += need.kept
+        reach = np.array([offered[0], np.minimum(offered[1], np.where(kept, -kept, np.inf))])
+        reach *= OUTWARDS[:, None]
+        uses = np.column_stack([panel.use(reach[side], side) for side in (0, 1)])
+        rationing = Rationing(needs, panel, self._planning.grain)
+        own = np.vstack([uses, reach.sum(axis=1), owed, np.full(2, absent.sum())])
+        sums, totals = yield from in_lockstep([rationing.trial(), summed(own)])
+        (reached, owed, (away, _)), wished = totals[-3:], sums[:, 0, -1, -1]
+        spare = reached - panel.overflow(totals[:-3]) - self._asked(*instants)
+        total = yield from rationing.run(sums, np.maximum(spare + wished[::-1], owed))
+        shares, (low, high) = rationing.shares, np.outer(OUTWARDS * np.inf, np.ones(n))
+        for k, device in self._parks.items():
+            # Only a plan starts or stops an agent's last car, since that takes a whole least power.
+            low[k] = -np.inf if shares[k] else 0.0
+            high[k] = max(shares[k], -max(kept[k], device.min_power))
+        return _Block(total + away, shares, low, high, panel.rooms, restoring, cars)
+
+    def _asked(self, first: int, last: int) -> Floats:
+        """The most kW that the signal may ask for on each side."""
+        constants, offer = self._constants, self._planning.offer
+        times = constants.period * np.arange(first, last + 1.0)
+        capacity = offer.capacity(times).max() if offer.spans else constants.capacity
+        return np.asarray(constants.middle * OUTWARDS + self._planning.beta * capacity)

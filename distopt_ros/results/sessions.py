@@ -1,0 +1,151 @@
+"""The cars' sessions: what the stations saw of them, against what the simulated cars needed."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from distopt_ros.files.atomic import replacing
+from distopt_ros.files.tables.times.stamps import as_stamp
+from distopt_ros.grid.devices import Car, Stay
+from distopt_ros.grid.market.scores import ratio
+from distopt_ros.results.rows import Row
+
+if TYPE_CHECKING:
+    from distopt_ros.results.model import Overview, Results
+
+HEADINGS = ("station", "arrival", "departure", "charged_kwh")
+SERVED = 0.95  # of its need
+
+
+@dataclass(frozen=True)
+class Session:
+    """Times are in seconds from the run's start. None is not known."""
+
+    station: str
+    arrival: float
+    departure: float | None
+    charged_kwh: float
+    requested_kwh: float | None
+    needed_kwh: float | None  # of a stay that the run cuts, in proportion
+
+    @property
+    def met_kwh(self) -> float:
+        return min(self.charged_kwh, self.needed_kwh or 0.0)
+
+
+@dataclass
+class _Seen:
+    car: Car
+    first: float
+    last: float
+    charged_kwh: float = 0.0
+
+
+class SessionLog:
+    """A subscriber of the ledger."""
+
+    def __init__(self, overview: Overview) -> None:
+        self._overview, self._end = overview, 0.0
+        self._seen: dict[int, dict[tuple[int, float], _Seen]] = defaultdict(dict)
+        self._heard: dict[int, float] = {}  # when each agent's bridge last was
+
+    def __call__(self, row: Row) -> None:
+        self._end = time = row.time
+        for agent, stock in row.stocks.items():
+            known, self._heard[agent] = self._seen[agent], time
+            for car in stock.cars:
+                if (seen := known.get(car[:2])) is None:
+                    seen = known[car[:2]] = _Seen(car, time, time, car.charged_kwh)
+                # A bridge that restarts counts from 0 again.
+                seen.charged_kwh += max(car.charged_kwh - seen.car.charged_kwh, 0.0)
+                seen.car, seen.last = car, time
+
+    def sessions(self) -> list[Session]:
+        overview, sessions = self._overview, []
+        for agent, name in enumerate(overview.names):
+            stations = overview.stations.get(name, [])
+            seen = [
+                each
+                for each in self._seen.get(agent, {}).values()
+                if each.car.station < len(stations)
+            ]
+            if name in overview.stays:
+                stays = [Stay(**each) for each in overview.stays[name]]
+                sessions += self._of_stays(stations, stays, seen)
+            else:
+                sessions += [self._as_seen(stations, each, self._heard[agent]) for each in seen]
+        return sorted(sessions, key=lambda each: (each.arrival, each.station))
+
+    def _as_seen(self, stations: list[str], seen: _Seen, heard: float) -> Session:
+        car, left = seen.car, seen.last + self._overview.period if seen.last < heard else None
+        requested = None if math.isnan(car.requested_kwh) else car.requested_kwh
+        return Session(stations[car.station], seen.first, left, seen.charged_kwh, requested, None)
+
+    def _of_stays(self, stations: list[str], stays: list[Stay], seen: list[_Seen]) -> list[Session]:
+        """An emulator's clock is a little off, so a car is known by the stay that it overlaps most."""
+        charged, at = dict.fromkeys(stays, 0.0), defaultdict(list)
+        for stay in stays:
+            at[stay.station].append(stay)
+        for each in (each for each in seen if each.car.station in at):
+            charged[_likeliest(at[each.car.station], each)] += each.charged_kwh
+        return [
+            Session(
+                *(stations[stay.station], stay.arrival, stay.departure, charged[stay]),
+                requested_kwh=stay.requested_kwh,
+                needed_kwh=stay.delivered_kwh * _part_within(stay, self._end),
+            )
+            for stay in stays
+            if stay.arrival <= self._end
+        ]
+
+
+def _overlap(stay: Stay, first: float, last: float) -> float:
+    return min(stay.departure, last) - max(stay.arrival, first)
+
+
+def _likeliest(stays: list[Stay], seen: _Seen) -> Stay:
+    return max(
+        stays,
+        key=lambda stay: (stay.arrival == seen.car.arrival, _overlap(stay, seen.first, seen.last)),
+    )
+
+
+def _part_within(stay: Stay, end: float) -> float:
+    length = stay.departure - stay.arrival
+    return _overlap(stay, 0.0, end) / length if length else 1.0
+
+
+def session_figures(results: Results) -> dict[str, Any]:
+    """For summary.json."""
+    known = [each for each in results.sessions if each.needed_kwh is not None]
+    needs = [each.needed_kwh or 0.0 for each in known]
+    share = {"energy_share": ratio(sum(each.met_kwh for each in known), sum(needs))}
+    if not results.stations:
+        return share
+    served = sum(each.met_kwh >= SERVED * need for each, need in zip(known, needs, strict=True))
+    return share | {
+        "cars": results.cars or "connected",
+        "sessions": len(results.sessions),
+        "charged_kwh": sum(each.charged_kwh for each in results.sessions),
+        "served_share": ratio(served, len(known)),
+    }
+
+
+def write_sessions(path: Path, results: Results) -> None:
+    start = results.start or 0.0
+    times = [time for each in results.sessions for time in (each.arrival, each.departure or 0.0)]
+    with_seconds = any(round(start + time) % 60 for time in times)
+    with replacing(path) as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(HEADINGS)
+        for each in results.sessions:
+            pair = each.arrival, each.departure
+            stamps = ("" if time is None else as_stamp(start + time, with_seconds) for time in pair)
+            # A spreadsheet would take such a name for a formula.
+            station = "'" * each.station.startswith(tuple("=+-@\t\r")) + each.station
+            table.writerow([station, *stamps, round(each.charged_kwh, 6)])
