@@ -12,6 +12,7 @@ from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.metering.response import DeviceResponse, Meters
+from distopt_ros.grid.planning.lull import Lull
 from distopt_ros.grid.planning.planner import NOW, Planner, Planning
 from distopt_ros.grid.planning.rationing import Panel
 from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage
@@ -65,6 +66,7 @@ class Dispatcher:
         self._outcomes: dict[object, Outcome] = {}
         self._warned = False
         self._centre = np.zeros(len(fleet))  # the power from which each agent's cost counts
+        self._shares, self._lull = self._centre, Lull(constants)
         self._allowed: tuple[Floats, Floats] | None = None  # by the plan
 
     @property
@@ -86,20 +88,19 @@ class Dispatcher:
 
     def steps(self, instant: int, reference: float, root: Floats) -> Steps[bool]:
         """Solve an instant. It may be abandoned, and begun again, at any yield."""
-        fleet, index = self.fleet, self.method_at(instant)
         self.response.book.advance(instant)
-        low, high = self._offered()
-        self._draft, self._outcomes = clip(self._standing(), low, high), {}
-        self.solved, self.shortfall, self.details = [], 0.0, {}
-        self._open, surveys, shares = [], self._surveys(instant), self._centre
+        self._draft, self._outcomes = clip(self._standing(), *self._offered()), {}
+        self._open, self.solved, self.details = [], [], {}
+        content, self.shortfall, surveys = self._content(), 0.0, self._surveys(instant)
         if self.planner:
-            yield from in_lockstep([self.planner.survey(instant), *surveys])
-            surveys, shares = [], (yield from self._plan(self.planner, instant, root))
-        now = Situation(instant, reference, root, fleet, low, high, self.meters.power, shares)
-        self._open = self._stages(now, index)
-        runs = [self._solve(*each) for each in self._open]
-        converged = yield from in_lockstep([*runs, *surveys])
-        return all(converged[: len(runs)])
+            lull = self._lull.agree(instant, self._state(self.planner, instant, reference), content)
+            *_, due, still = yield from in_lockstep([*surveys, self.planner.survey(instant), lull])
+            if still and not due:
+                self._scheme.pass_over(instant, reference)
+                return True
+            yield from self._plan(self.planner, instant, root)
+            surveys = []
+        return (yield from self._work(instant, reference, root, surveys))
 
     def settle(self, instant: int, usable: bool = True) -> Floats:
         """End the instant with the best setpoint so far or, if that is no use, the last one."""
@@ -118,6 +119,24 @@ class Dispatcher:
         self.setpoint = self.rest
         return self.setpoint
 
+    def _work(
+        self, instant: int, reference: float, root: Floats, surveys: list[Steps[None]]
+    ) -> Steps[bool]:
+        known = self.fleet, *self._offered(), self.meters.power, self._shares
+        self._open = self._stages(Situation(instant, reference, root, *known), self.method_at(instant))
+        runs = [self._solve(*each) for each in self._open]
+        converged = yield from in_lockstep([*runs, *surveys])
+        return all(converged[: len(runs)])
+
+    def _content(self) -> bool:
+        """Whether the last instant left nothing to report, and nothing to try."""
+        return not (self.shortfall or self.response.stuck.any())
+
+    def _state(self, planner: Planner, instant: int, reference: float) -> object:
+        powers = np.array([self.setpoint, *self.meters[1:]]).round(6)
+        plan = planner.state(instant), self._panel(instant, instant).rooms.tobytes()
+        return reference, self.fleet, self.method_at(instant), powers.tolist(), plan
+
     def _standing(self) -> Floats:
         """What an agent asks for in an instant that does not decide for it."""
         return self.setpoint
@@ -129,17 +148,15 @@ class Dispatcher:
             stages = [self._as_planned(stage, baseline) for stage in stages]
         return [(each, self._algorithm(method, each.key)) for each in stages]
 
-    def _plan(self, planner: Planner, instant: int, root: Floats) -> Steps[Floats]:
-        """Returns each agent's share of the baseline."""
+    def _plan(self, planner: Planner, instant: int, root: Floats) -> Steps[None]:
         yield from planner.plan(
             instant, np.array(self._offered()), self._panel, -self._absent(root)
         )
         block = planner.block(instant)
-        self._centre = block.shares + planner.lean(self.fleet)
+        self._shares, self._centre = block.shares, block.shares + planner.lean(self.fleet)
         # A breaker comes before a driver's energy.
         curtailed = (self._panel(instant, instant).rooms < block.rooms).any()
         self._allowed = None if curtailed else (block.low, block.high)
-        return block.shares
 
     def _as_planned(self, stage: Stage, baseline: Floats) -> Stage:
         ends = stage.low, stage.high

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from distopt_ros.files.atomic import replacing
+from distopt_ros.files.tables.graphs import guarded
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.grid.devices import Car, Stay
 from distopt_ros.grid.market.scores import ratio
@@ -146,6 +147,4 @@ def write_sessions(path: Path, results: Results) -> None:
         for each in results.sessions:
             pair = each.arrival, each.departure
             stamps = ("" if time is None else as_stamp(start + time, with_seconds) for time in pair)
-            # A spreadsheet would take such a name for a formula.
-            station = "'" * each.station.startswith(tuple("=+-@\t\r")) + each.station
-            table.writerow([station, *stamps, round(each.charged_kwh, 6)])
+            table.writerow([guarded(each.station), *stamps, round(each.charged_kwh, 6)])

@@ -1,12 +1,11 @@
 """The central optimum under rows, by Clarabel; and the demands that rows allow, by HiGHS."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from distopt_ros.core import Cost, Fleet, Floats, InputError, Ints, SolverError, clip
+from distopt_ros.core import Bools, Cost, Fleet, Floats, InputError, Ints, SolverError, clip
 from distopt_ros.core.costs.convex import PiecewiseLinear
 from distopt_ros.core.costs.mixed import Mixed
 from distopt_ros.solving.central import central_optimum
@@ -26,10 +25,13 @@ def optimum_within_rows(fleet: Fleet, demand: float, answer: Floats | None = Non
     """With an `answer` to judge, a demand or a row may be out of reach, and ties go its way."""
     rows = fleet.rows
     assert rows is not None
-    free = central_optimum(replace(fleet, rows=None), demand)
+    limits, shared = (fleet.p_min, fleet.p_max), True
+    if answer is not None:
+        *limits, shared = _presolved(fleet)  # type: ignore[assignment]
+    free = central_optimum(Fleet(fleet.cost, *limits), demand)
     flows = rows.flows(free.power)
-    fits = ((rows.low <= flows) & (flows <= rows.high)).all()
-    if fits and (answer is None or np.allclose(answer, free.power, rtol=1e-9, atol=1e-9)):
+    fits = not (((flows < rows.low) | (rows.high < flows)) & shared).any()
+    if fits and (answer is None or (abs(answer - free.power) <= 1e-9 * (1 + abs(answer))).all()):
         return RowOptimum(free.power, float(free.price), np.zeros(len(flows)))
     span = fleet.p_max - fleet.p_min
     corners = np.vstack([fleet.p_min, _corners(fleet.cost), fleet.p_max])
@@ -65,6 +67,19 @@ def reachable_range(fleet: Fleet) -> tuple[float, float]:
     raise InputError(
         f"whatever the agents do, the limits of {named} are broken, by {least.fun:.6g} or more"
     )
+
+
+def _presolved(fleet: Fleet) -> tuple[Floats, Floats, Bools]:
+    """A row in which only one agent can move is a limit of that agent. The others are shared."""
+    rows, low, high = fleet.rows, fleet.p_min.copy(), fleet.p_max.copy()
+    assert rows is not None
+    moving = (rows.columns != 0) & (low < high)[:, None]
+    counts, flows = moving.sum(axis=0), rows.flows(low)
+    for row in np.flatnonzero(counts == 1).tolist():
+        k = int(moving[:, row].argmax())
+        moves = sorted((end[row] - flows[row]) / rows.columns[k, row] for end in (rows.low, rows.high))
+        low[k], high[k] = (min(max(fleet.p_min[k] + move, low[k]), high[k]) for move in moves)
+    return low, high, counts > 1
 
 
 def _inequalities(fleet: Fleet) -> tuple[Floats, Floats, Ints]:

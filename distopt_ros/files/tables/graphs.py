@@ -50,7 +50,7 @@ def write_graph(
     path: Path, graph: Graph, names: Sequence[str], protected: Ints | None = None
 ) -> None:
     """The reader passes over the column that marks the `protected` links."""
-    shown = ["'" + name if _NEEDS_GUARD.match(name) else name for name in names]
+    shown = list(map(guarded, names))
     columns: list[Sequence[object]] = [[shown[i] for i in side] for side in graph.edges.T.tolist()]
     if protected is not None:
         columns.append(np.isin(np.arange(len(graph.edges)), protected).astype(int).tolist())
@@ -98,6 +98,10 @@ def _columns(table: Table) -> tuple[int, int, int | None]:
     if width not in (2, 3) or worded or {cell.lower() for cell in first} & {"from", "to"}:
         raise InputError(f"{table.header_place}: expected the columns from,to and perhaps weight")
     return 0, 1, 2 if width == 3 else None
+
+
+def guarded(name: str) -> str:
+    return "'" + name if _NEEDS_GUARD.match(name) else name
 
 
 def _unguarded(cells: list[str]) -> list[str]:

@@ -3,15 +3,16 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from distopt_ros.grid.charging.appetite import Appetite
 from distopt_ros.grid.charging.sharing import Sharing
 from distopt_ros.grid.devices import Car, Device, Driver, Reading
 
 
-class Socket(NamedTuple):
-    drawn: float  # kW
+@dataclass(slots=True)
+class Socket:
+    drawn: float = 0.0  # kW
     arrival: float | None = None  # of its car, if it has one
     stated_departure: float = math.nan
     requested_kwh: float = math.nan
@@ -51,19 +52,18 @@ class CarPark(Driver):
     def read(self, now: float) -> Reading:
         known, self._appetites, self._cars = self._appetites, {}, []
         total = wanted = self._fixed = 0.0
-        for k, (drawn, arrival, *said, full, steered) in self.sockets(now).items():
-            total, most = total + drawn, 0.0
-            if not steered:
-                self._fixed += drawn
-            if arrival is None:
+        for k, socket in self.sockets(now).items():
+            total, most = total + socket.drawn, 0.0
+            if not socket.steered:
+                self._fixed += socket.drawn
+            if (arrival := socket.arrival) is None:
                 continue
-            if steered and not full:
-                appetite = self._appetites[k, arrival] = known.get((k, arrival)) or Appetite(
-                    self.device
-                )
-                appetite.observe(drawn, self._ceilings[k], now)
-                wanted, most = wanted + appetite.most, appetite.most
-            self._cars.append(Car(k, arrival, *said, most))  # type: ignore[call-arg]
+            if socket.steered and not socket.full:
+                appetite = known.get((k, arrival)) or Appetite(self.device)
+                appetite.observe(socket.drawn, self._ceilings[k], now)
+                self._appetites[k, arrival], most = appetite, appetite.most
+            said, wanted = (socket.stated_departure, socket.requested_kwh), wanted + most
+            self._cars.append(Car(k, arrival, *said, socket.charged_kwh, most))
         return Reading(0.0 - total, 0.0 - wanted - self._fixed, 0.0 - self._fixed)
 
     def read_cars(self, now: float) -> Sequence[Car]:

@@ -42,10 +42,10 @@ class Visits:
                 del visits[k]
             elif not socket.full:
                 gained = visit.rate * (now - since) / 3600 if visit.rate else 0.0
-                charged, station = min(socket.charged_kwh + gained, need), self._stations[k]
-                drawn = -station.read(clock).power if charged < need else 0.0
+                socket.charged_kwh = min(socket.charged_kwh + gained, need)
+                socket.full, station = socket.charged_kwh >= need, self._stations[k]
+                socket.drawn = 0.0 if socket.full else -station.meter(clock)
                 visit.rate = -station.power
-                visit.socket = Socket(drawn, *socket[1:4], charged, charged >= need)
         return {k: visit.socket for k, visit in visits.items()}
 
 

@@ -66,19 +66,7 @@ class WiredDispatcher(Dispatcher):
     def steps(self, instant: int, reference: float, root: Floats) -> Steps[bool]:
         self._grant, self._plans = None, []
         self._rooms, self._terms = self.limits.rooms(instant), self.limits.checksum
-        converged = yield from super().steps(instant, reference, root)
-        self._announce(instant, bool(root.any()))
-        self._close_stages()
-        full = [(stage.final, self._full(plan)) for stage, plan in self._answered()]
-        self._was_full = np.any([each for _, each in full] or [self._was_full], axis=0)
-        self._wish, ends = self._draft, self._offered()
-        offered = np.column_stack([clip(end, *ends) for end in self._allowed or ends])
-        # Only the fastest stage says whether a circuit is meant to be full now.
-        self._filling = dict(full).get(True, self._filling & converged)
-        rooms = self.limits.rooms(instant)
-        self._grant = yield from self.guard.grant(self._wish, offered, rooms, self._filling)
-        self._draft = self._grant.setpoints
-        return converged
+        return (yield from super().steps(instant, reference, root))
 
     def release(self) -> Floats:
         self.guard.release()
@@ -110,6 +98,27 @@ class WiredDispatcher(Dispatcher):
             withheld=withheld * deciding,
             withheld_by=by,
         )
+
+    def _work(
+        self, instant: int, reference: float, root: Floats, surveys: list[Steps[None]]
+    ) -> Steps[bool]:
+        converged = yield from super()._work(instant, reference, root, surveys)
+        self._announce(instant, bool(root.any()))
+        self._close_stages()
+        full = [(stage.final, self._full(plan)) for stage, plan in self._answered()]
+        self._was_full = np.any([each for _, each in full] or [self._was_full], axis=0)
+        self._wish, ends = self._draft, self._offered()
+        offered = np.column_stack([clip(end, *ends) for end in self._allowed or ends])
+        # Only the fastest stage says whether a circuit is meant to be full now.
+        self._filling = dict(full).get(True, self._filling & converged)
+        rooms = self.limits.rooms(instant)
+        self._grant = yield from self.guard.grant(self._wish, offered, rooms, self._filling)
+        self._draft = self._grant.setpoints
+        return converged
+
+    def _content(self) -> bool:
+        waiting = (np.abs(self._wish - self.setpoint) > 1e-9).any() or self._was_full.any()
+        return super()._content() and not waiting
 
     def _standing(self) -> Floats:
         """A wish that had to wait is kept, so that room is made before its device's next turn."""

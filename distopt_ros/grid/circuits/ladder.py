@@ -17,14 +17,16 @@ _SMOOTH = [0, 0.25, 0.5, 0.68, 0.8, 0.87, 0.91, 0.94, 1.0]
 _STEPPED = [0, 0.3, 0.55, 0.74, 0.86, 0.93, 0.97, 1.0, 1.0]
 _FINE, _COARSE = 8, 3  # rungs on which small steps, and then large ones, are taken
 _SMALL_STEP = 1.01  # kW
+_SHORT = 1 - np.array(_SMOOTH)[:, None]
 WHOLE = len(_SMOOTH) - 1
 RUNGS = WHOLE + 2 + _FINE + _COARSE
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 def smooth_ladder(rest: Floats, wish: Floats, beyond: Floats) -> Floats:
-    rising = wish + (1 - np.array(_SMOOTH))[:, None] * (rest - wish)
-    return np.vstack([rising, np.tile(beyond, (RUNGS - len(rising), 1))])
+    rungs = np.empty((RUNGS, len(wish)))
+    rungs[: WHOLE + 1], rungs[WHOLE + 1 :] = wish + _SHORT * (rest - wish), beyond
+    return rungs
 
 
 @lru_cache(maxsize=1024)  # A slow device's wish stands for many instants.
@@ -52,6 +54,7 @@ def greatest_height(sums: Floats, most: Floats, slack: Floats) -> Floats:
 
 
 def at_height(rungs: Floats, height: Floats | Ints) -> Floats:
-    lower = np.minimum(height.astype(int), len(rungs) - 2)[None]
-    below, above = (np.take_along_axis(rungs, lower + k, axis=0)[0] for k in (0, 1))
-    return np.asarray(below + (height - lower[0]) * (above - below))
+    lower, width = np.minimum(height.astype(int), len(rungs) - 2), rungs[0].size
+    places = lower * width + np.arange(width).reshape(rungs.shape[1:])
+    below = rungs.take(places)
+    return np.asarray(below + (height - lower) * (rungs.take(places + width) - below))

@@ -20,7 +20,8 @@ class Limits:
             self._starts.append(instant)
             self._planned.append(self._planned[-1].copy())
             self._planned[-1][circuit, key] = value
-        self.circuits = wiring.names
+        self.circuits, self._lead = wiring.names, int(wiring.lead.max())
+        self._rooms: tuple[object, Floats] = None, wiring.resting  # the last, and what they were of
         self.versions = np.zeros(wiring.limits.shape)  # how many orders each limit has had
         self.ordered = np.zeros(wiring.limits.shape)  # the last of them
         self.pending = np.full(wiring.limits.shape, np.nan)  # orders that only this agent knows
@@ -35,8 +36,10 @@ class Limits:
     def rooms(self, first: int, last: int = 0) -> Floats:
         """The least in these instants. A planned cut is heeded early, so that devices come down."""
         wiring, now, last = self._wiring, bisect_right(self._starts, first), max(first, last)
-        rooms = wiring.rooms(self._overruled(now - 1))
-        for k in range(now, bisect_right(self._starts, last + wiring.lead.max())):
+        if (key := (now, self.checksum)) != self._rooms[0]:
+            self._rooms = key, wiring.rooms(self._overruled(now - 1))
+        rooms = self._rooms[1]
+        for k in range(now, bisect_right(self._starts, last + self._lead)):
             near = (self._starts[k] <= last + wiring.lead)[:, None]
             rooms = np.where(near, np.minimum(rooms, wiring.rooms(self._overruled(k))), rooms)
         return rooms

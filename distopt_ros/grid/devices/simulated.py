@@ -52,15 +52,23 @@ class SimulatedDevice(Driver):
 
     def read(self, now: float) -> Reading:
         self._advance(now)
-        device = self.device
         low, high, fault = self._range()
-        power = min(max(self.power, low), high)
+        return Reading(self._metered(min(max(self.power, low), high), now), low, high, fault)
+
+    def meter(self, now: float) -> float:
+        """The power alone, of a device that stores nothing. It is quick while nothing moves."""
+        if self._in_flight or self._parts is not self._targets:
+            return self.read(now).power
+        return self._metered(self.power, now)
+
+    def _metered(self, power: float, now: float) -> float:
+        device = self.device
         if device.noise or device.spikes:
             draws = self._draws("meter", now)
             power += draws.gauss(0, device.noise)
             if draws.random() < device.spikes:
                 power -= draws.uniform(15, 30)
-        return Reading(power, low, high, fault)
+        return power
 
     def read_charge(self, now: float) -> float | None:
         return self.charge if self.device.energy else None

@@ -11,7 +11,6 @@ from distopt_ros.grid.devices import Device, Stock
 
 _RESTORING = 600.0  # s in which a store's baseline would bring it to its target
 _AT_TARGET = 0.002  # of its energy
-_OWED = 0.75  # of a car's stated need; drivers ask for more than they take
 _TIE = 1e-4  # of priority; far less than a turn's charge changes
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -24,7 +23,7 @@ class Need(NamedTuple):
     least: float
     most: float
     priority: float
-    owed: float  # even if that takes the offer's room
+    owed: float  # to be done in time, so it may take the offer's room
     kept: float  # whatever the signal asks
 
 
@@ -46,7 +45,7 @@ def car_needs(agent: int, rank: int, device: Device, stock: Stock) -> list[Need]
         first = car_priority(car, stock.time, device.max_power)
         first -= _TIE * ((rank * device.count + car.station) * _GOLDEN % 1)
         kept = car.most * (urgent >= PRESSED)
-        owed = kept or min(_OWED * urgent * device.max_power, car.most)
+        owed = kept or min(urgent * device.max_power, car.most)
         needs.append(Need(agent, 0, device.min_power, car.most, first, owed, kept))
     return needs
 

@@ -24,6 +24,7 @@ from distopt_ros.grid.staging.tiers import StagingConstants
 BLOCK, NOTICE = 300.0, 30.0  # s: a baseline's length, and by how much it is declared ahead
 PREFIX = "baseline."  # of the details of a report
 NOW, NEXT = PREFIX + "now", PREFIX + "next"
+_MOST_OWED = 0.8  # of the fleet's reach, since drivers ask for more than they take
 _MOST_LEAN = 1000  # ranges of its agent; more would cost digits
 
 
@@ -61,6 +62,7 @@ class Planner:
         self._parks = {k: own[0] for k, own in enumerate(devices) if own[0].traits.visited}
         self._stores, self._stocks = Stores(devices), [Stock()] * len(devices)
         self._charges = np.full(len(devices), np.nan)
+        self._eagerness = self._stores.eagerness(self._charges)
         self._cars = [frozenset[tuple[int, float]]()] * len(self._parks)
         self._blocks: dict[int, _Block] = {}
         self._due: dict[int, float | None] = {}  # to be planned, with any total that must stand
@@ -68,6 +70,7 @@ class Planner:
     def observe(self, stocks: dict[int, Stock]) -> None:
         for agent, stock in stocks.items():
             self._stocks[agent], self._charges[agent] = stock, stock.charge
+        self._eagerness = self._stores.eagerness(self._charges)
         self._cars = [
             frozenset(car[:2] for car in self._stocks[k].cars if car.most) for k in self._parks
         ]
@@ -79,18 +82,24 @@ class Planner:
     def block(self, instant: int) -> _Block:
         return self._blocks[self._numbers(instant)[0]]
 
+    def state(self, instant: int) -> object:
+        """It changes when the local agents' part in the plan does, by more than a trifle."""
+        block = self._blocks.get(self._numbers(instant)[0])
+        ours = block and (block.total, np.array(block[1:4]).tolist())
+        return ours, self._eagerness.round(2).tolist()
+
     def lean(self, fleet: Fleet) -> Floats:
         """The kW by which each agent would rather be off its share, so as to keep off an end."""
         lean, agents = np.zeros(len(fleet)), self._stores.agents
         if agents.size:
             curvature = fleet.cost.hessian(lean)[agents]
             most = _MOST_LEAN * (fleet.p_max - fleet.p_min)[agents]
-            price = self._planning.price * self._stores.eagerness(self._charges)
+            price = self._planning.price * self._eagerness
             lean[agents] = clip(price / curvature, -most, most)
         return lean
 
-    def survey(self, instant: int) -> Steps[None]:
-        """One sum finds the blocks that some agent lacks, or that its cars have outdated."""
+    def survey(self, instant: int) -> Steps[bool]:
+        """One sum finds whether some agent lacks a block, or its cars have outdated one."""
         numbers = self._numbers(instant)
         self._blocks = {k: self._blocks[k] for k in numbers if k in self._blocks}
         rows = [
@@ -107,6 +116,7 @@ class Planner:
                 self._due[k] = None
             elif lacking:  # An agent that restarts must not move the baseline.
                 self._due[k] = most
+        return bool(self._due)
 
     def plan(
         self, instant: int, offered: Floats, panel: Callable[[int, int], Panel], absent: Floats
@@ -149,11 +159,13 @@ class Planner:
         reach *= OUTWARDS[:, None]
         uses = np.column_stack([panel.use(reach[side], side) for side in (0, 1)])
         rationing = Rationing(needs, panel, self._planning.grain)
-        own = np.vstack([uses, reach.sum(axis=1), owed, np.full(2, absent.sum())])
+        own = np.vstack([uses, reach.sum(axis=1), owed, (kept.sum(), absent.sum())])
         sums, totals = yield from in_lockstep([rationing.trial(), summed(own)])
-        (reached, owed, (away, _)), wished = totals[-3:], sums[:, 0, -1, -1]
-        spare = reached - panel.overflow(totals[:-3]) - self._asked(*instants)
-        total = yield from rationing.run(sums, np.maximum(spare + wished[::-1], owed))
+        (reached, owed, (pressing, away)), wished = totals[-3:], sums[:, 0, -1, -1]
+        reached = reached - panel.overflow(totals[:-3])
+        spare = reached - self._asked(*instants) + wished[::-1]
+        first = np.maximum(np.minimum(owed, _MOST_OWED * reached), (pressing, 0.0))
+        total = yield from rationing.run(sums, np.maximum(spare, first))
         shares, (low, high) = rationing.shares, np.outer(OUTWARDS * np.inf, np.ones(n))
         for k, device in self._parks.items():
             # Only a plan starts or stops an agent's last car, since that takes a whole least power.

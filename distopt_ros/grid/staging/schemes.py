@@ -59,6 +59,9 @@ class Scheme(ABC):
         """What else to find out along with the stages."""
         return []
 
+    def pass_over(self, instant: int, reference: float) -> None:  # noqa: B027
+        """Take note of an instant that needs no stage."""
+
 
 class Single(Scheme):
     """One problem for everyone, whatever their speed."""
@@ -127,6 +130,9 @@ class DelayAware(Scheme):
             for tier, speeds in enumerate(self.constants.tiers)
             if not due.isdisjoint(speeds)
         ]
+
+    def pass_over(self, instant: int, reference: float) -> None:
+        self._forecaster.observe(instant, reference)
 
     def surveys(self, instant: int) -> list[Steps[None]]:
         return [] if instant % self._SURVEY else [self._survey()]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from distopt_ros.core import Floats, clip
 
 PriceKeys: TypeAlias = NDArray[np.complex128]
-_ANYWHERE = np.array([0, 1j])
+ANYWHERE = np.array([0, 1j])
 
 
 class Position(NamedTuple):
@@ -43,7 +43,10 @@ class Curve(NamedTuple):
         return bool(self.totals[0] == self.totals[-1])
 
     def total(self, position: Position) -> float:
-        return float(self.totals[0] if self.flat else position.blend(self.at(position.ends)))
+        return float(self.totals[0] if self.flat else self.value(position))
+
+    def value(self, position: Position) -> Floats:
+        return self.totals[0] if self.keys is ANYWHERE else position.blend(self.at(position.ends))
 
     def at(self, keys: PriceKeys) -> Floats:
         own = self.keys
@@ -88,7 +91,7 @@ def total_of(curves: Sequence[Curve]) -> Curve:
     if len(rising) > 4:  # In halves, so that few curves are evaluated at all the keys.
         rising = [total_of(rising[::2]), total_of(rising[1::2])]
     if len(rising) < 2:
-        keys, totals = rising[0] if rising else (_ANYWHERE, np.zeros(2))
+        keys, totals = rising[0] if rising else (ANYWHERE, np.zeros(2))
         return Curve(keys, totals + fixed)
     keys = np.unique(np.concatenate([curve.keys for curve in rising]))
     return Curve(keys, np.sum([curve.at(keys) for curve in rising], axis=0) + fixed)

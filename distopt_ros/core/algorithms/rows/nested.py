@@ -46,7 +46,7 @@ class NestedSupply(WithinRows):
             positions, flows, shortfall = _place(zones, rows.nesting, target, low, high)
             power = np.empty(len(fleet))
             for k, (agents, _) in local.items():
-                power[agents] = positions[k].blend(zones[k].own.at(positions[k].ends))
+                power[agents] = zones[k].own.value(positions[k])
             self.power = clip(power, fleet.p_min, fleet.p_max)
             for zone, position in zip(zones, positions, strict=True):
                 zone.aim(position)

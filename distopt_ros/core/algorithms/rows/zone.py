@@ -4,7 +4,7 @@ import numpy as np
 
 from distopt_ros.core import FAR, Fleet, Floats
 from distopt_ros.core.algorithms.convex.dual_newton import binary_middle, kinks_between
-from distopt_ros.core.algorithms.rows.curves import Curve, Position
+from distopt_ros.core.algorithms.rows.curves import ANYWHERE, Curve, Position
 
 TRIALS = 13
 _AROUND = np.array([-1 / 8, -1 / 200, -1e-4, 0, 1e-4, 1 / 200, 1 / 8])  # in widths of the gap
@@ -32,6 +32,9 @@ class Zone:
         fleet, prices = self._local, self.trials
         if fleet is None or prices is None:
             return _NOTHING
+        if (fleet.p_min == fleet.p_max).all():
+            self._supply = fleet.p_min[None].repeat(2 * TRIALS, axis=0)
+            return self._supply.sum(axis=1), *_NOTHING[1:]
         self._supply = np.concatenate(fleet.cost.supply(prices, fleet.p_min, fleet.p_max))
         first, last = kinks_between(fleet, prices)
         return self._supply.sum(axis=1), first.min(axis=1), last.max(axis=1)
@@ -39,6 +42,9 @@ class Zone:
     def learn(self, supply: Floats, first: Floats, last: Floats) -> None:
         """Take what `offer` comes to over all agents."""
         assert self.trials is not None
+        if self.trials[0] == -FAR and supply[0] == supply[-1]:
+            self.curve, self.own = Curve(ANYWHERE, supply[:2]), Curve(ANYWHERE, self._supply[:2])
+            return
         prices, exact = self.trials.copy(), _ALL
         if prices[0] == -FAR:  # Beyond its kinks the supply is flat, so the curve may end there.
             prices[0], prices[-1] = min(first[0], prices[1]), max(last[-1], prices[-2])
@@ -55,8 +61,8 @@ class Zone:
 
     def aim(self, position: Position) -> None:
         """Choose further trials, unless the curve is exact at this position."""
-        keys, totals = self.curve
-        self.trials, left = None, int(keys.searchsorted(position.ends[0], side="right")) - 1
+        (keys, totals), self.trials = self.curve, None
+        left = int(keys.searchsorted(position.ends[0], side="right")) - 1 if self._bends else -1
         if not 0 <= left < len(keys) - 1:
             return
         low, high = keys[left : left + 2].real.tolist()
