@@ -12,6 +12,7 @@ from distopt_ros.files.terminal import escape_what_cannot_be_shown
 COMMANDS = {
     "run": "start a scenario on ROS 2",
     "simulate": "run a scenario in one process, without ROS",
+    "size": "find the largest capacity that a fleet can offer in each hour",
     "solve": "solve one dispatch",
     "replay": "run the graph again on a bag's reference signal",
     "report": "write the HTML report of a bag or an output folder",

@@ -20,6 +20,7 @@ _PARAMETER_SERVICES = (
     *("describe_parameters", "get_parameter_types", "get_parameters", "list_parameters"),
     *("set_parameters", "set_parameters_atomically"),
 )
+_OF_BRIDGES = topics.MEASUREMENT, topics.STOCK
 _TRIAL = """
 import sys, rclpy
 try:
@@ -98,13 +99,17 @@ def _topics(
         own = [topic.of(name) for topic in (topics.EXCHANGE, topics.SETPOINT, topics.STATUS)]
         read = [topics.EXCHANGE.of(neighbour) for neighbour in parameters["neighbours"]]
         heard = [topics.REFERENCE] if parameters["listens"] else []
-        return [*own, topics.BEHAVIOUR, topics.READY], [*read, topics.MEASUREMENT.of(name), *heard]
+        return [*own, topics.BEHAVIOUR, topics.READY], [
+            *read,
+            *(t.of(name) for t in _OF_BRIDGES),
+            *heard,
+        ]
     if executable == "bridge":
         agent = parameters["agent"]
-        return [topics.MEASUREMENT.of(agent)], [topics.SETPOINT.of(agent)]
+        return [topic.of(agent) for topic in _OF_BRIDGES], [topics.SETPOINT.of(agent)]
     if executable == "signal_source":
         return [topics.REFERENCE], [topics.READY]
-    watched = [t.of(agent) for agent in agents for t in (topics.STATUS, topics.MEASUREMENT)]
+    watched = [t.of(agent) for agent in agents for t in (topics.STATUS, *_OF_BRIDGES)]
     watched += [topics.BEHAVIOUR, topics.REFERENCE, topics.PARAMETER_EVENTS]
     shown = [topics.DIAGNOSTICS, topics.TRACKING]
     if executable == "monitor":

@@ -50,6 +50,11 @@ class Group(Driver):
         power, low, high = map(math.fsum, zip(*(unit[:3] for _, unit in units), strict=True))
         return Reading(power, low, high, "; ".join(faults[:3]) + more)
 
+    def read_charge(self, now: float) -> float | None:
+        """The mean of the units that give one."""
+        known = [each.state.charge for each in self.keepers if each.state.charge is not None]
+        return sum(known) / len(known) if known else None
+
     def begin_close(self) -> None:
         self._background.call(self._closing.set)
 

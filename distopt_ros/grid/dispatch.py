@@ -123,7 +123,9 @@ class Dispatcher:
         self, instant: int, reference: float, root: Floats, surveys: list[Steps[None]]
     ) -> Steps[bool]:
         known = self.fleet, *self._offered(), self.meters.power, self._shares
-        self._open = self._stages(Situation(instant, reference, root, *known), self.method_at(instant))
+        self._open = self._stages(
+            Situation(instant, reference, root, *known), self.method_at(instant)
+        )
         runs = [self._solve(*each) for each in self._open]
         converged = yield from in_lockstep([*runs, *surveys])
         return all(converged[: len(runs)])

@@ -21,6 +21,8 @@ from distopt_ros.core.protocol.peer import State
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import AGENT, read_changes, read_config
 from distopt_ros.grid.agent import Agent, Report
+from distopt_ros.grid.devices import Stock
+from distopt_ros.grid.planning.needs import is_planned
 from distopt_ros.msg import Behaviour, Setpoint, Stage, Status
 from distopt_ros.nodes.base import BaseNode
 from distopt_ros.nodes.controls import LimitParameters, PauseServices
@@ -59,6 +61,9 @@ class AgentNode(BaseNode):
             on_exchange = partial(self._on_exchange, neighbour)
             subscribe_through(self, gate(exchange), on_exchange, raw=True, refused=self._drop)
         subscribe_through(self, gate(topics.MEASUREMENT.of(name)), self._on_measurement)
+        self._stock_awaited = is_planned(config.devices)
+        if self._stock_awaited:
+            subscribe_through(self, gate(topics.STOCK.of(name)), self._on_stock)
         self._reference = None
         if config.topology.listens:
             external, memory = self.settings["external"], self.settings["memory"]
@@ -83,6 +88,7 @@ class AgentNode(BaseNode):
             not self._peer.dispatching
             and not self._peer.links.down
             and self._bridge_seen
+            and not self._stock_awaited
             and (self._reference is None or self._reference.get_publisher_count() > 0)
         )
 
@@ -104,6 +110,10 @@ class AgentNode(BaseNode):
             message.available_max,
             monotonic(),
         )
+
+    def _on_stock(self, message: Any, _: float) -> None:
+        self._stock_awaited = False
+        self._agent.take_stock(Stock.of(message))
 
     def _on_exchange(self, neighbour: str, data: bytes, _: float) -> None:
         frame = decode(data)

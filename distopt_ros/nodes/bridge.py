@@ -10,7 +10,7 @@ from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import BRIDGE, read_devices, require_node_name
 from distopt_ros.drivers.registry import open_driver
 from distopt_ros.grid.devices import Bridge, Freshness
-from distopt_ros.msg import Measurement
+from distopt_ros.msg import Car, Measurement, Stock
 from distopt_ros.nodes.base import BaseNode
 from distopt_ros.nodes.endpoints import is_recorded, publisher, subscribe_through
 from distopt_ros.nodes.gate import Gate
@@ -41,6 +41,7 @@ class BridgeNode(BaseNode):
         self._reading_due = math.inf
         self._range = (math.nan, math.nan)
         self._measurement = publisher(self, topics.MEASUREMENT.of(agent))
+        self._stock = publisher(self, topics.STOCK.of(agent)) if self._bridge.keeps_stock else None
         self._freshness, self._events = Freshness(self._period), list[str]()
         self._gate = Gate(
             self,
@@ -102,11 +103,20 @@ class BridgeNode(BaseNode):
         self._range, self._reading_due = (low, high), math.inf
         for event in events:
             self.get_logger().warning(event)
+        when = {"instant": (self._instant or 0) % 2**32, "idle": self._instant is None}
+        if self._stock:
+            time, charge, cars = self._bridge.stock()
+            listed = [
+                Car(**dict(zip(car._fields, (car[0], *map(float, car[1:])), strict=True)))
+                for car in cars
+            ]
+            self._stock.publish(
+                Stock(stamp=self.stamp(), **when, time=float(time), charge=charge, cars=listed)
+            )
         self._measurement.publish(
             Measurement(
                 stamp=self.stamp(),
-                instant=(self._instant or 0) % 2**32,
-                idle=self._instant is None,
+                **when,
                 power=float(power),
                 available_min=float(low),
                 available_max=float(high),

@@ -43,6 +43,8 @@ class Monitor(Observer):
         for agent, name in enumerate(self._names):
             self.watch(topics.STATUS.of(name), partial(self._on_status, agent))
             self.watch(topics.MEASUREMENT.of(name), partial(self._on_measurement, agent))
+        for agent, topic in self.stocks.items():
+            self.watch(topic, partial(self._on_stock, agent))
         self._diagnostics = publisher(self, topics.DIAGNOSTICS)
         self._tracking, self._tracked = publisher(self, topics.TRACKING), -1
         self.every(1.0, self._show)
@@ -64,6 +66,9 @@ class Monitor(Observer):
         self._listener.hear_measurement(agent, message)
         self._metered.add(agent)
         self._events[agent] += message.events
+
+    def _on_stock(self, agent: int, message: Any, _: float) -> None:
+        self._listener.hear_stock(agent, message)
 
     def _on_parameters(self, event: Any) -> None:
         if event.node in self.agent_nodes:

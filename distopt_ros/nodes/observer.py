@@ -24,6 +24,8 @@ class Observer(BaseNode):
         self.agent_nodes = {topics.qualified(self.get_namespace(), n) for n in overview.names}
         self.reference = topics.EXTERNAL_REFERENCE if overview.external else topics.REFERENCE
         self.behaviour = topics.BEHAVIOUR._replace(senders=tuple(overview.names))
+        stocked = {*overview.stores, *overview.stations}
+        self.stocks = {k: topics.STOCK.of(n) for k, n in enumerate(overview.names) if n in stocked}
 
     def watch(self, topic: topics.Topic, handler: Handler, raw: bool = False) -> None:
         witness = None if topic.senders else topics.STATUS.of(self.description.overview.names[0])

@@ -30,7 +30,7 @@ class Recorder(Observer):
         self._bag: BagWriter | None = None
         try:
             self._bag = bag = BagWriter(self.out / "bag", {BAG_KEY: self.description.text()})
-            for topic in (self.reference, self.behaviour, *recorded):
+            for topic in (self.reference, self.behaviour, *recorded, *self.stocks.values()):
                 self.watch(topic, partial(self._write, topic.name, self._add(bag, topic)), raw=True)
             for topic in (topics.DIAGNOSTICS, topics.TRACKING):
                 write = partial(self._write, topic.name, self._add(bag, topic))

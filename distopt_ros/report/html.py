@@ -13,7 +13,8 @@ from distopt_ros.grid.devices import traits_of
 from distopt_ros.grid.metering.response import Behaviour
 from distopt_ros.report.charts import Line, chart, clock, key
 from distopt_ros.report.circuits import circuits_section
-from distopt_ros.report.markup import pair, paragraph, section, table
+from distopt_ros.report.day import cars_section, hours_section, site_section
+from distopt_ros.report.markup import MOST_ROWS, pair, paragraph, section, table
 from distopt_ros.report.network import draw_network
 from distopt_ros.report.style import CSS, colour_of
 from distopt_ros.report.text import Summary, counted, figure, prices_text, score_figure
@@ -22,7 +23,6 @@ from distopt_ros.results.model import Results
 from distopt_ros.results.summary import device_types, type_totals
 from distopt_ros.solving.kinds import kind_of
 
-MOST_ROWS = 500
 _LONG_RUN = 7200.0  # s, beyond which single movements are too narrow to see
 _CLOSE_UP = 1800.0  # s
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -36,8 +36,9 @@ def write_report(path: Path, results: Results) -> None:
             _solver(results, summary),
         ]
     else:
-        parts = [_tracking(results, summary), circuits_section(results, summary)]
-        parts += [_scores(summary), _behaviour(results), _solver(results, summary)]
+        parts = [_tracking(results, summary), site_section(results)]
+        parts += [circuits_section(results, summary), _scores(summary), hours_section(results)]
+        parts += [cars_section(results, summary), _behaviour(results), _solver(results, summary)]
     parts = [verdict(results, summary), *parts, _graph(results), _events(results, summary)]
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -105,7 +106,8 @@ def _scores(summary: Summary) -> str:
     ]
     note = f"The signal's mileage is {figure(summary['mileage'], ',.1f')} times the capacity."
     if summary.get("revenue_per_day") is not None:
-        note += f" Revenue assumes the retired rule's score all day, at {prices_text(summary)}."
+        when = "in the offered hours" if "hours" in summary else "all day"
+        note += f" Revenue assumes the retired rule's score {when}, at {prices_text(summary)}."
     scores = table(["Rule", "Score", "Correlation", "Delay", "Precision"], rows)
     return section("scores", "Estimated scores", scores, paragraph(note, "note"))
 

@@ -2,6 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import NamedTuple
+
+MOST_ROWS = 500
+
+
+class Bar(NamedTuple):
+    """A table's cell, with a bar behind its text."""
+
+    text: str
+    share: float
 
 
 def section(identifier: str, title: str, *body: str) -> str:
@@ -17,10 +27,16 @@ def pair(*body: str) -> str:
     return f'<div class="pair">{"".join(body)}</div>'
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]], style: str = "") -> str:
+def table(headings: Sequence[str], rows: Iterable[Sequence[str | Bar]], style: str = "") -> str:
     head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
-    body = "".join(f"<tr>{''.join(f'<td>{escape(x)}</td>' for x in row)}</tr>" for row in rows)
+    body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
     return f'<div class="scroll"><table class="{style}"><tr>{head}</tr>{body}</table></div>'
+
+
+def _cell(cell: str | Bar) -> str:
+    if isinstance(cell, str):
+        return f"<td>{escape(cell)}</td>"
+    return f'<td class="bar" style="--share:{max(cell.share, 0):.1%}">{escape(cell.text)}</td>'
 
 
 def tiles(items: Iterable[tuple[str, str, str]]) -> str:

@@ -42,6 +42,9 @@ h1 { font-size: 28px; line-height: 1.2; margin: 4px 0 6px; color: var(--tone) }
 h2 { font-size: 18px; margin: 0 0 8px }
 p { margin: 6px 0 }
 .note, footer { color: var(--soft); font-size: 13.5px }
+td.bar {
+  width: 22%; background: linear-gradient(90deg, #3d8be633 var(--share), transparent 0);
+}
 #verdict { border-top: 5px solid var(--tone) }
 .warning { color: var(--bad); font-weight: 600 }
 .tiles {

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from distopt_ros.grid.market.scores import DISQUALIFYING_SCORE, LOWEST_PAID_SCORE, QUALIFYING_SCORE
+from distopt_ros.results.sessions import SERVED
 from distopt_ros.solving.kinds import kind_of
 
 Summary = dict[str, Any]
@@ -45,7 +46,10 @@ def current_rule_remark(summary: Summary) -> str:
 def unscored_reason(summary: Summary) -> str:
     if unmetered(summary):
         return "the run has no measurements"
-    if summary["instants"] * summary["period"] < 600:
+    if summary.get("hours") == [] or not summary["capacity"]:
+        return "nothing was on offer"
+    offered = sum(hour["seconds"] for hour in summary.get("hours", ()))
+    if (offered or summary["instants"] * summary["period"]) < 600:
         return "PJM's score needs 10 minutes of data"
     return "the target never leaves the baseline"
 
@@ -71,6 +75,14 @@ def shortfall_causes(summary: Summary) -> str:
     ranked = sorted(filter(counts.get, counts), key=counts.__getitem__, reverse=True)
     causes = [f"{name} in {counts[name]:,}" for name in ranked]
     return f"; held back by circuit {_some(causes)}" * bool(causes)
+
+
+def cars_text(summary: Summary) -> str:
+    text = f"{counted(summary['sessions'], 'session')} took {summary['charged_kwh']:,.1f} kWh"
+    if summary["energy_share"] is None:
+        return f"{text}; {summary['cars']}"
+    served = f"{summary['served_share']:.0%} of the cars got {SERVED:.0%} of theirs"
+    return f"{text}, and met {summary['energy_share']:.1%} of the need; {served}; {summary['cars']}"
 
 
 def summary_text(summary: Summary) -> str:
@@ -102,6 +114,13 @@ def summary_text(summary: Summary) -> str:
         fullest = max(loadings, key=loadings.__getitem__)
         peak = f"the fullest, {fullest}, reached {loadings[fullest]:.1%} of its limit"
         lines.append(("Circuits", overload_text(summary) or f"none overloaded; {peak}"))
+    if "sessions" in summary:
+        lines.append(("Cars", cars_text(summary)))
+    if scores := [
+        x for hour in summary.get("hours", ()) if (x := hour["pjm_2025_score"]) is not None
+    ]:
+        worst = f"the worst scores {score_figure(min(scores))} by the current rule"
+        lines.append(("Offer", f"{counted(len(scores), 'hour')} scored; {worst}"))
     if (silent := summary["missing_measurements"]) and scored and not unmetered(summary):
         lines.append(("Meters", f"{counted(silent, 'reading')} missing, and counted as 0 kW"))
     behaviour = summary.get("behaviour", {})

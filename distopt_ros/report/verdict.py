@@ -58,8 +58,9 @@ def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
         tone = "good" if summary["qualifies"] else "bad"
         headline = "Qualifies" if summary["qualifies"] else "Does not qualify"
         headline += " for regulation" + _DEVICES[results.devices][0]
+        up_to = "up to " * (len({span.capacity for span in results.sold.spans}) > 1)
         reason = (
-            f"With ±{results.capacity:,.6g} kW, the fleet's estimated PJM score is {score} by the "
+            f"With {up_to}±{results.capacity:,.6g} kW, the fleet's estimated PJM score is {score} by the "
             f"rule retired in October 2025, and {current} by the current one "
             f"({current_rule_remark(summary)}). The verdict and any revenue use the retired rule, "
             f"which requires {QUALIFYING_SCORE}."
@@ -73,6 +74,8 @@ def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
         ("Solver NMSE", figure(summary["nmse"], ".2g"), "from the optimum"),
         _rounds(summary),
     ]
+    if summary.get("energy_share") is not None:
+        items.append(("Cars' energy", f"{summary['energy_share']:.1%}", "of their need"))
     if summary.get("revenue_per_day") is not None:
         year = f"${summary['revenue_per_year']:,.0f} a year"
         items.append(("Revenue a day", f"${summary['revenue_per_day']:,.2f}", year))

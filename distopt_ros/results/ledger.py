@@ -31,7 +31,7 @@ class Ledger:
         find: Callable[[str], type[Algorithm]] = find_algorithm,
     ) -> None:
         self.overview, self._engine, self._find = overview, engine, cache(find)
-        self.kind = CONVEX
+        self.kind, self.judges = CONVEX, True
         self.history = History(vars(overview))
         self._sessions, self._offer = SessionLog(overview), overview.sold
         stores = set(overview.stores)
@@ -69,7 +69,7 @@ class Ledger:
     def add(self, row: Row) -> None:
         self._read(row, final=True)
         self._note_overloads(row)
-        if row.problems and (reference := self.kind.reference):
+        if self.judges and row.problems and (reference := self.kind.reference):
             best = reference if self._find(row.algorithm).minimises_cost else proportional_shares
             optima = ((answer, best(fleet, demand)) for fleet, demand, answer in row.problems)
             pairs = self._site.optima(row) if self._site else optima

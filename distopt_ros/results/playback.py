@@ -10,7 +10,7 @@ from distopt_ros.core import Fleet, InputError
 from distopt_ros.core.protocol.peer import State
 from distopt_ros.files.bags import read_custom, read_messages
 from distopt_ros.grid.agent import Report, StageReport
-from distopt_ros.grid.devices import MIXED, Measured
+from distopt_ros.grid.devices import MIXED, Measured, Stock
 from distopt_ros.grid.metering.response import Behaviour
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
@@ -21,7 +21,7 @@ from distopt_ros.results.revisions import EVENT, Revisions
 from distopt_ros.signals.from_bags import REFERENCE, Heard, bag_references, spacing
 
 STATUS, _MEASUREMENT = "distopt_ros/msg/Status", "distopt_ros/msg/Measurement"
-_BEHAVIOUR = "distopt_ros/msg/Behaviour"
+_BEHAVIOUR, _STOCK = "distopt_ros/msg/Behaviour", "distopt_ros/msg/Stock"
 _PLAIN = Report.__annotations__.keys() - {"state", "stages", "details", "events"}
 
 
@@ -59,6 +59,9 @@ class Listener(Collector):
         low, high = message.available_min, message.available_max
         measured = Measured(message.power, low, high, list(message.events))
         self.on_measurement(agent, None if message.idle else message.instant, measured)
+
+    def hear_stock(self, agent: int, message: Any) -> None:
+        self.on_stock(agent, None if message.idle else message.instant, Stock.of(message))
 
     def hear_behaviour(self, message: Any) -> None:
         if message.agent in (names := self.ledger.overview.names):
@@ -98,7 +101,7 @@ def results_from_bag(bag: Path) -> Results:
     ledger = Ledger(description.overview, "ros", description.algorithm)
     one_host = description.scenario is not None
     listener = Listener(ledger, description.fleet(), one_host)
-    types = [REFERENCE, STATUS, _MEASUREMENT, _BEHAVIOUR, EVENT]
+    types = [REFERENCE, STATUS, _MEASUREMENT, _BEHAVIOUR, _STOCK, EVENT]
     for topic, time, message in read_messages(bag, types):
         owner, kind = ["", *topic.split("/")][-2:]
         if kind == "reference":
@@ -111,6 +114,8 @@ def results_from_bag(bag: Path) -> Results:
             listener.hear_status(agents[owner], message)
         elif kind == "measurement" and owner in agents:
             listener.hear_measurement(agents[owner], message)
+        elif kind == "stock" and owner in agents:
+            listener.hear_stock(agents[owner], message)
     listener.finish()
     if not ledger.history.algorithms:
         raise InputError(f"{bag}: the bag holds no instant")

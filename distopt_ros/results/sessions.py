@@ -88,7 +88,7 @@ class SessionLog:
         return Session(stations[car.station], seen.first, left, seen.charged_kwh, requested, None)
 
     def _of_stays(self, stations: list[str], stays: list[Stay], seen: list[_Seen]) -> list[Session]:
-        """An emulator's clock is a little off, so a car is known by the stay that it overlaps most."""
+        """An emulator's clock is a little off, so a car belongs to the stay it overlaps most."""
         charged, at = dict.fromkeys(stays, 0.0), defaultdict(list)
         for stay in stays:
             at[stay.station].append(stay)
@@ -130,7 +130,7 @@ def session_figures(results: Results) -> dict[str, Any]:
         return share
     served = sum(each.met_kwh >= SERVED * need for each, need in zip(known, needs, strict=True))
     return share | {
-        "cars": results.cars or "connected",
+        "cars": results.cars or "real cars",
         "sessions": len(results.sessions),
         "charged_kwh": sum(each.charged_kwh for each in results.sessions),
         "served_share": ratio(served, len(known)),

@@ -47,7 +47,7 @@ def read_start(keys: ScenarioKeys, sessions: Sessions | None) -> float:
     if (text := keys.start) is None:
         return day
     if text == "now":
-        return dt.datetime.now().replace(tzinfo=dt.timezone.utc).timestamp() // 1
+        return dt.datetime.now().astimezone().replace(tzinfo=dt.timezone.utc).timestamp() // 1
     if not is_stamp(text):
         raise KeyedError(f"start must be 2024-01-31 07:00, 07:00 or now, not {text!r}", "start")
     with blaming("start"):

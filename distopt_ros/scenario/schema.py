@@ -87,7 +87,7 @@ class DeviceKeys(_DeviceNumbers):
 
 
 class AgentKeys(Keys):
-    """An agent has limits and a cost. An on/off unit has a power and a cost; chargers need neither."""
+    """An agent has limits and a cost. Chargers need neither; an on/off unit has a power."""
 
     name: Text = key("Unique. On ROS 2 it is the node's name.", ...)
     p_min: float | None = key("The least power in kW.")

@@ -23,9 +23,11 @@ def simulate(scenario: Scenario, progress: Callable[[int], object] = lambda _: N
     return run_scenario(scenario, lambda row: progress(row.instant + 1))
 
 
-def run_scenario(scenario: Scenario, *subscribers: Subscriber) -> Results:
+def run_scenario(scenario: Scenario, *subscribers: Subscriber, judged: bool = True) -> Results:
+    """Unless it is `judged`, no instant is compared with the optimum."""
     overview = Overview.of(scenario, all_simulated=True)
     ledger = Ledger(overview, "simulator")
+    ledger.judges = judged
     ledger.subscribers += subscribers
     if not scenario.faults:
         run_vector(scenario, ledger)

@@ -77,7 +77,9 @@ def _presolved(fleet: Fleet) -> tuple[Floats, Floats, Bools]:
     counts, flows = moving.sum(axis=0), rows.flows(low)
     for row in np.flatnonzero(counts == 1).tolist():
         k = int(moving[:, row].argmax())
-        moves = sorted((end[row] - flows[row]) / rows.columns[k, row] for end in (rows.low, rows.high))
+        moves = sorted(
+            (end[row] - flows[row]) / rows.columns[k, row] for end in (rows.low, rows.high)
+        )
         low[k], high[k] = (min(max(fleet.p_min[k] + move, low[k]), high[k]) for move in moves)
     return low, high, counts > 1
 

@@ -29,7 +29,7 @@ class EmulatedCar:
         if limit is not None and limit < LEAST_CURRENT * settings.kw_per_amp - 1e-6:
             limit = 0.0
         self.plant.follow(None if limit is None else settings.baseline - limit)
-        self.drawn = self._appetite * (settings.baseline - self.plant.read().power)
+        self.drawn = self._draw()
         since, self._time = self._time, monotonic()
         self.energy += before * (self._time - since) / 3.6
         return abs(self.drawn - before) > 1e-3 + 4 * self.plant.device.noise
@@ -40,6 +40,9 @@ class EmulatedCar:
             return "Rejected"
         self.profiles[number] = level, schedule
         return "Accepted"
+
+    def _draw(self) -> float:
+        return self._appetite * (self._settings.baseline - self.plant.read().power)
 
     def _limit(self) -> float | None:
         for _, schedule in sorted(self.profiles.values(), key=lambda profile: -profile[0]):

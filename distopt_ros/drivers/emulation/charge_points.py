@@ -1,6 +1,8 @@
 """An emulated charger's messages in each version. The library checks them against the schemas."""
 
 import json
+import math
+from time import time
 from typing import Any
 
 from ocpp import v16, v201
@@ -20,6 +22,7 @@ class _ChargePoint:
         library: Any = super()
         library.__init__(name, connection, logger=SILENT)
         self.charger, self.quirks = charger, charger.quirks
+        self.parked = [] if charger.bays else list(charger.cars)  # whose cars never leave
         self.names = {key: name for name, key in self.keys.items()}
 
     async def route_message(self, text: str) -> None:
@@ -40,14 +43,27 @@ class _ChargePoint16(_ChargePoint, v16.ChargePoint):
         return [
             v16.call.BootNotification("simulated", _MAKER),
             *self.chatter(v16.call),
-            *(v16.call.StatusNotification(k, "NoError", status) for k in self.charger.cars),
+            *(v16.call.StatusNotification(k, "NoError", status) for k in self.parked),
         ]
+
+    def status(self, connector: int, bay: Any, status: str) -> Any:
+        return v16.call.StatusNotification(connector, "NoError", status)
+
+    async def begin_transaction(self, connector: int, bay: Any, socket: Any) -> None:
+        """This version cannot pass on what a driver says."""
+        start = v16.call.StartTransaction(connector, "simulated", round(bay.energy), timestamp())
+        bay.transaction = (await self.call(start, suppress=False)).transaction_id
+
+    async def end_transaction(self, connector: int, bay: Any) -> None:
+        stop = v16.call.StopTransaction(round(bay.energy), timestamp(), bay.transaction)
+        await self.call(stop, suppress=False)
 
     def sample(self, measurand: str, value: float, unit: str) -> dict[str, Any]:
         return {"value": str(value), "measurand": measurand, "unit": unit}
 
     def meter(self, connector: int, values: list[Any]) -> Any:
-        return v16.call.MeterValues(connector, values, transaction_id=connector)
+        transaction = getattr(self.charger.cars[connector], "transaction", connector)
+        return v16.call.MeterValues(connector, values, transaction_id=transaction)
 
     @on("GetConfiguration")
     def on_get(self, **_: Any) -> Any:
@@ -83,7 +99,7 @@ class _ChargePoint201(_ChargePoint, v201.ChargePoint):
         call, now, quirks = v201.call, timestamp(), self.quirks
         boot = call.BootNotification({"model": "simulated", "vendor_name": _MAKER}, "PowerUp")
         calls = [boot, *self.chatter(call)]
-        for evse in self.charger.cars:
+        for evse in self.parked:
             status = "Available" if "empty_bay" in quirks else "Occupied"
             calls.append(call.StatusNotification(now, status, evse, 1))
             if not quirks & {"empty_bay", "full_car", "running_session"}:
@@ -94,11 +110,42 @@ class _ChargePoint201(_ChargePoint, v201.ChargePoint):
                 calls.append(call.StatusNotification(now, "Unavailable", evse, 2))
         return calls
 
+    def status(self, evse: int, bay: Any, status: str) -> Any:
+        if bay.transaction is None:
+            return v201.call.StatusNotification(timestamp(), status, evse, 1)
+        return self._event("Updated", "ChargingStateChanged", evse, bay, charging_state=status)
+
+    async def begin_transaction(self, evse: int, bay: Any, socket: Any) -> None:
+        bay.transaction, needs = f"{evse}-{socket.arrival:.0f}", dict[str, Any]()
+        if math.isfinite(socket.stated_departure):
+            needs["departure_time"] = timestamp(time() + socket.stated_departure - bay.now)
+        if math.isfinite(socket.requested_kwh):
+            limits = {"ev_min_current": 6, "ev_max_current": 32, "ev_max_voltage": 250}
+            energy = round(1000 * socket.requested_kwh)
+            needs["ac_charging_parameters"] = {"energy_amount": energy, **limits}
+        said = v201.call.NotifyEVChargingNeeds(
+            {"requested_energy_transfer": "AC_single_phase", **needs}, evse
+        )
+        plugged = v201.call.StatusNotification(timestamp(), "Occupied", evse, 1)
+        for request in [
+            plugged,
+            self._event("Started", "CablePluggedIn", evse, bay),
+            *[said] * bool(needs),
+        ]:
+            await self.call(request, suppress=False)
+
+    async def end_transaction(self, evse: int, bay: Any) -> None:
+        await self.call(self._event("Ended", "EVDeparted", evse, bay), suppress=False)
+
+    def _event(self, kind: str, cause: str, evse: int, bay: Any, **more: str) -> Any:
+        info = {"transaction_id": bay.transaction, **more}
+        return v201.call.TransactionEvent(kind, timestamp(), cause, 0, info, evse={"id": evse})
+
     def sample(self, measurand: str, value: float, unit: str) -> dict[str, Any]:
         return {"value": value, "measurand": measurand, "unit_of_measure": {"unit": unit}}
 
     def meter(self, evse: int, values: list[Any]) -> Any:
-        if "running_session" not in self.quirks:
+        if "running_session" not in self.quirks or self.charger.bays:
             return v201.call.MeterValues(evse, values)
         event = "Updated", timestamp(), "MeterValuePeriodic", 1, {"transaction_id": str(evse)}
         return v201.call.TransactionEvent(*event, meter_value=values)

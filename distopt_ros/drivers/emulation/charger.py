@@ -13,6 +13,7 @@ from websockets.headers import build_authorization_basic
 from websockets.typing import Subprotocol
 
 from distopt_ros.drivers.background import pause
+from distopt_ros.drivers.emulation.bay import EmulatedBay
 from distopt_ros.drivers.emulation.car import EmulatedCar
 from distopt_ros.drivers.emulation.charge_points import CHARGE_POINTS
 from distopt_ros.drivers.ocpp.meter import ENERGY, POWER
@@ -35,6 +36,7 @@ class EmulatedCharger:
             "measurands": ENERGY if powerless else f"{ENERGY},{POWER}",
             "interval": "60",
         }
+        self.bays = [car for car in cars.values() if isinstance(car, EmulatedBay)]
         self.connection: Any = None
         self._news = asyncio.Event()  # a meter value is due
         self._name, self._password, self._settings = entry.name, entry.password(), settings
@@ -46,7 +48,8 @@ class EmulatedCharger:
 
     def tick(self) -> None:
         changes = [car.tick() for car in self.cars.values()]
-        if any(changes) and "periodic_meter" not in self.quirks:
+        untold = any(bay.news != bay.told for bay in self.bays)
+        if untold or (any(changes) and "periodic_meter" not in self.quirks):
             self._news.set()
         for car in self.cars.values() if self.connection and not self.connection.close_code else ():
             car.plant.attended_at = monotonic()
@@ -116,12 +119,16 @@ class EmulatedCharger:
             pass
 
     async def _report(self, point: Any) -> None:
+        for bay in self.bays:
+            bay.told = bay.told[0], ""
         for request in point.greetings():
             await point.call(request, suppress=False)
         odd = "odd_fields" in self.quirks
         while True:
             self._news.clear()
             for connector, car in self.cars.items():
+                if isinstance(car, EmulatedBay):
+                    await _tell_of_cars(point, connector, car)
                 samples = [point.sample(ENERGY, round(car.energy, 2), "Wh")]
                 if POWER in self.configuration["measurands"]:
                     samples.append(point.sample(POWER, round(car.drawn, 4), "kW"))
@@ -131,3 +138,16 @@ class EmulatedCharger:
                 request = point.meter(connector, [{"timestamp": stamp, "sampled_value": samples}])
                 await point.call(request, suppress=False, skip_schema_validation=odd)
             await pause(self._news, float(self.configuration["interval"]))
+
+
+async def _tell_of_cars(point: Any, connector: int, bay: EmulatedBay) -> None:
+    (arrival, status), socket = bay.news, bay.socket
+    if bay.told[0] not in (None, arrival):
+        await point.end_transaction(connector, bay)
+        bay.told, bay.transaction = (None, ""), None
+    if socket and bay.told[0] is None:
+        await point.begin_transaction(connector, bay, socket)
+        bay.told = arrival, ""
+    if bay.told[1] != status:
+        await point.call(point.status(connector, bay, status), suppress=False)
+        bay.told = arrival, status

@@ -1,7 +1,7 @@
 """The device model behind one emulated unit, on the wall clock."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from time import monotonic
 
 from distopt_ros.grid.devices import Device, Reading, SimulatedDevice
@@ -16,13 +16,14 @@ class _Unit(Device):
 
 
 class Plant:
-    def __init__(self, group: Device, seed: str) -> None:
+    def __init__(self, group: Device, seed: str, unit: int = 0) -> None:
         count = group.count
         # A charger can be switched off, though the group's range may end at min_rate.
         most = group.baseline_draw if group.traits.throttled else group.p_max
         own = {"p_min": group.p_min / count, "p_max": most / count, "count": 1, "min_rate": 0.0}
         meter = {"noise": group.noise / math.sqrt(count), "spikes": group.spikes / count}
-        self.device = _Unit(**asdict(group) | own | meter | {"fallback": None})
+        self.device = _Unit(**asdict(group) | own | meter | {"fallback": None, "stays": None})
+        self.stays = [replace(x, station=0) for x in group.stays or () if x.station == unit]
         self.model = SimulatedDevice(self.device, seed)
         self.target: float | None = None
         self.attended_at = -math.inf  # when a bridge was last there

@@ -27,7 +27,7 @@ class Site:
                 raise InputError(f"{host} is not loopback; devices are emulated on loopback only")
             check_installed(device)
         self.plants = [
-            [Plant(device, f"{seed} {k} {unit}") for unit in range(device.count)]
+            [Plant(device, f"{seed} {k} {unit}", unit) for unit in range(device.count)]
             for k, device in enumerate(self.devices)
         ]
         self.parts: list[Any] = []  # register banks, chargers and controllers
@@ -76,12 +76,14 @@ class Site:
         return self.parts[-1]
 
     def _add_chargers(self, plants: list[Plant], settings: Any, stack: AsyncExitStack) -> None:
+        from distopt_ros.drivers.emulation.bay import EmulatedBay
         from distopt_ros.drivers.emulation.car import EmulatedCar
         from distopt_ros.drivers.emulation.charger import EmulatedCharger
 
+        kind = EmulatedBay if plants[0].device.traits.visited else EmulatedCar
         sockets = list(zip(settings.units, plants, strict=True))
         for k, (name, entry) in enumerate({unit.name: unit for unit in settings.units}.items()):
-            cars = {u.connector: EmulatedCar(p, settings) for u, p in sockets if u.name == name}
+            cars = {u.connector: kind(p, settings) for u, p in sockets if u.name == name}
             charger = EmulatedCharger(cars, entry, settings, ("ocpp1.6", "ocpp2.0.1")[k % 2])
             self.parts.append(charger)
             stack.callback(asyncio.create_task(charger.run()).cancel)

@@ -1,8 +1,10 @@
 """What the versions of OCPP share, and what each must supply."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
+from time import monotonic
 from typing import NamedTuple
 
 from distopt_ros.drivers.ocpp.meter import ChargerMeter
@@ -13,6 +15,8 @@ PURPOSES = {"default": "TxDefaultProfile", "transaction": "TxProfile"}  # the sa
 ACCEPTED = {"status": "Accepted"}
 HEARTBEAT = 60  # s; its answer sets the charger's clock
 OFFERING = ("", "Charging", "SuspendedEVSE")  # the states in which a car may want power
+BROKEN = ("Faulted", "Unavailable")
+_VACANT = ("Available", "Finishing", "Reserved", "Idle", "Ended")
 _IDLE = (
     "Available Preparing SuspendedEV Finishing Reserved Unavailable Faulted EVConnected Idle Ended"
 )
@@ -29,6 +33,19 @@ _DECLINED = {
 _NEWS = ("Notif", "Report", "ClearedChargingLimit", "ReservationStatusUpdate")
 
 
+class Plugged:
+    """One car's stay at a socket. Times are monotonic, and what the car has not said is NaN."""
+
+    def __init__(self) -> None:
+        self.since = self._counted_at = monotonic()
+        self.leaves_at = self.requested_kwh = math.nan
+        self.charged_kwh = self._drawn = 0.0
+
+    def count(self, drawn: float, now: float) -> None:
+        self.charged_kwh += self._drawn * (now - self._counted_at) / 3600
+        self._drawn, self._counted_at = drawn, now
+
+
 class Connector:
     """What is known of one socket: a connector in 1.6, an EVSE in 2.0.1."""
 
@@ -36,11 +53,24 @@ class Connector:
         self.meter = ChargerMeter(settings)
         self.state = ""  # in the charger's words; empty if it has said nothing of the car
         self.transaction: int | str | None = None
+        self.car: Plugged | None = None
+        self.told = False  # whether the charger has ever said if it has a car
+
+    def note_car(self, present: bool) -> None:
+        self.car, self.told = (self.car or Plugged()) if present else None, True
+
+    def begin_transaction(self, transaction: int | str) -> None:
+        """One that follows another is another car, though the end of the last one got lost."""
+        self.note_car(present=self.transaction in (None, transaction))
+        self.note_car(present=True)
+        self.transaction = transaction
 
     def note_state(self, word: object) -> None:
         state = _STATES.get(str(word).strip().lower(), "")  # If it is odd, the meter decides.
         if state not in OFFERING and self.state in OFFERING:
             self.meter.stop()
+        if state and state not in BROKEN:
+            self.note_car(present=state not in _VACANT)
         self.state = state
 
 

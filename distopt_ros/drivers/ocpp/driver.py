@@ -6,17 +6,17 @@ from time import monotonic
 
 from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.keeper import Keeper
+from distopt_ros.drivers.ocpp.bays import Bays
 from distopt_ros.drivers.ocpp.link import ChargerLink
 from distopt_ros.drivers.ocpp.server import CentralSystem
 from distopt_ros.drivers.ocpp.settings import LEAST_CURRENT, OcppSettings
 from distopt_ros.drivers.shares import Window, around_gap
+from distopt_ros.grid.charging.sharing import TURN
 from distopt_ros.grid.devices import Device, Driver, Reading, attainable
-
-TURN = 300.0  # s of a pause, after which another car takes over
 
 
 def open_device(device: Device, settings: OcppSettings, writes: bool) -> Driver:
-    return Chargers(device, settings, writes)
+    return (Bays if device.traits.visited else Chargers)(device, settings, writes)
 
 
 class Chargers(Group):

@@ -6,13 +6,12 @@ from time import monotonic
 
 from distopt_ros.drivers.link import Link, RefusedError, UnitState
 from distopt_ros.drivers.ocpp.conduct import Conduct, beyond
-from distopt_ros.drivers.ocpp.dialect import OFFERING, Connector
+from distopt_ros.drivers.ocpp.dialect import BROKEN, OFFERING, Connector
 from distopt_ros.drivers.ocpp.meter import CLOCK_SLACK, POWER, ChargerMeter
 from distopt_ros.drivers.ocpp.profiles import Profiles
 from distopt_ros.drivers.ocpp.server import CentralSystem
 from distopt_ros.drivers.ocpp.settings import Charger, OcppSettings
 
-_BROKEN = ("Faulted", "Unavailable")
 _SLOWEST = 300  # s between a charger's own meter values, for them still to be of use
 
 
@@ -113,13 +112,11 @@ class ChargerLink(Link):
         if state not in OFFERING and not (state == "SuspendedEV" and conduct.paused(monotonic())):
             conduct.start_afresh()
             return UnitState(
-                self._apart(0.0), None, f"is not charging ({state})", state not in _BROKEN
+                self._apart(0.0), None, f"is not charging ({state})", state not in BROKEN
             )
         drawn, time = self._draw()
         if drawn is None or self._clock_is_ahead:
-            clock = self._clock_fault()
-            waiting = monotonic() - self._met_at < settings.patience and not clock
-            return UnitState(None, None, clock or self._no_power(), pending=waiting)
+            return self._unmetered()
         if conduct.wants_nothing(drawn, time):
             return UnitState(
                 self._apart(drawn), None, "is not charging (its car draws nothing)", passing=True
@@ -132,14 +129,23 @@ class ChargerLink(Link):
                 passing=True,
             )
         power = settings.baseline - drawn
-        if breach := conduct.breach(drawn, time):
-            if self._profiles.only_watts and not self._retry_in_amps:
-                self._retry_in_amps = self._profiles.tries_amps = True
-                conduct.start_afresh()
-                breach = "ignores a ceiling in watts, and is now tried in amps"
+        if breach := self._breach(drawn, time):
             return UnitState(power, None, breach)
         low = settings.baseline - settings.max_current * settings.kw_per_amp
         return UnitState(power, (low, settings.baseline))
+
+    def _unmetered(self) -> UnitState:
+        clock = self._clock_fault()
+        waiting = monotonic() - self._met_at < self._settings.patience and not clock
+        return UnitState(None, None, clock or self._no_power(), pending=waiting)
+
+    def _breach(self, drawn: float, time: float) -> str:
+        breach = self._conduct.breach(drawn, time)
+        if breach and self._profiles.only_watts and not self._retry_in_amps:
+            self._retry_in_amps = self._profiles.tries_amps = True
+            self._conduct.start_afresh()
+            return "ignores a ceiling in watts, and is now tried in amps"
+        return breach
 
     def _apart(self, drawn: float) -> float:
         """The power of a car that takes no part. Its baseline is zero, so that is 0.

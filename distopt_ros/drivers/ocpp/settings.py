@@ -84,7 +84,8 @@ class OcppSettings(NetworkSettings):
     @property
     def released(self) -> float:
         """The kW that each charger may draw while nobody commands it."""
-        return self.baseline if self._device.fallback is None else self._device.fallback
+        unlimited = self._device.max_power or self.baseline
+        return unlimited if self._device.fallback is None else self._device.fallback
 
     @property
     def kw_per_amp(self) -> float:
@@ -96,7 +97,7 @@ class OcppSettings(NetworkSettings):
     def check(self, device: Device) -> None:
         super().check(device)
         if not device.traits.throttled:
-            raise InputError("OCPP 1.6 and 2.0.1 can only limit charging, so the type must be v1g")
+            raise InputError("OCPP can only limit charging, so the type must be v1g or charger")
         self.require_distinct("name in chargers, or connector", [unit[:2] for unit in self.units])
         stations = set(self.chargers)
         if len({(unit.name, *unit[2:]) for unit in self.units}) > len(stations):
@@ -114,11 +115,19 @@ class OcppSettings(NetworkSettings):
         if (self.tls_cert is None) != (self.tls_key is None):
             raise InputError("give both tls_cert and tls_key, or neither")
         least, most = (amps * self.kw_per_amp for amps in (LEAST_CURRENT, self.max_current))
-        if not least - 1e-9 <= self.baseline <= most + 1e-9:
-            raise InputError(
-                f"each charger's baseline, p_max / count + min_rate, is {self.baseline:g} kW, but "
-                f"a charger takes {least:g} to {most:g} kW; check voltage, phases and max_current"
-            )
+        draws = {"each charger's baseline, p_max / count + min_rate,": self.baseline}
+        if device.traits.visited:
+            draws = {"min_power": device.min_power, "max_power": device.max_power}
+            if self.purpose == "transaction":
+                raise KeyedError(
+                    "purpose transaction cannot limit a car that is to come", "purpose"
+                )
+        for what, draw in draws.items():
+            if not least - 1e-9 <= draw <= most + 1e-9:
+                raise InputError(
+                    f"{what} is {draw:g} kW, but a charger takes {least:g} to {most:g} kW; "
+                    "check voltage, phases and max_current"
+                )
         if self.capped:
             self._check_capped(device, least, most)
 

@@ -23,19 +23,22 @@ class Dialect16(Dialect):
         if action == "Authorize":
             return {"idTagInfo": ACCEPTED}
         if action == "StartTransaction":
-            connector.transaction = (int(time()) * 16 + (number or 0)) % 2**31
+            connector.begin_transaction((int(time()) * 16 + (number or 0)) % 2**31)
             return {"transactionId": connector.transaction, "idTagInfo": ACCEPTED}
         if action == "StopTransaction":
             for each in self.connectors.values():
                 if transaction is not None and each.transaction == transaction:
                     each.transaction = None
                     each.meter.stop()
+                    each.note_car(present=False)
         elif action == "StatusNotification":
             connector.note_state(payload.get("status"))
             if connector.state == "Available":
                 connector.transaction = None
         elif action == "MeterValues":
             connector.transaction = transaction or connector.transaction
+            if transaction and not connector.told:
+                connector.note_car(present=True)
             connector.meter.note(payload.get("meterValue"))
         else:
             return super().answer(action, payload)

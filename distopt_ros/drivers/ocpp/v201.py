@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from time import monotonic
 
 from distopt_ros.drivers.ocpp.dialect import ACCEPTED, Dialect, Profile
+from distopt_ros.drivers.ocpp.meter import age_of
 from distopt_ros.drivers.ocpp.rpc import Payload, Request, part, parts, whole
 from distopt_ros.drivers.ocpp.settings import OcppSettings
 
@@ -39,6 +41,8 @@ class Dialect201(Dialect):
         elif action != "Authorize":
             if action == "BootNotification":
                 self._forget_sessions()
+            elif action == "NotifyEVChargingNeeds":
+                self._note_needs(evse, part(payload.get("chargingNeeds")))
             return super().answer(action, payload)
         return {"idTokenInfo": ACCEPTED} if action == "Authorize" or "idToken" in payload else {}
 
@@ -53,6 +57,7 @@ class Dialect201(Dialect):
         connector, occupied = self.connector(evse), self._occupied[evse or 0]
         if status == "Occupied":
             occupied.add(plug)
+            connector.note_car(present=True)
             if connector.state not in _CHARGING_STATES:
                 connector.note_state("")  # Whether the car wants power, only the meter can tell.
             return
@@ -61,6 +66,15 @@ class Dialect201(Dialect):
         busy = connector.transaction or (status == "Unavailable" and connector.meter.drawn)
         if not occupied and (in_use or not busy):
             connector.note_state(status)
+
+    def _note_needs(self, evse: int | None, needs: Payload) -> None:
+        """What the driver has told the car. The energy is in Wh, and counts from now."""
+        (connector := self.connector(evse)).note_car(present=True)
+        given = part(needs.get("acChargingParameters")) or part(needs.get("dcChargingParameters"))
+        if (car := connector.car) and 0 < (energy := whole(given.get("energyAmount")) or 0) < 1e7:
+            car.requested_kwh = car.charged_kwh + energy / 1000
+        if car and (age := age_of(needs.get("departureTime"))):
+            car.leaves_at = monotonic() - age
 
     def _note_meter(self, evse: int | None, payload: Payload) -> None:
         connector = self.connector(evse)
@@ -80,6 +94,8 @@ class Dialect201(Dialect):
             if "connectorId" in named and not ended:
                 self._occupied[evse].add(whole(named["connectorId"]))
         connector = self.connector(evse)
+        if event.get("eventType") == "Started" or not connector.told:
+            connector.begin_transaction(transaction)
         connector.transaction = None if ended else transaction
         if state := "Ended" if ended else info.get("chargingState"):
             connector.note_state(state)

@@ -92,7 +92,7 @@ def _times(table: Table, columns: list[int | None], order: str | None) -> tuple[
         return table.place(places[cell][1], columns[places[cell][0]])
 
     offsets = np.array([offset_in(cell) for cell in cells], dtype=float)
-    for odd in np.flatnonzero(np.isnan(offsets) != np.isnan(offsets[0])):
+    for odd in np.flatnonzero(np.isnan(offsets) != np.isnan(offsets[0])).tolist():
         raise InputError(f"{place(odd)}: either every time has a time zone, or none has")
     found = np.full((2, len(columns), len(table)), np.nan)
     found[(slice(None), *np.array(places).T)] = parse_stamps(cells, order, place)[0], offsets
@@ -102,7 +102,7 @@ def _times(table: Table, columns: list[int | None], order: str | None) -> tuple[
 def _local(table: Table, times: Floats, offsets: Floats, zone: int | None) -> Floats:
     """The same times by the file's column of zones, or else as they are written."""
     if zone is None or np.isnan(offsets[0, 0]):
-        for row in np.flatnonzero(np.abs(offsets[0] - offsets[0, 0]) > HOUR):
+        for row in np.flatnonzero(np.abs(offsets[0] - offsets[0, 0]) > HOUR).tolist():
             raise InputError(f"{table.place(row)}: its time zone is not that of the first session")
         return np.asarray(times + np.nan_to_num(offsets))
     shifts = []
@@ -130,7 +130,7 @@ def _energy(table: Table, column: int | None, gaps: bool = False) -> Floats:
 def _require_possible(
     table: Table, stations: list[str], arrival: Floats, departure: Floats
 ) -> None:
-    for row in np.flatnonzero(departure < arrival):
+    for row in np.flatnonzero(departure < arrival).tolist():
         raise InputError(f"{table.place(row)}: the stay ends before it begins")
     last: dict[str, int] = {}
     for row in np.lexsort((departure, arrival)).tolist():

@@ -1,4 +1,4 @@
-"""The driver of any group of stations: a subclass only reads its sockets and sets their ceilings."""
+"""The driver of any group of stations: a subclass reads its sockets and sets their ceilings."""
 
 import math
 from abc import abstractmethod
@@ -28,6 +28,7 @@ class CarPark(Driver):
         self.device, self._sharing = device, Sharing(device)
         self._ceilings = self._resting = [-device.rest / device.count] * device.count
         self._appetites: dict[tuple[int, float], Appetite] = {}
+        self._sockets: Mapping[int, Socket] = {}
         self._cars: list[Car] = []
         self._fixed = 0.0  # kW of the stations that are not steered
 
@@ -42,7 +43,10 @@ class CarPark(Driver):
     def command(self, power: float, now: float) -> None:
         """Shared among the cars of the last reading, which a bridge has just taken."""
         shares = self._sharing.split(max(-power - self._fixed, 0.0), self._cars, now)
-        self._ceilings = [shares.get(k, 0.0) for k in range(self.device.count)]
+        ceilings = [shares.get(k, 0.0) for k in range(self.device.count)]
+        self._ceilings = (
+            ceilings if self.device.fallback is None else self._in_turn(ceilings, -power)
+        )
         self.limit(self._ceilings, now)
 
     def release(self, now: float) -> None:
@@ -52,7 +56,8 @@ class CarPark(Driver):
     def read(self, now: float) -> Reading:
         known, self._appetites, self._cars = self._appetites, {}, []
         total = wanted = self._fixed = 0.0
-        for k, socket in self.sockets(now).items():
+        self._sockets = self.sockets(now)
+        for k, socket in self._sockets.items():
             total, most = total + socket.drawn, 0.0
             if not socket.steered:
                 self._fixed += socket.drawn
@@ -68,3 +73,17 @@ class CarPark(Driver):
 
     def read_cars(self, now: float) -> Sequence[Car]:
         return self._cars
+
+    def _in_turn(self, wanted: list[float], total: float) -> list[float]:
+        """Cars differ in speed, so on a circuit one rises only once another has come down."""
+        held = list(self._ceilings)
+        for k, socket in self._sockets.items():
+            held[k] = max(held[k], socket.drawn)
+        rise = sum(max(new - old, 0.0) for new, old in zip(wanted, held, strict=True))
+        if rise <= (free := max(total - sum(held), 0.0)) + 1e-9:
+            return wanted
+        steps = (
+            min(new, old + free / rise * (new - old)) if new > old else new
+            for new, old in zip(wanted, held, strict=True)
+        )
+        return [step * (step >= self.device.min_power - 1e-9) for step in steps]

@@ -53,8 +53,8 @@ class SimulatedPark(CarPark):
     def __init__(self, device: Device, seed: str = "") -> None:
         super().__init__(device)
         count = device.count
-        meter = {"noise": device.noise / math.sqrt(count), "spikes": device.spikes / count}
-        unit = replace(device, count=1, p_min=-device.max_power, stays=None, **meter)
+        unit = replace(device, count=1, p_min=-device.max_power, stays=None)
+        unit = replace(unit, noise=device.noise / math.sqrt(count), spikes=device.spikes / count)
         self._stations = [SimulatedDevice(unit, f"{seed} {k}") for k in range(count)]
         self._visits = Visits(device.stays or (), self._stations)
         self._told: Sequence[float] = self._resting

@@ -146,7 +146,9 @@ class Guard:
         """Each rung's setpoints, and their uses. It leads on towards any `ends` but NaN."""
         rests = self._wiring.rests
         rest = np.where(self._wired, clip(wish, rests[:, 0], rests[:, 1]), wish)
-        setpoints = smooth_ladder(rest, wish, np.where(np.isnan(ends), wish, wish + _FILL * (ends - wish)))
+        setpoints = smooth_ladder(
+            rest, wish, np.where(np.isnan(ends), wish, wish + _FILL * (ends - wish))
+        )
         powers = setpoints.copy()
         for k, rounding in self._rounding.items():
             end = None if np.isnan(ends[k]) else ends[k]

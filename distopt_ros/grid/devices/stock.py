@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -32,3 +32,13 @@ class Stock(NamedTuple):  # as in msg/Stock.msg
     time: float = 0.0
     charge: float = math.nan  # from 0 to 1
     cars: tuple[Car, ...] = ()
+
+    @classmethod
+    def of(cls, message: Any) -> "Stock":
+        """From rclpy or from rosbags. What makes no sense is taken as not known."""
+        cars = (Car(*(getattr(car, name) for name in Car._fields)) for car in message.cars)
+        sound = tuple(
+            c for c in cars if math.isfinite(c.arrival + c.charged_kwh + c.most) and c.most >= 0
+        )
+        charge = message.charge if 0 <= message.charge <= 1 else math.nan
+        return cls(message.time, charge, sound) if math.isfinite(message.time) else cls()

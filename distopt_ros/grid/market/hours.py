@@ -48,7 +48,9 @@ class Delivery(NamedTuple):
                 scores, shares = pjm_2025_intervals(*run, opening=not hours)
                 span = self.time + first * self.period, (end - first) * self.period
                 hours.append(
-                    ScoredHour(*span, capacity, retired, ratio(scores @ shares, shares.sum()))
+                    ScoredHour(
+                        *span, capacity, retired, ratio(float(scores @ shares), shares.sum())
+                    )
                 )
         return hours
 

@@ -55,7 +55,7 @@ class Stores:
 
     def __init__(self, devices: Sequence[Sequence[Device]]) -> None:
         self.agents = np.flatnonzero([own[0].target_charge is not None for own in devices])
-        chosen = [devices[k] for k in self.agents]
+        chosen = [devices[k] for k in self.agents.tolist()]
         self._energy = np.array([sum(d.storage for d in own) for own in chosen])
         wanted = [sum(d.storage * (d.target_charge or 0) for d in own) for own in chosen]
         self._target = wanted / self._energy

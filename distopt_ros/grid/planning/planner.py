@@ -14,6 +14,7 @@ import numpy as np
 from distopt_ros.core import FAR, Fleet, Floats, Ints, Reduce, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
+from distopt_ros.grid.charging.urgency import TOP_PRIORITY
 from distopt_ros.grid.circuits.wiring import OUTWARDS
 from distopt_ros.grid.devices import Device, Stock
 from distopt_ros.grid.market.offer import Offer
@@ -149,6 +150,8 @@ class Planner:
     ) -> Steps[_Block]:
         cars, needs, n = self._cars, list(restoring), len(self._stocks)
         for k, device in self._parks.items():
+            if (fixed := -offered[1, k]) > 0:  # Stations that take no ceiling draw all the same.
+                needs.append(Need(k, 0, 0.0, fixed, 2 * TOP_PRIORITY, fixed, fixed))
             if offered[0, k] < offered[1, k]:
                 needs += car_needs(k, self._ranks[k], device, self._stocks[k])
         owed, kept = np.zeros(2), np.zeros(n)

@@ -74,7 +74,7 @@ class Rationing:
         rooms = np.vstack([self._panel.rooms, fleet_rooms])
         done = np.zeros(rooms.shape, bool)
         for left in reversed(range(_MOST_PASSES)):
-            over = (sums[:, 0, -1].T > rooms + 1e-9) & ~done
+            over = (rooms + 1e-9 < sums[:, 0, -1].T) & ~done
             if not over.any():
                 break
             over &= ~(self._within.T @ over) | (not left)
@@ -95,7 +95,7 @@ class Rationing:
                 ends, step = levels[rung : rung + 2], uses[rung + 1] - uses[rung]
                 # A blend of two levels could leave several agents below their least power.
                 if left and on[rung] != on[rung + 1] and step > 1.5 * self._grain > 0:
-                    finer[k, side] = np.linspace(*ends, len(levels))
+                    finer[k, side] = np.linspace(ends[0], ends[1], len(levels))
                 else:
                     part = (rooms[k, side] - uses[rung]) / step if step > 0 else 0.0
                     caps[:, side] = np.minimum(caps[:, side], self._cap(k, side, ends, part))
