@@ -1,6 +1,5 @@
 """The report's sections on a working day: the baseline, the stores, the cars and the hours."""
 
-
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.grid.market.scores import ratio
 from distopt_ros.report.charts import Line, chart, clock
@@ -51,7 +50,7 @@ def cars_section(results: Results, summary: Summary) -> str:
     worst = sorted(
         results.sessions, key=lambda each: round(1 if (x := share(each)) is None else x, 3)
     )
-    rows = [
+    rows: list[list[str | Bar]] = [
         [
             each.station,
             *(_when(results, time) for time in (each.arrival, each.departure)),
@@ -74,7 +73,7 @@ def cars_section(results: Results, summary: Summary) -> str:
 def hours_section(results: Results) -> str:
     if len(hours := delivery(results).hours()) < (1 if results.offer else 2):
         return ""
-    rows = []
+    rows: list[list[str | Bar]] = []
     for hour in hours[:MOST_ROWS]:
         retired, current = plain([hour.pjm_score, hour.pjm_2025_score])
         span = (_when(results, time) for time in (hour.time, hour.time + hour.seconds))

@@ -60,8 +60,8 @@ def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
         headline += " for regulation" + _DEVICES[results.devices][0]
         up_to = "up to " * (len({span.capacity for span in results.sold.spans}) > 1)
         reason = (
-            f"With {up_to}±{results.capacity:,.6g} kW, the fleet's estimated PJM score is {score} by the "
-            f"rule retired in October 2025, and {current} by the current one "
+            f"With {up_to}±{results.capacity:,.6g} kW, the fleet's estimated PJM score is {score} "
+            f"by the rule retired in October 2025, and {current} by the current one "
             f"({current_rule_remark(summary)}). The verdict and any revenue use the retired rule, "
             f"which requires {QUALIFYING_SCORE}."
         )

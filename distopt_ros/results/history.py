@@ -23,7 +23,10 @@ class History:
 
     def __call__(self, row: Row) -> None:
         for column, values in self._columns.items():
-            values.frombytes(np.asarray(column.value(row), dtype=float).tobytes())
+            if column.prefix:
+                values.frombytes(np.asarray(column.value(row), dtype=float).tobytes())
+            else:
+                values.append(column.value(row))
         for name, figure in row.figures.items():
             if isinstance(figure, list):
                 self.facts[name] = figure

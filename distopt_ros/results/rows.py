@@ -57,7 +57,8 @@ class Row:
 
     @property
     def delivered(self) -> float:
-        return float(np.nansum(self.metered("power"))) - self.baseline if self.meters else math.nan
+        powers = (each.power for each in self.meters.values() if math.isfinite(each.power))
+        return math.fsum(powers) - self.baseline if self.meters else math.nan
 
     @property
     def charges(self) -> list[float]:

@@ -44,7 +44,11 @@ class _Seen:
     car: Car
     first: float
     last: float
-    charged_kwh: float = 0.0
+    earlier_kwh: float = 0.0
+
+    @property
+    def charged_kwh(self) -> float:
+        return self.earlier_kwh + self.car.charged_kwh
 
 
 class SessionLog:
@@ -61,9 +65,9 @@ class SessionLog:
             known, self._heard[agent] = self._seen[agent], time
             for car in stock.cars:
                 if (seen := known.get(car[:2])) is None:
-                    seen = known[car[:2]] = _Seen(car, time, time, car.charged_kwh)
-                # A bridge that restarts counts from 0 again.
-                seen.charged_kwh += max(car.charged_kwh - seen.car.charged_kwh, 0.0)
+                    seen = known[car[:2]] = _Seen(car, time, time)
+                elif car.charged_kwh < seen.car.charged_kwh:  # Its bridge has restarted.
+                    seen.earlier_kwh += seen.car.charged_kwh - car.charged_kwh
                 seen.car, seen.last = car, time
 
     def sessions(self) -> list[Session]:

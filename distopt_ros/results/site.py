@@ -47,8 +47,10 @@ class SiteReader:
         account, power = row.account, row.metered("power")
         limits = self._limits if account is None else account.limits
         self._limits = limits if final else self._limits
-        imports = self._draws + limits[:, 2] @ self._inside - np.nan_to_num(power) @ self._members
-        imports[np.isnan(power) @ self._members] = np.nan
+        silent = np.isnan(power)
+        power[silent] = 0.0
+        imports = self._draws + limits[:, 2] @ self._inside - power @ self._members
+        imports[silent @ self._members] = np.nan
         most, most_fed = np.where(np.isfinite(limits[:, :2]), limits[:, :2], np.nan).T
         if account is None:
             return CircuitRow(imports, most, most_fed, np.nan * imports, np.zeros(len(imports)))

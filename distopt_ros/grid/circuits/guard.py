@@ -108,6 +108,10 @@ class Guard:
             [self._budget.pool(held, known, rooms), summed(np.array([settled, meanwhile]))]
         )
         slack = 1e-12 * np.minimum(np.abs(rooms), wiring.greatest) + 1e-10
+        if (sums[:, -1] <= np.minimum(rooms, budget) + slack).all():  # As is usual, all of it fits.
+            self._budget.deal(budget, present, meanwhile[-1], sums[1, -1])
+            self._granted = ladder[-1]
+            return Grant(self._confine(setpoints[-1], ladder[-1]), 0 * wish, 0 * agents)
         heights = greatest_height(sums[0], rooms, slack), greatest_height(sums[1], budget, slack)
         self._budget.deal(
             budget, present, *(at_height(x, heights[1]) for x in (meanwhile, sums[1]))

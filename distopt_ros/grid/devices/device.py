@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from distopt_ros.core import InputError
@@ -50,7 +51,7 @@ class Device:
     stations: Sequence[str] = ()  # their names in the sessions
     stays: Sequence[Stay] | None = None  # of its simulated or emulated cars
 
-    @property
+    @cached_property
     def traits(self) -> DeviceType:
         return traits_of(self.type)
 

@@ -46,7 +46,11 @@ class Curve(NamedTuple):
         return float(self.totals[0] if self.flat else self.value(position))
 
     def value(self, position: Position) -> Floats:
-        return self.totals[0] if self.keys is ANYWHERE else position.blend(self.at(position.ends))
+        if self.keys is ANYWHERE:
+            return self.totals[0]
+        left = self.keys.searchsorted(position.ends[0])
+        known = self.keys[left : left + 2].tolist() == position.ends.tolist()
+        return position.blend(self.totals[left : left + 2] if known else self.at(position.ends))
 
     def at(self, keys: PriceKeys) -> Floats:
         own = self.keys

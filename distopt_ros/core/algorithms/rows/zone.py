@@ -36,8 +36,7 @@ class Zone:
             self._supply = fleet.p_min[None].repeat(2 * TRIALS, axis=0)
             return self._supply.sum(axis=1), *_NOTHING[1:]
         self._supply = np.concatenate(fleet.cost.supply(prices, fleet.p_min, fleet.p_max))
-        first, last = kinks_between(fleet, prices)
-        return self._supply.sum(axis=1), first.min(axis=1), last.max(axis=1)
+        return self._supply.sum(axis=1), *_outer_kinks(fleet, prices)
 
     def learn(self, supply: Floats, first: Floats, last: Floats) -> None:
         """Take what `offer` comes to over all agents."""
@@ -77,3 +76,16 @@ class Zone:
         around = position.price + (last - first) * _AROUND
         inner = np.clip([*around, (first + last) / 2, binary_middle(first, last)], first, last)
         self.trials = np.array([low, first, *np.sort(inner), last, high])
+
+
+def _outer_kinks(fleet: Fleet, prices: Floats) -> tuple[Floats, Floats]:
+    """`kinks_between` over all the agents. Where nothing is curved, one sort finds them."""
+    if fleet.cost.curved() is not False:
+        first, last = kinks_between(fleet, prices)
+        return first.min(axis=1), last.max(axis=1)
+    kinks = fleet.cost.kinks(fleet.p_min, fleet.p_max)[:, fleet.p_min < fleet.p_max].ravel()
+    kinks.sort()
+    starts, ends = kinks.searchsorted(prices[:-1], side="right"), kinks.searchsorted(prices[1:])
+    first, last = kinks.take(starts, mode="clip"), kinks.take(ends - 1, mode="clip")
+    first[starts >= ends], last[starts >= ends] = FAR, -FAR
+    return first, last
