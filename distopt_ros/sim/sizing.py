@@ -79,7 +79,7 @@ def size(
     with ProcessPoolExecutor(len(_TRIED), multiprocessing.get_context("spawn")) as pool:
         unoffered = pool.submit(attempt, np.zeros(24))
         for _ in range(_ROUNDS):
-            failed = np.zeros(24, bool)
+            failed = ~hours
             for trial in pool.map(attempt, [low * (high / low) ** part for part in _TRIED]):
                 good = passing(trial) & ~failed
                 first = ~good & ~failed

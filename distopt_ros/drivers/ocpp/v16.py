@@ -23,7 +23,8 @@ class Dialect16(Dialect):
         if action == "Authorize":
             return {"idTagInfo": ACCEPTED}
         if action == "StartTransaction":
-            connector.begin_transaction((int(time()) * 16 + (number or 0)) % 2**31)
+            given = (int(time()) * 16 + (number or 0)) % 2**31
+            connector.begin_transaction(given ^ 2**30 * (given == connector.transaction))
             return {"transactionId": connector.transaction, "idTagInfo": ACCEPTED}
         if action == "StopTransaction":
             for each in self.connectors.values():

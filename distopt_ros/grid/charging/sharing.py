@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from distopt_ros.core import Floats, clip
-from distopt_ros.grid.charging.urgency import car_priority
+from distopt_ros.grid.charging.urgency import PRESSED_PRIORITY, car_priority
 from distopt_ros.grid.devices import Car, Device
 
 TURN = 300.0  # s for which priorities stand, so that cars that tie do not flicker
 
 
 class Sharing:
-    """A car is paused when a turn begins, or when the power leaves no choice."""
+    """A car is paused when a turn begins or another arrives, or when the power leaves no choice."""
 
     def __init__(self, device: Device) -> None:
         self._least, self._most = device.min_power, device.max_power
@@ -23,13 +23,10 @@ class Sharing:
     def split(self, total: float, cars: Sequence[Car], now: float) -> dict[int, float]:
         """The kW of each station that is to draw. They never add up to more than `total`."""
         cars = [car for car in cars if car.most]
-        if now // TURN != self._turn:
-            self._turn, self._priorities, self._running = now // TURN, {}, set()
-        known = self._priorities
-        self._priorities = {
-            car[:2]: known[car[:2]] if car[:2] in known else car_priority(car, now, self._most)
-            for car in cars
-        }
+        fresh = now // TURN != self._turn or any(car[:2] not in self._priorities for car in cars)
+        if fresh:
+            self._turn, self._running = now // TURN, set()
+            self._priorities = {car[:2]: car_priority(car, now, self._most) for car in cars}
         if total >= sum(car.most for car in cars) - 1e-9:
             self._running = {car.station for car in cars}
             return {car.station: car.most for car in cars}
@@ -38,7 +35,9 @@ class Sharing:
         chosen, reach = [], 0.0
         for k, ideal in enumerate(_fill(total, 0.0, most, first).tolist()):
             # One that was paused in this turn waits until it is worth a start.
-            worth = (self._least + most[k]) / 2 if cars[k][:2] in known else self._least
+            worth = self._least if fresh else (self._least + most[k]) / 2
+            if k and first[k] < PRESSED_PRIORITY <= first[k - 1] and total - reach < self._least:
+                break  # Its least power would come out of theirs.
             if cars[k].station in self._running or ideal >= worth or reach < total - 1e-9:
                 chosen.append(k)
                 reach += most[k]

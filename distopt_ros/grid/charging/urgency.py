@@ -10,6 +10,7 @@ _EARLY = 3600.0  # s by which a driver may leave before the stated time
 _UNSTATED_STAY, _UNSTATED_KWH = 4 * 3600.0, 20.0
 _MORE = 0.25  # of what a car has had, that it is taken to need still while it draws
 _SLOPE, _FAIRNESS = 2.0, 0.1
+PRESSED_PRIORITY = _SLOPE * PRESSED + 1
 TOP_PRIORITY = _SLOPE * _GREATEST + 1 + _FAIRNESS
 
 

@@ -43,8 +43,10 @@ class Watch:
         self.error = self.offset = 0.0  # metered less expected kW
         self.floor, self.ceiling = -math.inf, math.inf  # of what its agent may offer
         self.reported = False  # as not following
-        # Whole steps, or a unit that misses its turn, are no disobedience.
-        grain = max(device.resolution, 1.5 * device.unit_range * device.takes_turns)
+        # Whole steps, a paused car or a unit that misses its turn, are no disobedience.
+        grain = max(
+            device.resolution, device.min_power, 1.5 * device.unit_range * device.takes_turns
+        )
         self._least_error = max(_LEAST_ERROR * span, grain)
         self._tolerance, self._push = max(_TOLERANCE * span, grain), max(_PUSH * span, grain)
         delay, every, _ = device.cadence(period)

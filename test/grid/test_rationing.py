@@ -1,0 +1,41 @@
+"""The plan's shares, against the limits themselves and a linear programme."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from distopt_ros.core.graphs import family
+from distopt_ros.core.vector import VectorNetwork
+from distopt_ros.grid.planning.needs import Need
+from distopt_ros.grid.planning.rationing import Panel, Rationing
+
+AGENTS, LEAST = 12, 1.25
+
+
+def rationed(needs, panel, most):
+    rationing = Rationing(needs, panel, LEAST)
+
+    def steps():
+        return (yield from rationing.run((yield from rationing.trial()), np.array([most, 0])))
+
+    return VectorNetwork(family("ring", AGENTS)).run(steps(), 10_000), -rationing.shares
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_shares_fit_and_leave_less_than_a_car_of_room_in_each_circuit(seed):
+    rng, nested = np.random.default_rng(seed), seed % 4
+    inside = np.array([[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1, 0], [1, 0, 0, 1]], bool)
+    members = inside[rng.integers(4, size=AGENTS)] if nested else rng.random((AGENTS, 4)) < 0.5
+    inside = inside if nested else np.eye(4, dtype=bool)
+    owners = np.repeat(np.arange(AGENTS), rng.integers(0, 2 + seed % 3, AGENTS))
+    first = rng.uniform(0, 3.4, len(owners)) if seed % 2 else 1 + 1e-4 * rng.random(len(owners))
+    needs = [Need(k, 0, LEAST, 6.6, x, 0, 0) for k, x in zip(owners.tolist(), first, strict=True)]
+    rooms, most = rng.uniform(0, 1, (4, 2)) * [[60], [30], [12], [20]], rng.uniform(5, 80)
+    total, drawn = rationed(needs, Panel(members, inside, np.zeros((AGENTS, 2)), rooms), most)
+    assert -total == pytest.approx(drawn.sum()) and drawn.sum() <= most + 1e-9
+    assert (drawn @ members <= rooms[:, 0] + 1e-9).all() and (
+        drawn[drawn > 0] >= LEAST - 1e-9
+    ).all()
+    bounds = [(0, 6.6 * count) for count in np.bincount(owners, minlength=AGENTS)]
+    best = min(-linprog(-np.ones(AGENTS), members.T, rooms[:, 0], bounds=bounds).fun, most)
+    assert not nested or drawn.sum() >= best - 2 * LEAST
