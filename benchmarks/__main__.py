@@ -8,6 +8,7 @@ USUAL = (
     "passes",
     "scale",
     "circuits",
+    "working_day",
     "exchange",
     "latency",
     "recovery",

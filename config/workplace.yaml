@@ -2,8 +2,8 @@
 # of regulation until 15:00, and every car must still get its energy. The cars are synthetic. On
 # ROS 2 the chargers are emulated behind OCPP, on loopback. See docs/cars.md.
 format_version: 1
-start: "07:00"
-duration: 43200
+start: "07:30"
+duration: 41400
 period: 2
 sessions: synthetic
 offer: {from: "07:00", until: "15:00", capacity: 15}

@@ -15,10 +15,10 @@ pytestmark = pytest.mark.ros
 
 def test_a_run_over_dds_declares_and_charges_as_the_simulator_does(tmp_path):
     quick = {"delay": 0, "update_period": 0}
-    stays = [stay(0, -1, 8.2 / 3600, 20, stated=3), stay(1, 2.2 / 3600, 4, 9), stay(2, -2, 2, 30)]
+    stays = [stay(0, -1, 8.2 / 3600, 20, stated=9), stay(1, 2.2 / 3600, 4, 9), stay(2, -2, 9, 10)]
     agents = [park("x", 3, stays, **quick), park("y", 1, stays[:1], **quick), store(charge=0.3)]
     keys = {"period": 1, "duration": 12, "start": "2024-03-01 06:59:55", "agents_per_process": 3}
-    case = site(agents, 20, 0, capacity=4, beta=0.5, protocol={"silence": 30}) | keys
+    case = site(agents, 24, 0, capacity=4, beta=0.5, protocol={"silence": 30}) | keys
     with running("run", saved(tmp_path, case), out=tmp_path / "out") as run:
         summary = run.finish()
     expected, bag = simulate(load_scenario(case)), run.out / "bag"

@@ -76,7 +76,14 @@ def test_an_operator_curtails_a_circuit(tmp_path):
         results.imports[cut + 5 :]
     ) <= 3 + 1e-9
     assert summary["overload_max"] == pytest.approx(4) and summary["nmse"] < 1e-16
-    assert read_results(bag).summary["circuits"] == summary["circuits"]
+    # The monitor and the recorder each find the restarted agents again in their own time.
+    recorded = read_results(bag)
+    heard = np.intersect1d(*(np.flatnonzero(each.missed == 0) for each in (results, recorded)))
+    assert heard[0] < cut < heard[-1]
+    for column in ("imports", "max_imports", "circuit_prices", "circuit_shortfalls"):
+        np.testing.assert_array_equal(
+            recorded.columns[column][heard], results.columns[column][heard]
+        )
     assert "panel &lt;1&gt;" in (run.out / "report.html").read_text()
     (circuit,) = recorded_circuits(bag, bag_description(bag), 0)
     assert circuit["changes"] == [{"at": cut * 0.5, "max_import": 3}]

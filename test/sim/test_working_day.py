@@ -100,7 +100,7 @@ def test_the_baseline_leaves_room_for_the_offer_unless_drivers_need_it():
         return -run(site([park("cars", 8, stays)], 40, 0.1, capacity)).baseline
 
     assert declared(12, None) == pytest.approx(40) and declared(12, 16) == pytest.approx(28)
-    assert declared(12, 60)[0] == pytest.approx(8 * 20 / 11)
+    assert declared(12, 60)[0] == pytest.approx(1.3 * 8 * 20 / 11)
     assert declared(4, 16) == pytest.approx(40)
 
 

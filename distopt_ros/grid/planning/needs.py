@@ -11,6 +11,7 @@ from distopt_ros.grid.devices import Device, Stock
 
 _RESTORING = 600.0  # s in which a store's baseline would bring it to its target
 _AT_TARGET = 0.002  # of its energy
+_MARGIN = 1.3  # on the rate that a driver's word calls for
 _TIE = 1e-4  # of priority; far less than a turn's charge changes
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -45,7 +46,7 @@ def car_needs(agent: int, rank: int, device: Device, stock: Stock) -> list[Need]
         first = car_priority(car, stock.time, device.max_power)
         first -= _TIE * ((rank * device.count + car.station) * _GOLDEN % 1)
         kept = car.most * (urgent >= PRESSED)
-        owed = kept or min(urgent * device.max_power, car.most)
+        owed = kept or min(_MARGIN * urgent * device.max_power, car.most)
         needs.append(Need(agent, 0, device.min_power, car.most, first, owed, kept))
     return needs
 
