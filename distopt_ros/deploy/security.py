@@ -99,9 +99,10 @@ def _topics(
         own = [topic.of(name) for topic in (topics.EXCHANGE, topics.SETPOINT, topics.STATUS)]
         read = [topics.EXCHANGE.of(neighbour) for neighbour in parameters["neighbours"]]
         heard = [topics.REFERENCE] if parameters["listens"] else []
+        bridged = _OF_BRIDGES if parameters.get("planning") else [topics.MEASUREMENT]
         return [*own, topics.BEHAVIOUR, topics.READY], [
             *read,
-            *(t.of(name) for t in _OF_BRIDGES),
+            *(t.of(name) for t in bridged),
             *heard,
         ]
     if executable == "bridge":

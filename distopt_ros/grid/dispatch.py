@@ -14,7 +14,7 @@ from distopt_ros.grid.devices import Device
 from distopt_ros.grid.metering.response import DeviceResponse, Meters
 from distopt_ros.grid.planning.lull import Lull
 from distopt_ros.grid.planning.planner import NOW, Planner, Planning
-from distopt_ros.grid.planning.rationing import Panel
+from distopt_ros.grid.planning.rationing import Headroom
 from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage
 from distopt_ros.grid.staging.tiers import StagingConstants
 
@@ -136,7 +136,7 @@ class Dispatcher:
 
     def _state(self, planner: Planner, instant: int, reference: float) -> object:
         powers = np.array([self.setpoint, *self.meters[1:]]).round(6)
-        plan = planner.state(instant), self._panel(instant, instant).rooms.tobytes()
+        plan = planner.state(instant), self._headroom(instant, instant).rooms.tobytes()
         return reference, self.fleet, self.method_at(instant), powers.tolist(), plan
 
     def _standing(self) -> Floats:
@@ -152,12 +152,12 @@ class Dispatcher:
 
     def _plan(self, planner: Planner, instant: int, root: Floats) -> Steps[None]:
         yield from planner.plan(
-            instant, np.array(self._offered()), self._panel, -self._absent(root)
+            instant, np.array(self._offered()), self._headroom, -self._absent(root)
         )
         block = planner.block(instant)
         self._shares, self._centre = block.shares, block.shares + planner.lean(self.fleet)
         # A breaker comes before a driver's energy.
-        curtailed = (self._panel(instant, instant).rooms < block.rooms).any()
+        curtailed = (self._headroom(instant, instant).rooms < block.rooms).any()
         self._allowed = None if curtailed else (block.low, block.high)
 
     def _as_planned(self, stage: Stage, baseline: Floats) -> Stage:
@@ -166,10 +166,10 @@ class Dispatcher:
         low, high = (np.where(stage.deciding, clip(new, *ends), old) for new, old in allowed)
         return stage._replace(demand=stage.demand + baseline, low=low, high=high)
 
-    def _panel(self, first: int, last: int) -> Panel:
+    def _headroom(self, first: int, last: int) -> Headroom:
         """The circuits, with the least room that they have in these instants."""
         n = len(self.fleet)
-        return Panel(
+        return Headroom(
             np.zeros((n, 0), bool), np.zeros((0, 0), bool), np.zeros((n, 2)), np.zeros((0, 2))
         )
 

@@ -1,9 +1,11 @@
 """The report's sections on a working day: the baseline, the stores, the cars and the hours."""
 
+import numpy as np
+
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.grid.market.scores import ratio
 from distopt_ros.report.charts import Line, chart, clock
-from distopt_ros.report.markup import MOST_ROWS, Bar, pair, paragraph, section, table
+from distopt_ros.report.markup import MOST_ROWS, BarCell, pair, paragraph, section, table
 from distopt_ros.report.text import Summary, cars_text, figure, score_figure
 from distopt_ros.results.model import Results
 from distopt_ros.results.sessions import Session
@@ -14,7 +16,7 @@ _MOST_STORES, _IN_A_CHART = 24, 6
 
 def site_section(results: Results) -> str:
     body = []
-    if results.baseline.any() or results.stations:
+    if results.stations or np.any(results.columns.get("baseline", 0)):
         drawn, declared = -(results.delivered + results.baseline), -results.baseline
         limits, circuits = [], list(results.circuits.values())
         whole = [k for k, each in enumerate(circuits) if len(each["members"]) == len(results.names)]
@@ -50,7 +52,7 @@ def cars_section(results: Results, summary: Summary) -> str:
     worst = sorted(
         results.sessions, key=lambda each: round(1 if (x := share(each)) is None else x, 3)
     )
-    rows: list[list[str | Bar]] = [
+    rows: list[list[str | BarCell]] = [
         [
             each.station,
             *(_when(results, time) for time in (each.arrival, each.departure)),
@@ -58,7 +60,7 @@ def cars_section(results: Results, summary: Summary) -> str:
                 figure(kwh, ".1f")
                 for kwh in (each.requested_kwh, each.needed_kwh, each.charged_kwh)
             ),
-            Bar(figure(share(each), ".0%"), share(each) or 0.0),
+            BarCell(figure(share(each), ".0%"), share(each) or 0.0),
         ]
         for each in worst[:MOST_ROWS]
     ]
@@ -73,11 +75,11 @@ def cars_section(results: Results, summary: Summary) -> str:
 def hours_section(results: Results) -> str:
     if len(hours := delivery(results).hours()) < (1 if results.offer else 2):
         return ""
-    rows: list[list[str | Bar]] = []
+    rows: list[list[str | BarCell]] = []
     for hour in hours[:MOST_ROWS]:
         retired, current = plain([hour.pjm_score, hour.pjm_2025_score])
         span = (_when(results, time) for time in (hour.time, hour.time + hour.seconds))
-        scores = score_figure(retired), Bar(score_figure(current), current or 0.0)
+        scores = score_figure(retired), BarCell(score_figure(current), current or 0.0)
         rows.append([*span, f"{hour.capacity:,.6g}", *scores])
     headings = ["From", "Until", "Offered, kW", "Retired rule", "Current rule"]
     note = f"The first {MOST_ROWS} hours." * (len(hours) > MOST_ROWS)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 MOST_ROWS = 500
 
 
-class Bar(NamedTuple):
+class BarCell(NamedTuple):
     """A table's cell, with a bar behind its text."""
 
     text: str
@@ -27,13 +27,13 @@ def pair(*body: str) -> str:
     return f'<div class="pair">{"".join(body)}</div>'
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str | Bar]], style: str = "") -> str:
+def table(headings: Sequence[str], rows: Iterable[Sequence[str | BarCell]], style: str = "") -> str:
     head = "".join(f"<th>{escape(heading)}</th>" for heading in headings)
     body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
     return f'<div class="scroll"><table class="{style}"><tr>{head}</tr>{body}</table></div>'
 
 
-def _cell(cell: str | Bar) -> str:
+def _cell(cell: str | BarCell) -> str:
     if isinstance(cell, str):
         return f"<td>{escape(cell)}</td>"
     return f'<td class="bar" style="--share:{max(cell.share, 0):.1%}">{escape(cell.text)}</td>'

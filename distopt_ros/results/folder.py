@@ -196,7 +196,6 @@ def _read_timeseries(path: Path, written: list[str], run: dict[str, Any]) -> dic
     for column in (column for column in COLUMNS if column.name in written):
         values = numbers[:, [index[heading] for heading in column.headings(run)]]
         columns[column.name] = (values if column.prefix else values[:, 0]).astype(column.dtype)
-    columns.setdefault("baseline", np.zeros(len(numbers)))
     named = [heading for heading in headings if heading.startswith("curve.")]
     curves = {name.removeprefix("curve."): numbers[:, index[name]] for name in named}
     return {"columns": columns, "algorithms": algorithms, "curves": curves}

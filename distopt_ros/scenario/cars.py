@@ -82,7 +82,7 @@ def with_cars(
             seed = f"{keys.seed} {roster.names[agent]}"
             stays = synthetic_stays(device, start % DAY, duration, seed)
             during = [stay for stay in stays if stay.departure > 0 and stay.arrival < duration]
-            device = replace(device, stations=(), stays=during)
+            device = replace(device, stations=[], stays=during)
         devices[agent] = [device]
     if sessions:
         source = f"the sessions of {sessions.table.path.name}"

@@ -7,13 +7,13 @@ from scipy.optimize import linprog
 from distopt_ros.core.graphs import family
 from distopt_ros.core.vector import VectorNetwork
 from distopt_ros.grid.planning.needs import Need
-from distopt_ros.grid.planning.rationing import Panel, Rationing
+from distopt_ros.grid.planning.rationing import Headroom, Rationing
 
 AGENTS, LEAST = 12, 1.25
 
 
-def rationed(needs, panel, most):
-    rationing = Rationing(needs, panel, LEAST)
+def rationed(needs, headroom, most):
+    rationing = Rationing(needs, headroom, LEAST)
 
     def steps():
         return (yield from rationing.run((yield from rationing.trial()), np.array([most, 0])))
@@ -31,7 +31,7 @@ def test_the_shares_fit_and_leave_less_than_a_car_of_room_in_each_circuit(seed):
     first = rng.uniform(0, 3.4, len(owners)) if seed % 2 else 1 + 1e-4 * rng.random(len(owners))
     needs = [Need(k, 0, LEAST, 6.6, x, 0, 0) for k, x in zip(owners.tolist(), first, strict=True)]
     rooms, most = rng.uniform(0, 1, (4, 2)) * [[60], [30], [12], [20]], rng.uniform(5, 80)
-    total, drawn = rationed(needs, Panel(members, inside, np.zeros((AGENTS, 2)), rooms), most)
+    total, drawn = rationed(needs, Headroom(members, inside, np.zeros((AGENTS, 2)), rooms), most)
     assert -total == pytest.approx(drawn.sum()) and drawn.sum() <= most + 1e-9
     assert (drawn @ members <= rooms[:, 0] + 1e-9).all() and (
         drawn[drawn > 0] >= LEAST - 1e-9

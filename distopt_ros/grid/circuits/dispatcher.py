@@ -17,7 +17,7 @@ from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
 from distopt_ros.grid.metering.response import Meters
 from distopt_ros.grid.planning.planner import Planning
-from distopt_ros.grid.planning.rationing import Panel
+from distopt_ros.grid.planning.rationing import Headroom
 from distopt_ros.grid.staging.schemes import Situation, Stage
 from distopt_ros.grid.staging.tiers import StagingConstants
 
@@ -160,10 +160,10 @@ class WiredDispatcher(Dispatcher):
             pivots[exporting] = np.minimum(pivots, low[:, None])[exporting]
         return low, high, np.where(self._wired[:, None], pivots, low[:, None])
 
-    def _panel(self, first: int, last: int) -> Panel:
+    def _headroom(self, first: int, last: int) -> Headroom:
         wiring = self.wiring
         rests = wiring.rests * OUTWARDS
-        return Panel(wiring.members, wiring.inside, rests, self.limits.rooms(first, last))
+        return Headroom(wiring.members, wiring.inside, rests, self.limits.rooms(first, last))
 
     def _absent(self, root: Floats) -> Floats:
         """They are taken to be at rest."""

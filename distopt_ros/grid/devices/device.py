@@ -48,7 +48,7 @@ class Device:
     target_charge: float | None = _key(None, 1, "The state of charge that the baseline restores.")
     max_power: float = _key(0.0, 1e6, "The most kW that a station gives its car.")
     min_power: float = _key(0.0, 1e6, "The least kW that it gives, unless it is off.")
-    stations: Sequence[str] = ()  # their names in the sessions
+    stations: Sequence[str] = field(default_factory=list)  # their names in the sessions
     stays: Sequence[Stay] | None = None  # of its simulated or emulated cars
 
     @cached_property

@@ -19,7 +19,7 @@ from distopt_ros.grid.circuits.wiring import OUTWARDS
 from distopt_ros.grid.devices import Device, Stock
 from distopt_ros.grid.market.offer import Offer
 from distopt_ros.grid.planning.needs import Need, Stores, car_needs
-from distopt_ros.grid.planning.rationing import Panel, Rationing
+from distopt_ros.grid.planning.rationing import Headroom, Rationing
 from distopt_ros.grid.staging.tiers import StagingConstants
 
 BLOCK, NOTICE = 300.0, 30.0  # s: a baseline's length, and by how much it is declared ahead
@@ -120,9 +120,13 @@ class Planner:
         return bool(self._due)
 
     def plan(
-        self, instant: int, offered: Floats, panel: Callable[[int, int], Panel], absent: Floats
+        self,
+        instant: int,
+        offered: Floats,
+        headroom: Callable[[int, int], Headroom],
+        absent: Floats,
     ) -> Steps[None]:
-        """`panel` is given a first and a last instant. `absent` adds up to the absent's power."""
+        """`headroom` is given a first and a last instant. `absent` adds up to the absent's power."""
         period, clock = self._constants.period, self._planning.offer.clock
         for number, standing in self._due.items():
             first, end = (
@@ -131,7 +135,9 @@ class Planner:
             instants = max(first, instant), max(end - 1, first, instant)
             known = self._blocks.get(number)
             restoring = known.restoring if known else self._stores.needs(self._charges, *offered)
-            block = yield from self._share(restoring, offered, panel(*instants), instants, absent)
+            block = yield from self._share(
+                restoring, offered, headroom(*instants), instants, absent
+            )
             self._blocks[number] = block if standing is None else block._replace(total=standing)
 
     def _numbers(self, instant: int) -> list[int]:
@@ -144,7 +150,7 @@ class Planner:
         self,
         restoring: list[Need],
         offered: Floats,
-        panel: Panel,
+        headroom: Headroom,
         instants: tuple[int, int],
         absent: Floats,
     ) -> Steps[_Block]:
@@ -160,12 +166,12 @@ class Planner:
             kept[need.agent] += need.kept
         reach = np.array([offered[0], np.minimum(offered[1], np.where(kept, -kept, np.inf))])
         reach *= OUTWARDS[:, None]
-        uses = np.column_stack([panel.use(reach[side], side) for side in (0, 1)])
-        rationing = Rationing(needs, panel, self._planning.grain)
+        uses = np.column_stack([headroom.use(reach[side], side) for side in (0, 1)])
+        rationing = Rationing(needs, headroom, self._planning.grain)
         own = np.vstack([uses, reach.sum(axis=1), owed, (kept.sum(), absent.sum())])
         sums, totals = yield from in_lockstep([rationing.trial(), summed(own)])
         (reached, owed, (pressing, away)), wished = totals[-3:], sums[:, 0, -1, -1]
-        reached = reached - panel.overflow(totals[:-3])
+        reached = reached - headroom.overflow(totals[:-3])
         spare = reached - self._asked(*instants) + wished[::-1]
         first = np.maximum(np.minimum(owed, _MOST_OWED * reached), (pressing, 0.0))
         total = yield from rationing.run(sums, np.maximum(spare, first))
@@ -174,7 +180,7 @@ class Planner:
             # Only a plan starts or stops an agent's last car, since that takes a whole least power.
             low[k] = -np.inf if shares[k] else 0.0
             high[k] = max(shares[k], -max(kept[k], device.min_power))
-        return _Block(total + away, shares, low, high, panel.rooms, restoring, cars)
+        return _Block(total + away, shares, low, high, headroom.rooms, restoring, cars)
 
     def _asked(self, first: int, last: int) -> Floats:
         """The most kW that the signal may ask for on each side."""

@@ -20,7 +20,7 @@ _MOST_PASSES = 4  # In the last, all that overflow are cut at once, which may wa
 _MOST_NARROWINGS = 4  # of a level, to tell apart cars that all but tie
 
 
-class Panel(NamedTuple):
+class Headroom(NamedTuple):
     """The circuits, as in `Wiring`. Arrays of pairs are in kW outwards, for import and export."""
 
     members: Bools
@@ -45,18 +45,18 @@ class Panel(NamedTuple):
 class Rationing:
     """`grain` is the fleet's greatest least power. An extent is an agent's kW on one side."""
 
-    def __init__(self, needs: Sequence[Need], panel: Panel, grain: float) -> None:
-        self._panel, self._grain = panel, grain
+    def __init__(self, needs: Sequence[Need], headroom: Headroom, grain: float) -> None:
+        self._headroom, self._grain = headroom, grain
         self._needs = [
             np.array([need for need in needs if need.side == side]).reshape(-1, len(Need._fields))
             for side in (0, 1)
         ]
-        agents, circuits = panel.members.shape
+        agents, circuits = headroom.members.shape
         self._caps, self._least = np.full((agents, 2), np.inf), np.zeros(agents)
         self._least[[need.agent for need in needs]] = [need.least for need in needs]
-        self._members = np.column_stack([panel.members, np.ones(agents, bool)])
+        self._members = np.column_stack([headroom.members, np.ones(agents, bool)])
         self._within = np.zeros((circuits + 1, circuits + 1), bool)  # the row within the column
-        self._within[:-1] = np.column_stack([panel.inside, np.ones(circuits, bool)])
+        self._within[:-1] = np.column_stack([headroom.inside, np.ones(circuits, bool)])
         np.fill_diagonal(self._within, False)
 
     @property
@@ -71,7 +71,7 @@ class Rationing:
 
     def run(self, sums: Floats, fleet_rooms: Floats) -> Steps[float]:
         """Go on from a `trial`. Returns the sum of all agents' shares."""
-        rooms = np.vstack([self._panel.rooms, fleet_rooms])
+        rooms = np.vstack([self._headroom.rooms, fleet_rooms])
         done = np.zeros(rooms.shape, bool)
         for left in reversed(range(_MOST_PASSES)):
             over = (rooms + 1e-9 < sums[:, 0, -1].T) & ~done
@@ -108,14 +108,14 @@ class Rationing:
 
     def _cap(self, circuit: int, side: int, ends: Floats, part: float) -> Floats:
         below, above = self._extents(side, ends)
-        cap, panel = below + max(part, 0.0) * (above - below), self._panel
-        if circuit < len(panel.rooms) and panel.rooms[circuit, side] >= 0:
-            cap = np.maximum(cap, panel.rests[:, side])  # Room for that is always kept.
+        cap, headroom = below + max(part, 0.0) * (above - below), self._headroom
+        if circuit < len(headroom.rooms) and headroom.rooms[circuit, side] >= 0:
+            cap = np.maximum(cap, headroom.rests[:, side])  # Room for that is always kept.
         return np.where(self._members[:, circuit], cap, np.inf)
 
     def _tried(self, side: int, levels: Floats) -> Floats:
         extents = self._extents(side, levels)
-        uses = np.column_stack([self._panel.use(extents, side), extents.sum(axis=1)])
+        uses = np.column_stack([self._headroom.use(extents, side), extents.sum(axis=1)])
         return np.array([uses, np.sign(extents) @ self._members])
 
     def _extents(self, side: int, levels: Floats) -> Floats:
