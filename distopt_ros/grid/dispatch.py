@@ -94,7 +94,8 @@ class Dispatcher:
         content, self.shortfall, surveys = self._content(), 0.0, self._surveys(instant)
         if self.planner:
             lull = self._lull.agree(instant, self._state(self.planner, instant, reference), content)
-            *_, due, still = yield from in_lockstep([*surveys, self.planner.survey(instant), lull])
+            news = self.planner.survey(instant, np.array(self._offered()))
+            *_, due, still = yield from in_lockstep([*surveys, news, lull])
             if still and not due:
                 self._scheme.pass_over(instant, reference)
                 return True

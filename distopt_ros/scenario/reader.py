@@ -95,14 +95,10 @@ def _build(
     kind, names, n = kind_of(roster.fleet.cost.problem), roster.names, len(roster.names)
     if not kind.staged and "staging" in keys.model_fields_set and keys.staging != "single":
         raise KeyedError("on/off units cannot be staged; the staging must be single", "staging")
-    roster, sessions = (
-        with_fallbacks(keys.circuits, roster, period),
-        read_cars(keys, document, roster),
-    )
-    offer, timed = (
-        read_offer(keys.offer, start := read_start(keys, sessions)),
-        keys.start or sessions,
-    )
+    roster = with_fallbacks(keys.circuits, roster, period)
+    sessions = read_cars(keys, document, roster)
+    start, timed = read_start(keys, sessions), keys.start or sessions
+    offer = read_offer(keys.offer, start)
     dated = timed or roster.parks or offer.spans
     resolved = {
         "start": as_stamp(start) if dated else None,

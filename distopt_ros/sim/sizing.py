@@ -89,11 +89,10 @@ def size(
                 progress(done := done + 1)
         # Where the score was what failed, it says how far into the bracket the answer lies.
         with np.errstate(all="ignore"):
-            part = np.where(passed & (below < score), 0.9 * (above - score) / (above - below), 0.5)
-        capacities = (low + np.nan_to_num(part) * (high - low)) * hours
+            part = np.where(below < score, 0.9 * (above - score) / (above - below), 0.5)
+        capacities = (low + np.nan_to_num(part) * (high - low)) * passed
         while not (good := passing(trial := pool.submit(attempt, capacities).result())).all():
             lower = np.where(capacities > low, low, _RETREAT * capacities)
-            low = np.where(good, low, np.minimum(low, lower**2 / np.maximum(capacities, least)))
             capacities = np.where(good, capacities, lower * (lower >= least))
             progress(done := done + 1)
     return Sizing(hours, trial, unoffered.result())

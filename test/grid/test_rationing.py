@@ -13,7 +13,7 @@ AGENTS, LEAST = 12, 1.25
 
 
 def rationed(needs, headroom, most):
-    rationing = Rationing(needs, headroom, LEAST)
+    rationing = Rationing(needs, np.full((AGENTS, 2), np.inf), headroom, LEAST)
 
     def steps():
         return (yield from rationing.run((yield from rationing.trial()), np.array([most, 0])))

@@ -104,6 +104,11 @@ def test_the_baseline_leaves_room_for_the_offer_unless_drivers_need_it():
     assert declared(4, 16) == pytest.approx(40)
 
 
+def test_the_baseline_keeps_within_an_agents_own_limit():
+    cars = park("cars", 4, [stay(k, 0, 2, 30) for k in range(4)]) | {"p_min": -15}
+    assert run(site([cars], 40, 0.02)).baseline == pytest.approx(-15)
+
+
 def test_a_drivers_energy_comes_before_a_signal_that_asks_for_it():
     stays = [stay(k, 0, 3, 14) for k in range(3)]
     results = run(site([park("cars", 3, stays)], 30, 3, capacity=20, demand=15, period=30))

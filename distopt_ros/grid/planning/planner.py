@@ -1,7 +1,7 @@
 """Agrees on the fleet's baseline for each block of time, and on every agent's share of it.
 
-It is given needs, limits and the offer. It never sees the reference or a meter's power, so the
-baseline cannot follow the tracking error.
+It is given needs, ranges, limits and the offer. It never sees the reference, or the meter of a
+device that takes commands, so the baseline cannot follow the tracking error.
 """
 
 import math
@@ -25,6 +25,7 @@ from distopt_ros.grid.staging.tiers import StagingConstants
 BLOCK, NOTICE = 300.0, 30.0  # s: a baseline's length, and by how much it is declared ahead
 PREFIX = "baseline."  # of the details of a report
 NOW, NEXT = PREFIX + "now", PREFIX + "next"
+_Cars = dict[int, frozenset[tuple[int, float]]]  # by agent, those that want power
 _MOST_OWED = 0.8  # of the fleet's reach, since drivers ask for more than they take
 _MOST_LEAN = 1000  # ranges of its agent; more would cost digits
 
@@ -46,7 +47,7 @@ class _Block(NamedTuple):
     high: Floats
     rooms: Floats  # that it was planned within
     restoring: list[Need]
-    cars: list[frozenset[tuple[int, float]]]
+    cars: _Cars  # that it was planned for
 
 
 class Planner:
@@ -64,7 +65,7 @@ class Planner:
         self._stores, self._stocks = Stores(devices), [Stock()] * len(devices)
         self._charges = np.full(len(devices), np.nan)
         self._eagerness = self._stores.eagerness(self._charges)
-        self._cars = [frozenset[tuple[int, float]]()] * len(self._parks)
+        self._cars: _Cars = dict.fromkeys(self._parks, frozenset())
         self._blocks: dict[int, _Block] = {}
         self._due: dict[int, float | None] = {}  # to be planned, with any total that must stand
 
@@ -72,9 +73,9 @@ class Planner:
         for agent, stock in stocks.items():
             self._stocks[agent], self._charges[agent] = stock, stock.charge
         self._eagerness = self._stores.eagerness(self._charges)
-        self._cars = [
-            frozenset(car[:2] for car in self._stocks[k].cars if car.most) for k in self._parks
-        ]
+        self._cars = {
+            k: frozenset(car[:2] for car in self._stocks[k].cars if car.most) for k in self._parks
+        }
 
     def declared(self, instant: int) -> dict[str, float]:
         named = zip((NOW, NEXT), self._numbers(instant), strict=False)
@@ -99,12 +100,12 @@ class Planner:
             lean[agents] = clip(price / curvature, -most, most)
         return lean
 
-    def survey(self, instant: int) -> Steps[bool]:
+    def survey(self, instant: int, offered: Floats) -> Steps[bool]:
         """One sum finds whether some agent lacks a block, or its cars have outdated one."""
         numbers = self._numbers(instant)
         self._blocks = {k: self._blocks[k] for k in numbers if k in self._blocks}
         rows = [
-            (0, block.cars != self._cars, block.total, -block.total)
+            (0, self._outdated(block, offered), block.total, -block.total)
             if (block := self._blocks.get(k))
             else (1, 0, -FAR, -FAR)
             for k in numbers
@@ -126,7 +127,7 @@ class Planner:
         headroom: Callable[[int, int], Headroom],
         absent: Floats,
     ) -> Steps[None]:
-        """`headroom` is given a first and a last instant. `absent` adds up to the absent's power."""
+        """`headroom` is given a first and a last instant. `absent` adds up to their power."""
         period, clock = self._constants.period, self._planning.offer.clock
         for number, standing in self._due.items():
             first, end = (
@@ -139,6 +140,13 @@ class Planner:
                 restoring, offered, headroom(*instants), instants, absent
             )
             self._blocks[number] = block if standing is None else block._replace(total=standing)
+
+    def _outdated(self, block: _Block, offered: Floats) -> bool:
+        """Cars whose stations take no commands are news only once they do."""
+        return any(
+            cars != block.cars.get(k, frozenset()) and (offered[0, k] < offered[1, k] or not cars)
+            for k, cars in self._cars.items()
+        )
 
     def _numbers(self, instant: int) -> list[int]:
         """Of the block in force, and of the next if it is time to declare that."""
@@ -154,11 +162,12 @@ class Planner:
         instants: tuple[int, int],
         absent: Floats,
     ) -> Steps[_Block]:
-        cars, needs, n = self._cars, list(restoring), len(self._stocks)
+        cars = {k: own for k, own in self._cars.items() if offered[0, k] < offered[1, k]}
+        needs, n = list(restoring), len(self._stocks)
         for k, device in self._parks.items():
             if (fixed := -offered[1, k]) > 0:  # Stations that take no ceiling draw all the same.
                 needs.append(Need(k, 0, 0.0, fixed, 2 * TOP_PRIORITY, fixed, fixed))
-            if offered[0, k] < offered[1, k]:
+            if k in cars:
                 needs += car_needs(k, self._ranks[k], device, self._stocks[k])
         owed, kept = np.zeros(2), np.zeros(n)
         for need in needs:
@@ -167,7 +176,9 @@ class Planner:
         reach = np.array([offered[0], np.minimum(offered[1], np.where(kept, -kept, np.inf))])
         reach *= OUTWARDS[:, None]
         uses = np.column_stack([headroom.use(reach[side], side) for side in (0, 1)])
-        rationing = Rationing(needs, headroom, self._planning.grain)
+        rationing = Rationing(
+            needs, np.maximum(offered.T * OUTWARDS, 0), headroom, self._planning.grain
+        )
         own = np.vstack([uses, reach.sum(axis=1), owed, (kept.sum(), absent.sum())])
         sums, totals = yield from in_lockstep([rationing.trial(), summed(own)])
         (reached, owed, (pressing, away)), wished = totals[-3:], sums[:, 0, -1, -1]

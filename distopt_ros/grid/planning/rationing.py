@@ -43,16 +43,21 @@ class Headroom(NamedTuple):
 
 
 class Rationing:
-    """`grain` is the fleet's greatest least power. An extent is an agent's kW on one side."""
+    """An extent is an agent's kW on one side, and `caps` are the greatest that it can have.
 
-    def __init__(self, needs: Sequence[Need], headroom: Headroom, grain: float) -> None:
+    `grain` is the fleet's greatest least power.
+    """
+
+    def __init__(
+        self, needs: Sequence[Need], caps: Floats, headroom: Headroom, grain: float
+    ) -> None:
         self._headroom, self._grain = headroom, grain
         self._needs = [
             np.array([need for need in needs if need.side == side]).reshape(-1, len(Need._fields))
             for side in (0, 1)
         ]
         agents, circuits = headroom.members.shape
-        self._caps, self._least = np.full((agents, 2), np.inf), np.zeros(agents)
+        self._caps, self._least = caps, np.zeros(agents)
         self._least[[need.agent for need in needs]] = [need.least for need in needs]
         self._members = np.column_stack([headroom.members, np.ones(agents, bool)])
         self._within = np.zeros((circuits + 1, circuits + 1), bool)  # the row within the column
