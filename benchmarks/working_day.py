@@ -12,6 +12,7 @@ import numpy as np
 
 from distopt_ros import load_scenario, simulate
 from distopt_ros.grid.market.hours import Delivery
+from distopt_ros.grid.planning.planner import BLOCK
 from distopt_ros.results.sessions import SERVED
 
 BIAS = 0.2
@@ -22,7 +23,8 @@ def by_rule(scenario, limited: bool) -> tuple[float, float, np.ndarray, np.ndarr
     """A central controller whose devices obey at once. It declares what its cars would draw.
 
     Cars take all that they can or, if `limited`, equal shares of what leaves the offer its room.
-    They follow the signal only if limited. The stores, which are lossless, do the rest.
+    They follow the signal only if limited. The stores, which are lossless, do the rest, about a
+    baseline that would bring them back to half in ten minutes.
     """
     roster, period, wiring = scenario.roster, scenario.timing.period, scenario.wiring
     cars = [(k, stay) for k in roster.parks for stay in roster.devices[k][0].stays]
@@ -48,20 +50,26 @@ def by_rule(scenario, limited: bool) -> tuple[float, float, np.ndarray, np.ndarr
     for instant, target in enumerate(targets):
         now = instant * period
         drawn = planned = most * ((arrival <= now) & (now < departure) & (charged < need))
+        if now % BLOCK < period:
+            restoring = np.clip(6 * (stored - storage / 2), -power / 4, power / 4)
         if limited:
             planned = shares(drawn, limits[outermost] - scenario.keys.beta * offered[instant])
             drawn = shares(drawn, planned.sum() - target)
         room = limits[outermost] - drawn.sum() if limited else power
         low = -min(power, room, (storage - stored) * 3600 / period)
         given = np.clip(
-            target - planned.sum() + drawn.sum(), low, min(power, stored * 3600 / period)
+            target + restoring - planned.sum() + drawn.sum(),
+            low,
+            min(power, stored * 3600 / period),
         )
         charged, stored = (
             np.minimum(charged + drawn * period / 3600, need),
             stored - given * period / 3600,
         )
         imports = drawn @ inside - given * (np.arange(len(limits)) == outermost)
-        rows.append((given + planned.sum() - drawn.sum(), max((imports - limits).max(), 0)))
+        rows.append(
+            (given - restoring + planned.sum() - drawn.sum(), max((imports - limits).max(), 0))
+        )
     delivered, overload = np.array(rows).T
     score = Delivery(targets, delivered, offered, period).figures()["pjm_2025_score"]
     whole = (arrival >= 0) & (departure <= scenario.duration)

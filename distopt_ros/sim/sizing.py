@@ -79,14 +79,18 @@ def size(
     with ProcessPoolExecutor(len(_TRIED), multiprocessing.get_context("spawn")) as pool:
         unoffered = pool.submit(attempt, np.zeros(24))
         for _ in range(_ROUNDS):
-            failed = ~hours
-            for trial in pool.map(attempt, [low * (high / low) ** part for part in _TRIED]):
-                good = passing(trial) & ~failed
-                first = ~good & ~failed
-                low[good], above[good] = trial.capacities[good], trial.scores[good]
-                high[first], below[first] = trial.capacities[first], trial.scores[first]
-                passed, failed = passed | good, failed | first
-                progress(done := done + 1)
+            lesser, greater = pool.map(attempt, [low * (high / low) ** part for part in _TRIED])
+            first, second = (passing(trial) & hours for trial in (lesser, greater))
+            # A small offer may fail too, since a car that comes or goes is then a large error.
+            lost = hours & ~(passed | first | second) & (lesser.scores < score)
+            rising = lost & (lesser.scores < greater.scores)
+            for trial, up in ((lesser, first | rising), (greater, second)):
+                low[up], above[up] = trial.capacities[up], trial.scores[up]
+            for trial, down in ((greater, ~rising), (lesser, ~(first | lost))):
+                down = down & hours & ~second
+                high[down], below[down] = trial.capacities[down], trial.scores[down]
+            passed |= first | second
+            progress(done := done + len(_TRIED))
         # Where the score was what failed, it says how far into the bracket the answer lies.
         with np.errstate(all="ignore"):
             part = np.where(below < score, 0.9 * (above - score) / (above - below), 0.5)
