@@ -89,7 +89,7 @@ def with_cars(
     elif keys.sessions or any(roster.devices[agent][0].stays is None for agent in parks):
         source = f"synthetic cars (seed {keys.seed})"
     else:
-        source = "the stays that the scenario lists"
+        source = "simulated cars that the scenario lists"
     return replace(roster, devices=devices, cars=source)
 
 
