@@ -22,7 +22,7 @@ def test_a_run_over_dds_declares_and_charges_as_the_simulator_does(tmp_path):
     with running("run", saved(tmp_path, case), out=tmp_path / "out") as run:
         summary = run.finish()
     expected, bag = simulate(load_scenario(case)), run.out / "bag"
-    assert len(np.unique(expected.baseline.round(3))) > 2 and not summary["overload_max"]
+    assert np.ptp(expected.baseline) > 1 and not summary["overload_max"]
     for results in map(read_results, (run.out, bag)):
         rows = slice(len(results.time))
         for column in ("baseline", "delivered", "setpoints", "charges"):
