@@ -6,3 +6,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def scattered(number: int) -> float:
+    """From 0 to 1, evenly spread over any run of numbers. It breaks ties without a message."""
+    return number * _GOLDEN % 1

@@ -20,10 +20,8 @@ def survey(device: Device, driver: Driver, now: float = 0.0) -> list[UnitView]:
     reading = driver.read(now)  # A group that nobody reads releases its units.
     if not isinstance(driver, Group):
         low, high = map(device.clamp, reading[1:3])
-        stored, charge = (
-            isinstance(driver, SimulatedDevice) and device.energy,
-            driver.read_charge(now),
-        )
+        stored = isinstance(driver, SimulatedDevice) and device.energy
+        charge = driver.read_charge(now)
         stuck = bool(reading.fault) and low == high and not stored
         reading = reading._replace(p_min=low, p_max=high)
         return [UnitView(device.type, reading, driver.ready, stuck, charge=charge)]

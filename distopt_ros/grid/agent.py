@@ -223,10 +223,8 @@ class Agent:
             )
             if last.usable
         ]
-        planner, events = (
-            dispatcher.planner,
-            [*self.peer.events, *(text for _, text in dispatcher.events)],
-        )
+        planner = dispatcher.planner
+        events = [*self.peer.events, *(text for _, text in dispatcher.events)]
         self.peer.events.clear()
         dispatcher.events.clear()
         self._report(

@@ -91,7 +91,8 @@ class Dispatcher:
         self.response.book.advance(instant)
         self._draft, self._outcomes = clip(self._standing(), *self._offered()), {}
         self._open, self.solved, self.details = [], [], {}
-        content, self.shortfall, surveys = self._content(), 0.0, self._surveys(instant)
+        content = self.planner is not None and self._content()
+        self.shortfall, surveys = 0.0, self._surveys(instant)
         if self.planner:
             lull = self._lull.agree(instant, self._state(self.planner, instant, reference), content)
             news = self.planner.survey(instant, np.array(self._offered()))

@@ -34,7 +34,7 @@ def read_planning(roster: Roster, offer: Offer, beta: float) -> Planning | None:
         with blaming(*roster.path(agent, "a")):
             own = roster.own(agent)
             price = curvature_of(own) * float(own.p_max[0] - own.p_min[0]) / 2
-        prices.append(price * (agent not in roster.parks))
+        prices.append(price * (not roster.devices[agent][0].traits.visited))
     grain = max((roster.devices[agent][0].min_power for agent in roster.parks), default=0.0)
     return Planning(offer, beta, max(prices), grain) if prices else None
 

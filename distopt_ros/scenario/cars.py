@@ -1,7 +1,6 @@
 """The keys `sessions` and `start`: which car stands at which charger, and when."""
 
 import datetime as dt
-import logging
 import math
 from dataclasses import replace
 
@@ -24,8 +23,6 @@ from distopt_ros.grid.charging.synthetic import synthetic_stays
 from distopt_ros.grid.devices import Device, Stay
 from distopt_ros.scenario.roster import Roster
 from distopt_ros.scenario.schema import ScenarioKeys
-
-log = logging.getLogger(__name__)
 
 SYNTHETIC = "synthetic"
 MOST_STAYS = 20_000  # in a run

@@ -34,10 +34,8 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
     methods, staging = schedule_of(np.arange(n), scenario, solvers), scenario.keys.staging
     given = roster.fleet, roster.devices, methods, staging, scenario.constants
     wired = scenario.wiring and WiredDispatcher(*given, scenario.wiring, scenario.planning)
-    dispatcher, bridges = (
-        wired or Dispatcher(*given, scenario.planning),
-        simulated_bridges(scenario),
-    )
+    dispatcher = wired or Dispatcher(*given, scenario.planning)
+    bridges = simulated_bridges(scenario)
     stocked = {agent: bridge for agent, bridge in enumerate(bridges) if bridge.keeps_stock}
     if planner := dispatcher.planner:
         dispatcher.observe(Meters(None, *np.array([each.measure(0)[:3] for each in bridges]).T))

@@ -22,7 +22,7 @@ class Plant:
         most = group.baseline_draw if group.traits.throttled else group.p_max
         own = {"p_min": group.p_min / count, "p_max": most / count, "count": 1, "min_rate": 0.0}
         meter = {"noise": group.noise / math.sqrt(count), "spikes": group.spikes / count}
-        self.device = _Unit(**asdict(group) | own | meter | {"fallback": None, "stays": None})
+        self.device = _Unit(**asdict(replace(group, fallback=None, stays=None)) | own | meter)
         self.stays = [replace(x, station=0) for x in group.stays or () if x.station == unit]
         self.model = SimulatedDevice(self.device, seed)
         self.target: float | None = None

@@ -8,7 +8,7 @@ from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.link import UnitState
 from distopt_ros.drivers.ocpp.dialect import BROKEN, OFFERING, Plugged
 from distopt_ros.drivers.ocpp.link import ChargerLink
-from distopt_ros.drivers.ocpp.server import CentralSystem
+from distopt_ros.drivers.ocpp.server import CentralSystem, ServedGroup
 from distopt_ros.drivers.ocpp.settings import OcppSettings
 from distopt_ros.drivers.shares import Window
 from distopt_ros.grid.charging.park import CarPark, Socket
@@ -42,9 +42,7 @@ class BayLink(ChargerLink):
         return UnitState(0.0 - drawn, None if breach else window, breach)
 
 
-class Bays(CarPark, Group):
-    settle = Group.settle
-
+class Bays(CarPark, ServedGroup):
     def __init__(self, device: Device, settings: OcppSettings, writes: bool) -> None:
         self._server = server = CentralSystem(settings)
         self._links = [BayLink(unit, settings, server, writes) for unit in settings.units]
@@ -79,7 +77,3 @@ class Bays(CarPark, Group):
 
     def split(self, power: float, windows: Sequence[Window]) -> list[float]:
         return [0.0 - ceiling for ceiling in self._ceilings]
-
-    async def _run(self) -> None:
-        async with self._server.serving():
-            await super()._run()

@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from time import monotonic
 
-from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.keeper import Keeper
 from distopt_ros.drivers.ocpp.bays import Bays
 from distopt_ros.drivers.ocpp.link import ChargerLink
-from distopt_ros.drivers.ocpp.server import CentralSystem
+from distopt_ros.drivers.ocpp.server import CentralSystem, ServedGroup
 from distopt_ros.drivers.ocpp.settings import LEAST_CURRENT, OcppSettings
 from distopt_ros.drivers.shares import Window, around_gap
 from distopt_ros.grid.charging.sharing import TURN
@@ -19,7 +18,7 @@ def open_device(device: Device, settings: OcppSettings, writes: bool) -> Driver:
     return (Bays if device.traits.visited else Chargers)(device, settings, writes)
 
 
-class Chargers(Group):
+class Chargers(ServedGroup):
     def __init__(self, device: Device, settings: OcppSettings, writes: bool) -> None:
         self._settings, self._server = settings, CentralSystem(settings)
         self._slowest = settings.baseline - LEAST_CURRENT * settings.kw_per_amp
@@ -48,7 +47,3 @@ class Chargers(Group):
             return reading
         most = min(self._slowest, self._settings.unit_limits[1], reading.p_max)
         return reading._replace(p_max=max(reading.p_min, most))
-
-    async def _run(self) -> None:
-        async with self._server.serving():
-            await super()._run()

@@ -15,6 +15,7 @@ from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
 from distopt_ros.core import InputError
+from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.ocpp.rpc import SILENT
 from distopt_ros.drivers.ocpp.settings import OcppSettings
 from distopt_ros.drivers.ocpp.station import Station
@@ -69,6 +70,16 @@ class CentralSystem:
     async def _attend(self, connection: ServerConnection) -> None:
         assert connection.request is not None
         await self.stations[_name(connection.request)].attend(connection)
+
+
+class ServedGroup(Group):
+    """Its units dial in, so the server runs for as long as it does. A subclass makes that first."""
+
+    _server: CentralSystem
+
+    async def _run(self) -> None:
+        async with self._server.serving():
+            await super()._run()
 
 
 def _version(_: ServerConnection, offered: Sequence[Subprotocol]) -> Subprotocol | None:

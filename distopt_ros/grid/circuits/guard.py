@@ -108,7 +108,7 @@ class Guard:
             [self._budget.pool(held, known, rooms), summed(np.array([settled, meanwhile]))]
         )
         slack = 1e-12 * np.minimum(np.abs(rooms), wiring.greatest) + 1e-10
-        if (sums[:, -1] <= np.minimum(rooms, budget) + slack).all():  # As is usual, all of it fits.
+        if (sums[:, -1] <= budget + slack).all():  # As is usual, all of it fits.
             self._budget.deal(budget, present, meanwhile[-1], sums[1, -1])
             self._granted = ladder[-1]
             return Grant(self._confine(setpoints[-1], ladder[-1]), 0 * wish, 0 * agents)

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from distopt_ros.core import Floats, Ints
+from distopt_ros.core.arrays import scattered
 from distopt_ros.grid.circuits.rounding import Rounding
 
 # Parts of the way to the wish. Devices with steps get there first, since they lose more below it.
@@ -20,7 +21,6 @@ _SMALL_STEP = 1.01  # kW
 _SHORT = 1 - np.array(_SMOOTH)[:, None]
 WHOLE = len(_SMOOTH) - 1
 RUNGS = WHOLE + 2 + _FINE + _COARSE
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 def smooth_ladder(rest: Floats, wish: Floats, beyond: Floats) -> Floats:
@@ -38,7 +38,7 @@ def stepped_ladder(
     below, top = rounding.power(rungs[-1]), wish
     if end is not None and end != wish:
         top = rounding.towards(wish + 1e-6 * np.sign(end - wish), end)
-    small, turn = abs(rounding.power(top) - below) < _SMALL_STEP, rank * _GOLDEN % 1
+    small, turn = abs(rounding.power(top) - below) < _SMALL_STEP, scattered(rank)
     rungs += [rungs[-1]] * (1 + int(turn * _FINE if small else _FINE + turn * _COARSE))
     rungs += [top] * (RUNGS - len(rungs))
     powers = {rung: rounding.power(rung) for rung in set(rungs)}

@@ -111,8 +111,8 @@ def check_keys(device: Device, blaming: Callable[[str], Any] = nullcontext) -> N
     """Refuse keys that do not fit its type or each other, within `blaming` of the key."""
 
     def require(holds: object, key: str, cause: str) -> None:
-        with blaming(key):
-            if not holds:
+        if not holds:
+            with blaming(key):
                 raise InputError(f"{key} {cause}")
 
     visited, least, most = device.traits.visited, device.min_power, device.max_power

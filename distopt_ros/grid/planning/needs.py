@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distopt_ros.core import Fleet, Floats, InputError, Quadratic, clip
+from distopt_ros.core.arrays import scattered
 from distopt_ros.grid.charging.urgency import PRESSED, car_priority, priority, urgency
 from distopt_ros.grid.devices import Device, Stock
 
@@ -13,7 +14,6 @@ _RESTORING = 600.0  # s in which a store's baseline would bring it to its target
 _AT_TARGET = 0.002  # of its energy
 _MARGIN = 1.3  # on the rate that a driver's word calls for
 _TIE = 1e-4  # of priority; far less than a turn's charge changes
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Need(NamedTuple):
@@ -44,7 +44,7 @@ def car_needs(agent: int, rank: int, device: Device, stock: Stock) -> list[Need]
     for car in (car for car in stock.cars if car.most):
         urgent = urgency(car, stock.time, device.max_power)
         first = car_priority(car, stock.time, device.max_power)
-        first -= _TIE * ((rank * device.count + car.station) * _GOLDEN % 1)
+        first -= _TIE * scattered(rank * device.count + car.station)
         kept = car.most * (urgent >= PRESSED)
         owed = kept or min(_MARGIN * urgent * device.max_power, car.most)
         needs.append(Need(agent, 0, device.min_power, car.most, first, owed, kept))
