@@ -23,7 +23,7 @@ from benchmarks.processes import resident_mb
 from distopt_ros import read_results
 from distopt_ros.deploy import discovery, topics
 from distopt_ros.msg import Status
-from distopt_ros.nodes.endpoints import publisher
+from distopt_ros.nodes.wire.endpoints import publisher
 from distopt_ros.results.playback import bag_description
 
 CYCLE, EVENT_EVERY, NAMESPACE = 20, 50, f"/weeks_{os.getpid()}"

@@ -35,6 +35,7 @@ NODE_NAME = r"[A-Za-z_]\w*"
 _PERIOD = Declared(1.0, "Seconds from one instant to the next.", least=0.001)
 _TIMEOUT = Declared(TIMEOUT, "Seconds for which the last reference is held.", least=0)
 _EXCLUSIVE = Declared(False, "Whether no other node may stand in for an absent one of the fleet.")
+_BUNDLED = Declared(False, "Whether the monitor and the recorder take messages in bundles.")
 _DEVICES = Declared("", "JSON list of the agent's devices; empty means one ideal device.")
 AGENT = {
     **PROBLEM,
@@ -52,6 +53,7 @@ AGENT = {
     ),
     "reference_timeout": _TIMEOUT,
     "exclusive": _EXCLUSIVE,
+    "bundled": _BUNDLED,
     "memory": Declared("", "Path of a file in which a listener keeps orders through a restart."),
     "changes": Declared("", "JSON list of costs and limits, each with the instant it starts at."),
     "period": _PERIOD,
@@ -76,6 +78,7 @@ BRIDGE = {
     "devices": _DEVICES,
     "seed": Declared(0, "Seed of simulated noise, spikes and stalls."),
     "exclusive": _EXCLUSIVE,
+    "bundled": _BUNDLED,
 }
 SIGNAL_SOURCE = {
     "targets": Declared("", "Path of a file with one reference in kW, or nan, on each line."),
@@ -91,6 +94,7 @@ SIGNAL_SOURCE = {
 _OBSERVER = {
     "description": Declared("", "Path of the JSON description of the run, as the plan writes it."),
     "exclusive": _EXCLUSIVE,
+    "bundled": _BUNDLED,
     "out": Declared("", "The output folder."),
     "endless": Declared(False, "Whether the run has no end, so that its files roll over."),
     "keep_mb": Declared(0.0, "MB that this node's files may take; 0 is no bound.", least=0),

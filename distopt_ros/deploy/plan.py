@@ -10,6 +10,7 @@ from pydantic import Field
 from distopt_ros.core import InputError
 from distopt_ros.deploy.parameters import NODE_NAME, config_parameters, devices_parameter
 from distopt_ros.deploy.topics import WEB_NODE, bridge_name
+from distopt_ros.design.placement import place
 from distopt_ros.drivers.registry import check_device
 from distopt_ros.files.validation import Keys, Text, Values, matching
 from distopt_ros.grid.agent import AgentConfig
@@ -20,8 +21,9 @@ from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import SERVICES
 from distopt_ros.signals.source import source_parameter
 
-MOST_AGENTS = 300  # on one host
+MOST_AGENTS = 1000  # on one host
 MOST_PROCESSES = 32  # Localhost discovery probes this many participants.
+_MOST_UNBUNDLED = 50  # agents
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,49}")
 _NodeName = Annotated[str, matching(NODE_NAME, "have the names of ROS nodes")]
 
@@ -123,11 +125,14 @@ def _share(
     keys, processes = scenario.keys, []
 
     def start(executable: str, nodes: dict[str, Any], **files: str) -> None:
+        if len(configs) > _MOST_UNBUNDLED and executable != "signal_source":
+            nodes = {name: values | {"bundled": True} for name, values in nodes.items()}
         processes.append(Process.read({"executable": executable, "nodes": nodes, "files": files}))
 
-    here, size = [c for c in configs if c.topology.name in nodes], keys.agents_per_process or 1
-    for first in range(0, len(here), size):
-        start("agent", {c.topology.name: _agent(c) for c in here[first:][:size]})
+    named = {c.topology.name: c for c in configs if c.topology.name in nodes}
+    here, neighbours = named.values(), {n: c.topology.neighbours for n, c in named.items()}
+    for names in place(neighbours, keys.agents_per_process or 1):
+        start("agent", {name: _agent(named[name]) for name in names})
     real = [c for c in here if any(device.driver != SIMULATED for device in c.devices)]
     simulated = [c for c in here if all(device.driver == SIMULATED for device in c.devices)]
     for group in filter(None, [simulated, *_by_connection(real)]):

@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -95,8 +95,18 @@ def _topics(
     executable: str, name: str, parameters: Mapping[str, Any], agents: list[str]
 ) -> tuple[list[topics.Topic], list[topics.Topic]]:
     """What a node publishes, and what it subscribes to."""
+    bundled = bool(parameters.get("bundled"))
+
+    def sent(kinds: Sequence[topics.Topic], agent: str) -> list[topics.Topic]:
+        return [*(t.of(agent) for t in kinds), *(t.bundled([agent]) for t in kinds if bundled)]
+
+    def observed(*kinds: topics.Topic) -> list[topics.Topic]:
+        if bundled:
+            return [kind.bundled(agents) for kind in kinds]
+        return [kind.of(agent) for agent in agents for kind in kinds]
+
     if executable == "agent":
-        own = [topic.of(name) for topic in (topics.EXCHANGE, topics.SETPOINT, topics.STATUS)]
+        own = sent((topics.EXCHANGE, topics.SETPOINT, topics.STATUS), name)
         read = [topics.EXCHANGE.of(neighbour) for neighbour in parameters["neighbours"]]
         heard = [topics.REFERENCE] if parameters["listens"] else []
         bridged = _OF_BRIDGES if parameters.get("planning") else [topics.MEASUREMENT]
@@ -107,17 +117,17 @@ def _topics(
         ]
     if executable == "bridge":
         agent = parameters["agent"]
-        return [topic.of(agent) for topic in _OF_BRIDGES], [topics.SETPOINT.of(agent)]
+        return sent(_OF_BRIDGES, agent), [topics.SETPOINT.of(agent)]
     if executable == "signal_source":
         return [topics.REFERENCE, topics.SIGNAL_STATE], [topics.READY, topics.TRACKING]
     if executable == "web":
         return [], [topics.SNAPSHOT]
-    watched = [t.of(agent) for agent in agents for t in (topics.STATUS, *_OF_BRIDGES)]
+    watched = observed(topics.STATUS, *_OF_BRIDGES)
     watched += [topics.BEHAVIOUR, topics.REFERENCE, topics.SIGNAL_STATE, topics.PARAMETER_EVENTS]
     shown = [topics.DIAGNOSTICS, topics.TRACKING]
     if executable == "monitor":
         return [*shown, topics.SNAPSHOT, topics.READY], watched
-    rest = [t.of(agent) for agent in agents for t in (topics.EXCHANGE, topics.SETPOINT)]
+    rest = observed(topics.EXCHANGE, topics.SETPOINT)
     return [topics.READY], [*shown, *watched, *rest]
 
 

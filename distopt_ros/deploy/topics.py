@@ -1,5 +1,6 @@
 """Every topic's name, type and quality of service, defined once. All are volatile."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -13,6 +14,12 @@ class Topic(NamedTuple):
     def of(self, agent: str) -> "Topic":
         senders = tuple(sender.format(agent) for sender in self.senders)
         return self._replace(name=self.name.format(agent), senders=senders)
+
+    def bundled(self, agents: Sequence[str]) -> "Topic":
+        """The one that carries copies of this topic of all these agents."""
+        senders = tuple(sender for agent in agents for sender in self.of(agent).senders)
+        name = f"{self.name.removeprefix('{}/')}_bundle"
+        return Topic(name, "distopt_ros/msg/Bundle", True, 100, senders)
 
 
 def bridge_name(agent: str) -> str:

@@ -168,8 +168,10 @@ class Agent:
             self._metered_at = math.inf
             self._dispatcher.observe(Meters(None, *[self._dispatcher.rest] * 3))
             self.peer.events.append("the device bridge fell silent")
-        patience = 0.25 if self._last.state == State.IDLE else 2.0
-        if not self.peer.dispatching and now - self._reported_at >= patience * period:
+        # A large fleet asks again less often, and for the same reason repeats itself less.
+        eager = max(0.25 * period, 10 * self._config.timing.resend)
+        patience = min(eager if self._last.state == State.IDLE else math.inf, 2 * period)
+        if not self.peer.dispatching and now - self._reported_at >= patience:
             self._last = self._last._replace(state=State.IDLE, usable=False)
             self._send_report()
 

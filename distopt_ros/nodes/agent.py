@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -24,11 +25,17 @@ from distopt_ros.grid.agent import Agent, Report
 from distopt_ros.grid.devices import Stock
 from distopt_ros.grid.planning.needs import is_planned
 from distopt_ros.msg import Behaviour, Setpoint, Stage, Status
-from distopt_ros.nodes.base import BaseNode
+from distopt_ros.nodes.base import BaseNode, Housemates
 from distopt_ros.nodes.controls import LimitParameters, PauseServices
-from distopt_ros.nodes.endpoints import announce_when, is_recorded, publisher, subscribe_through
-from distopt_ros.nodes.gate import Gate
 from distopt_ros.nodes.runtime import run_nodes
+from distopt_ros.nodes.wire.bundles import Outlet
+from distopt_ros.nodes.wire.endpoints import (
+    announce_when,
+    is_recorded,
+    publisher,
+    subscribe_through,
+)
+from distopt_ros.nodes.wire.gate import Gate
 from distopt_ros.scenario.parameters import PROBLEM, read_problem
 
 _BEHAVIOUR_REPEAT = 30  # instants
@@ -42,24 +49,19 @@ class AgentNode(BaseNode):
         self._agent = Agent(config, self._send, self._deliver, self._report)
         self._agent.check(config.fleet)
         self._peer = self._agent.peer
-        self._exchange = publisher(self, topics.EXCHANGE.of(name))
-        self._setpoint = publisher(self, topics.SETPOINT.of(name))
-        self._status = publisher(self, topics.STATUS.of(name))
         self._behaviour = publisher(self, topics.BEHAVIOUR)
         self._told: object = None
         self._bridge_seen = False
         self._live_reference_at = -math.inf
-        gate = partial(
+        self._gate = gate = partial(
             Gate,
             self,
             warn=self._peer.events.append,
             exclusive=self.settings["exclusive"],
             witness=topics.STATUS.of(name),
         )
-        for neighbour in config.topology.neighbours:
-            exchange = topics.EXCHANGE.of(neighbour)
-            on_exchange = partial(self._on_exchange, neighbour)
-            subscribe_through(self, gate(exchange), on_exchange, raw=True, refused=self._drop)
+        self._beside: dict[str, Callable[[Frame], None]] = {}  # neighbours in this process
+        self._afar: set[str] = set()
         subscribe_through(self, gate(topics.MEASUREMENT.of(name)), self._on_measurement)
         self._stock_awaited = is_planned(config.devices)
         if self._stock_awaited:
@@ -81,7 +83,22 @@ class AgentNode(BaseNode):
         # The monitor and the recorder may have missed the events of the node's start.
         self._changes.insert(0, (1, {}))
         self.every(config.timing.tick, lambda: self._agent.tick(monotonic()))
-        announce_when(self, self._ready)
+
+    def connect(self, process: Housemates) -> None:
+        self._exchange, self._setpoint, self._status = (
+            Outlet(self, process, kind, self.get_name())
+            for kind in (topics.EXCHANGE, topics.SETPOINT, topics.STATUS)
+        )
+        announce_when(self, self._ready, process.pause)
+        for neighbour in self._peer.links.planned:
+            other = process.nodes.get(topics.qualified(self.get_namespace(), neighbour))
+            if isinstance(other, AgentNode):
+                self._beside[neighbour] = partial(process.switchboard.post, other._receive)
+            else:
+                self._afar.add(neighbour)
+                gate = self._gate(topics.EXCHANGE.of(neighbour))
+                on_exchange = partial(self._on_exchange, neighbour)
+                subscribe_through(self, gate, on_exchange, raw=True, refused=self._drop)
 
     def _ready(self) -> bool:
         return (
@@ -120,13 +137,30 @@ class AgentNode(BaseNode):
         if frame is None or frame.sender != neighbour:  # Only the topic can be secured.
             self._drop()
         else:
-            self._peer.receive(frame, monotonic())
+            self._receive(frame)
+
+    def _receive(self, frame: Frame) -> None:
+        self._peer.receive(frame, monotonic())
 
     def _drop(self) -> None:
-        self._peer.receive(Frame(HELLO, "", EVERYONE), monotonic())  # It is counted.
+        self._receive(Frame(HELLO, "", EVERYONE))  # It is counted.
 
     def _send(self, frame: Frame) -> None:
-        self._exchange.publish(encode(frame))
+        if frame.recipient == EVERYONE:
+            for post in self._beside.values():
+                post(frame)
+        elif frame.recipient in self._beside:
+            self._beside[frame.recipient](frame)
+        goes_afar = self._afar if frame.recipient == EVERYONE else frame.recipient in self._afar
+        if goes_afar or self._is_watched():
+            self._exchange.publish(encode(frame))
+        elif self._exchange.copied:
+            self._exchange.copy(encode(frame))
+
+    def _is_watched(self) -> bool:
+        """Whether anything but a neighbour subscribes, such as a recorder."""
+        subscriptions: int = self._exchange.publisher.get_subscription_count()
+        return subscriptions > len(self._afar & self._peer.links.up)
 
     def _deliver(self, instant: int, power: float, release: bool) -> None:
         self._setpoint.publish(

@@ -1,24 +1,41 @@
 """What all our nodes share: a name of their own, and parameters that the ROS tools can handle."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter, get_parameter_value, parameter_value_to_python
+from rclpy.parameter_service import ParameterService
 
+from distopt_ros.core.protocol.switchboard import Switchboard
 from distopt_ros.deploy.claims import claim
 from distopt_ros.scenario.declarations import Declared, coerce, portable
+
+_CROWD = 50  # nodes in a process
+
+
+class Housemates(NamedTuple):
+    """What the nodes of one process have in common."""
+
+    nodes: Mapping[str, "BaseNode"]  # by their full names
+    switchboard: Switchboard
+    bundlers: dict[str, Any]  # by their topics' full names
+
+    @property
+    def pause(self) -> float:
+        """Seconds between a node's repetitions at start-up, lest they crowd out discovery."""
+        return len(self.nodes) / 100
 
 
 class BaseNode(Node):
     def __init__(self, name: str, declared: dict[str, Declared]) -> None:
         self._declared = declared
         undescribed = Parameter("start_type_description_service", value=False)
-        super().__init__(name, parameter_overrides=[undescribed])
+        super().__init__(name, parameter_overrides=[undescribed], start_parameter_services=False)
         self.finish: Callable[[], None] = lambda: None  # ends the whole process
         self.periodic: list[tuple[float, Callable[[], None]]] = []
         self.settings: dict[str, Any] = {}
@@ -68,11 +85,33 @@ class BaseNode(Node):
     def stamp(self) -> Any:
         return self.get_clock().now().to_msg()
 
+    def connect(self, process: Housemates) -> None:
+        """Called once every node of the process exists."""
+
     def begin_close(self) -> None:
         """Called for every node of a process before any `close`, which may have to wait."""
 
     def close(self) -> None:
         """Called once spinning has stopped, whatever stopped it."""
+
+
+def serve_parameters(nodes: Mapping[str, BaseNode]) -> None:
+    """In a crowded process, a node's parameter services start when their first client appears.
+
+    They are most of its endpoints, and DDS takes time in the square of those to find them.
+    """
+    waiting, first, started = dict(nodes), next(iter(nodes.values())), []
+
+    def serve(names: Iterable[str]) -> None:
+        started.extend(ParameterService(waiting.pop(name)) for name in waiting.keys() & names)
+
+    def look_for_clients() -> None:
+        serve(name.rpartition("/")[0] for name, _ in first.get_service_names_and_types())
+
+    if len(nodes) <= _CROWD:
+        serve(nodes)
+    else:
+        first.every(1.0, look_for_clients)
 
 
 def _plain(value: Any) -> Any:

@@ -11,12 +11,14 @@ from distopt_ros.deploy.parameters import BRIDGE, read_devices, require_node_nam
 from distopt_ros.drivers.registry import open_driver
 from distopt_ros.grid.devices import Bridge, Freshness
 from distopt_ros.msg import Car, Measurement, Stock
-from distopt_ros.nodes.base import BaseNode
-from distopt_ros.nodes.endpoints import is_recorded, publisher, subscribe_through
-from distopt_ros.nodes.gate import Gate
+from distopt_ros.nodes.base import BaseNode, Housemates
 from distopt_ros.nodes.runtime import run_nodes
+from distopt_ros.nodes.wire.bundles import Outlet
+from distopt_ros.nodes.wire.endpoints import is_recorded, subscribe_through
+from distopt_ros.nodes.wire.gate import Gate
 
 CONNECTING = 15.0  # s for which a device that has not answered yet may delay the signal
+_COUNTS_ON = 1.9  # periods without a setpoint
 _MOST_BEHIND = 3  # instants by which its own count may trail its agent's
 
 
@@ -39,9 +41,8 @@ class BridgeNode(BaseNode):
         self._instant: int | None = None
         self._began_at = monotonic()
         self._reading_due = math.inf
+        self._greeted_at, self._pause = -math.inf, 0.0
         self._range = (math.nan, math.nan)
-        self._measurement = publisher(self, topics.MEASUREMENT.of(agent))
-        self._stock = publisher(self, topics.STOCK.of(agent)) if self._bridge.keeps_stock else None
         self._freshness, self._events = Freshness(self._period), list[str]()
         self._gate = Gate(
             self,
@@ -58,6 +59,12 @@ class BridgeNode(BaseNode):
 
     def role(self) -> str:
         return topics.bridge_name(self.settings["agent"])
+
+    def connect(self, process: Housemates) -> None:
+        agent, stocked = self.settings["agent"], self._bridge.keeps_stock
+        self._measurement = Outlet(self, process, topics.MEASUREMENT, agent)
+        self._stock = Outlet(self, process, topics.STOCK, agent) if stocked else None
+        self._pause = min(process.pause, _COUNTS_ON * self._period)
 
     def _on_setpoint(self, message: Any, sent: float) -> None:
         stands_in = not self._gate.exclusive
@@ -82,12 +89,13 @@ class BridgeNode(BaseNode):
         if self._instant is None:
             # Speaking only once the agent is matched tells it that its setpoints will arrive.
             ready = all(driver.ready for driver in self._bridge.drivers)
-            if self._setpoint.get_publisher_count() and (
-                ready or now - self._began_at > CONNECTING
-            ):
+            ready |= now - self._began_at > CONNECTING
+            due = now - self._greeted_at >= self._pause
+            if ready and due and self._setpoint.get_publisher_count():
+                self._greeted_at = now
                 self._measure(always=True)
             return
-        missed = now - self._began_at > 1.9 * self._period
+        missed = now - self._began_at > _COUNTS_ON * self._period
         if missed:
             self._instant, self._began_at = self._instant + 1, self._began_at + self._period
         self._bridge.expire(self._instant + 1, now)

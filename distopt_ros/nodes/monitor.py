@@ -15,9 +15,9 @@ from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import MONITOR
 from distopt_ros.files.terminal import escape_what_cannot_be_shown
 from distopt_ros.msg import Tracking
-from distopt_ros.nodes.endpoints import announce_when, publisher, subscribe
 from distopt_ros.nodes.observer import Observer
 from distopt_ros.nodes.runtime import RunFailedError, run_nodes
+from distopt_ros.nodes.wire.endpoints import announce_when, publisher, subscribe
 from distopt_ros.report.html import write_report
 from distopt_ros.report.live.health import (
     STALLED,
@@ -69,11 +69,9 @@ class Monitor(Observer):
         self.watch(topics.SIGNAL_STATE, lambda text, _: self._listener.hear_signal_state(text))
         if description.scenario is not None:  # Split hosts keep their costs to themselves.
             subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
-        for agent, name in enumerate(self._names):
-            self.watch(topics.STATUS.of(name), partial(self._on_status, agent))
-            self.watch(topics.MEASUREMENT.of(name), partial(self._on_measurement, agent))
-        for agent, topic in self.stocks.items():
-            self.watch(topic, partial(self._on_stock, agent))
+        self.watch_each(topics.STATUS, self._on_status)
+        self.watch_each(topics.MEASUREMENT, self._on_measurement)
+        self.watch_each(topics.STOCK, self._on_stock)
         self._diagnostics = publisher(self, topics.DIAGNOSTICS)
         self._tracking = publisher(self, topics.TRACKING)
         self._snapshots = publisher(self, topics.SNAPSHOT)
@@ -88,18 +86,18 @@ class Monitor(Observer):
         """Their own events may be among what is ignored."""
         self._ledger.note(max(self._listener.newest, 0), self.get_name(), warning)
 
-    def _on_status(self, agent: int, message: Any, _: float) -> None:
+    def _on_status(self, agent: int, message: Any) -> None:
         heard = self._health.heard[self._names[agent]]
         heard.report, heard.reported_at = self._listener.hear_status(agent, message), monotonic()
         heard.events += message.events
 
-    def _on_measurement(self, agent: int, message: Any, _: float) -> None:
+    def _on_measurement(self, agent: int, message: Any) -> None:
         heard = self._health.heard[self._names[agent]]
         heard.measured = self._listener.hear_measurement(agent, message)
         heard.measured_at = monotonic()
         heard.events += message.events
 
-    def _on_stock(self, agent: int, message: Any, _: float) -> None:
+    def _on_stock(self, agent: int, message: Any) -> None:
         self._health.heard[self._names[agent]].stock = self._listener.hear_stock(agent, message)
 
     def _on_parameters(self, event: Any) -> None:

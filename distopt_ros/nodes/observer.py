@@ -1,12 +1,18 @@
 """What the monitor and the recorder share: the run's description, and whom they listen to."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
+
+from rclpy.serialization import deserialize_message
 
 from distopt_ros.core import InputError
 from distopt_ros.deploy import topics
 from distopt_ros.nodes.base import BaseNode
-from distopt_ros.nodes.endpoints import Handler, subscribe_through
-from distopt_ros.nodes.gate import Gate
+from distopt_ros.nodes.wire.bundles import unbundle
+from distopt_ros.nodes.wire.endpoints import Handler, message_type, subscribe_through
+from distopt_ros.nodes.wire.gate import Gate
 from distopt_ros.results.description import Description
 from distopt_ros.results.storage.shelf import Retention
 from distopt_ros.scenario.declarations import Declared
@@ -26,8 +32,32 @@ class Observer(BaseNode):
         self.agent_nodes = {topics.qualified(self.get_namespace(), n) for n in overview.names}
         self.reference = topics.EXTERNAL_REFERENCE if overview.external else topics.REFERENCE
         self.behaviour = topics.BEHAVIOUR._replace(senders=tuple(overview.names))
-        stocked = {*overview.stores, *overview.stations}
-        self.stocks = {k: topics.STOCK.of(n) for k, n in enumerate(overview.names) if n in stocked}
+
+    def owners(self, kind: topics.Topic) -> dict[str, int]:
+        """The agents that have a topic of this kind, with their ranks."""
+        overview = self.description.overview
+        owning = {*overview.stores, *overview.stations} if kind == topics.STOCK else overview.names
+        return {name: rank for rank, name in enumerate(overview.names) if name in owning}
+
+    def watch_each(
+        self, kind: topics.Topic, handler: Callable[[int, Any], object], raw: bool = False
+    ) -> None:
+        """`handler` takes the rank of an agent, and a message on its topic of this kind."""
+        owners, form = self.owners(kind), message_type(kind)
+
+        def on_own(rank: int, message: Any, _: float) -> None:
+            handler(rank, message)
+
+        def on_bundle(bundle: Any, _: float) -> None:
+            for name, data in unbundle(bundle):
+                if name in owners:
+                    handler(owners[name], data if raw else deserialize_message(data, form))
+
+        if self.settings["bundled"] and owners:
+            self.watch(kind.bundled(list(owners)), on_bundle)
+        else:
+            for name, rank in owners.items():
+                self.watch(kind.of(name), partial(on_own, rank), raw)
 
     def watch(self, topic: topics.Topic, handler: Handler, raw: bool = False) -> None:
         witness = None if topic.senders else topics.STATUS.of(self.description.overview.names[0])

@@ -12,9 +12,9 @@ from std_msgs.msg import String
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import RECORDER
 from distopt_ros.files.bags import BagTopic
-from distopt_ros.nodes.endpoints import announce_when, subscribe
 from distopt_ros.nodes.observer import Observer
 from distopt_ros.nodes.runtime import run_nodes
+from distopt_ros.nodes.wire.endpoints import announce_when, subscribe
 from distopt_ros.results.folder import BAGS
 from distopt_ros.results.playback import RESUMED
 from distopt_ros.results.revisions import changed_terms
@@ -30,14 +30,14 @@ class Recorder(Observer):
         super().__init__(name, RECORDER)
         agents = self.description.overview.names
         per_agent = [topics.EXCHANGE] * self.settings["record_exchange"]
-        per_agent += [topics.SETPOINT, topics.MEASUREMENT, topics.STATUS]
-        gated = [self.reference, self.behaviour, *(t.of(a) for a in agents for t in per_agent)]
-        gated += [*self.stocks.values(), topics.SIGNAL_STATE]
+        per_agent += [topics.SETPOINT, topics.MEASUREMENT, topics.STATUS, topics.STOCK]
+        owned = [kind.of(agent) for kind in per_agent for agent in self.owners(kind)]
+        gated = [self.reference, self.behaviour, topics.SIGNAL_STATE]
         shown = [topics.DIAGNOSTICS, topics.TRACKING]
         private = (
             self.description.scenario is not None
         )  # Split hosts keep their costs to themselves.
-        recorded = [*gated, *shown, _RESUMED, *[topics.PARAMETER_EVENTS] * private]
+        recorded = [*gated, *owned, *shown, _RESUMED, *[topics.PARAMETER_EVENTS] * private]
         self._channels = {topic.name: channel for channel, topic in enumerate(recorded, start=1)}
         self._topics = [
             BagTopic(self.resolve_topic_name(t.name), t.type, t.reliable, t.depth) for t in recorded
@@ -53,6 +53,9 @@ class Recorder(Observer):
         self._checkpoint()
         for topic in gated:
             self.watch(topic, partial(self._write, topic.name), raw=True)
+        for kind in per_agent:
+            names = [kind.of(agent).name for agent in agents]
+            self.watch_each(kind, partial(self._write_own, names), raw=True)
         for topic in shown:
             subscribe(self, topic, partial(self._write, topic.name), raw=True)
         if private:
@@ -66,6 +69,9 @@ class Recorder(Observer):
             self._write(topic, data)
             self._opening.pop(kind := (event.node, frozenset(terms)), None)
             self._opening[kind] = self._channels[topic], data
+
+    def _write_own(self, names: list[str], agent: int, data: bytes) -> None:
+        self._write(names[agent], data)
 
     def _write(self, topic: str, data: bytes, _: float = 0.0) -> None:
         self._unheard.discard(topic)

@@ -1,6 +1,7 @@
 """The one `main` of every node: discovery, the executor, and a clean end on any signal."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -18,10 +19,11 @@ from rclpy.task import Future
 from rclpy.utilities import remove_ros_args
 
 from distopt_ros.core import InputError
+from distopt_ros.core.protocol.switchboard import Switchboard
 from distopt_ros.deploy import watchdog
 from distopt_ros.deploy.discovery import confine
 from distopt_ros.deploy.launcher import FAILED, GRACE, REFUSED, end_with_launcher
-from distopt_ros.nodes.base import BaseNode
+from distopt_ros.nodes.base import BaseNode, Housemates, serve_parameters
 
 EXECUTOR_VARIABLE = "DISTOPT_EXECUTOR"  # "single" forces the SingleThreadedExecutor
 _TEARDOWN = 10  # s to leave DDS, which can hang; the nodes' own work is done by then
@@ -93,12 +95,18 @@ def _serve(
             if stops:
                 return
         nodes[0].every(0.05, lambda: stopped.set_result(None) if stops else None)
+        named = {node.get_fully_qualified_name(): node for node in nodes}
+        process = Housemates(named, Switchboard(executor.create_task), {})
+        for node in nodes:
+            node.connect(process)
+        serve_parameters(named)
         _start_timers(nodes)
         for node in nodes:
             executor.add_node(node)
             closing.callback(node.begin_close)
         teardown.callback(executor.shutdown)  # before any entity dies
         closing.callback(watchdog.dump_stacks_after, 0.8 * GRACE)
+        gc.freeze()  # A full collection would otherwise hold up an instant.
         # The wheels' EventsExecutor leaks at each call, and fires no timer without a timeout.
         while not stops:
             executor.spin_until_future_complete(stopped, timeout_sec=60.0)

@@ -15,9 +15,9 @@ from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import SIGNAL_SOURCE
 from distopt_ros.msg import Reference
 from distopt_ros.nodes.base import BaseNode
-from distopt_ros.nodes.endpoints import publisher, subscribe, subscribe_through
-from distopt_ros.nodes.gate import Gate
 from distopt_ros.nodes.runtime import run_nodes
+from distopt_ros.nodes.wire.endpoints import publisher, subscribe, subscribe_through
+from distopt_ros.nodes.wire.gate import Gate
 from distopt_ros.signals.source import Series, SignalSource, read_source_parameter
 
 

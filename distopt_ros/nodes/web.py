@@ -7,8 +7,8 @@ from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import WEB
 from distopt_ros.drivers.settings import is_loopback
 from distopt_ros.nodes.base import BaseNode
-from distopt_ros.nodes.endpoints import subscribe
 from distopt_ros.nodes.runtime import run_nodes
+from distopt_ros.nodes.wire.endpoints import subscribe
 from distopt_ros.report.live.server import PageServer
 
 

@@ -14,7 +14,7 @@ from distopt_ros import Device
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import devices_parameter
 from distopt_ros.msg import Setpoint
-from distopt_ros.nodes.endpoints import publisher, subscribe
+from distopt_ros.nodes.wire.endpoints import publisher, subscribe
 
 
 @pytest.mark.ros

@@ -16,8 +16,8 @@ from rclpy.parameter_client import AsyncParameterClient
 
 from distopt_ros.deploy import topics
 from distopt_ros.files.resources import share_path
-from distopt_ros.nodes.endpoints import publisher
-from distopt_ros.nodes.gate import Gate
+from distopt_ros.nodes.wire.endpoints import publisher
+from distopt_ros.nodes.wire.gate import Gate
 
 pytestmark = pytest.mark.ros
 SITE = SimpleNamespace(namespace=f"by_hand_{os.getpid()}")

@@ -16,7 +16,7 @@ from rclpy.parameter_client import AsyncParameterClient
 from distopt_ros import read_results
 from distopt_ros.deploy import topics
 from distopt_ros.files.bags import read_messages
-from distopt_ros.nodes.endpoints import publisher, subscribe
+from distopt_ros.nodes.wire.endpoints import publisher, subscribe
 
 pytestmark = pytest.mark.ros
 AGENTS, NAMES = NINE[:2], ["ahu1", "ahu2"]

@@ -14,7 +14,7 @@ from rclpy.parameter_client import AsyncParameterClient
 
 from distopt_ros.deploy import topics
 from distopt_ros.msg import Exchange
-from distopt_ros.nodes.endpoints import publisher
+from distopt_ros.nodes.wire.endpoints import publisher
 
 pytestmark = pytest.mark.ros
 AGENTS = NINE[:4]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from rosbags.highlevel import AnyReader
 
 from distopt_ros.deploy.topics import Topic
-from distopt_ros.nodes.endpoints import publisher
+from distopt_ros.nodes.wire.endpoints import publisher
 
 
 @contextmanager

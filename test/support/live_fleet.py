@@ -24,7 +24,7 @@ from std_srvs.srv import Trigger  # noqa: E402
 
 from distopt_ros.deploy import topics  # noqa: E402
 from distopt_ros.msg import Reference  # noqa: E402
-from distopt_ros.nodes.endpoints import publisher, subscribe  # noqa: E402
+from distopt_ros.nodes.wire.endpoints import publisher, subscribe  # noqa: E402
 
 DOMAIN = 20 + os.getpid() % 20
 PATIENCE = 120  # s; only a broken product needs it

@@ -13,7 +13,7 @@ from std_msgs.msg import String
 
 from distopt_ros.deploy.topics import READY, Topic
 from distopt_ros.nodes.base import BaseNode
-from distopt_ros.nodes.gate import Gate
+from distopt_ros.nodes.wire.gate import Gate
 
 # It takes a message, and when DDS sent that, by its sender's clock.
 Handler = Callable[[Any, float], object]
@@ -37,12 +37,12 @@ def _stamp(message: Any) -> float:
 
 
 def publisher(node: Node, topic: Topic) -> Any:
-    return node.create_publisher(_message_type(topic), topic.name, _qos(topic))
+    return node.create_publisher(message_type(topic), topic.name, _qos(topic))
 
 
 def subscribe(node: Node, topic: Topic, callback: Callable[..., object], **options: Any) -> Any:
     return node.create_subscription(
-        _message_type(topic), topic.name, callback, _qos(topic), **options
+        message_type(topic), topic.name, callback, _qos(topic), **options
     )
 
 
@@ -91,13 +91,13 @@ def _on_any_executor(callback: Callable[[Any, Any], None]) -> Callable[..., None
     return adapted
 
 
-def announce_when(node: BaseNode, ready: Callable[[], bool]) -> None:
+def announce_when(node: BaseNode, ready: Callable[[], bool], pause: float = 0.0) -> None:
     """Tell the signal source, for as long as `ready` holds, that it need not wait for this node."""
     announcer, name = publisher(node, READY), String(data=node.get_name())
-    node.every(0.2, lambda: announcer.publish(name) if ready() else None)
+    node.every(max(pause, 0.2), lambda: announcer.publish(name) if ready() else None)
 
 
-def _message_type(topic: Topic) -> Any:
+def message_type(topic: Topic) -> Any:
     module, _, name = topic.type.rpartition("/")
     return getattr(importlib.import_module(module.replace("/", ".")), name)
 

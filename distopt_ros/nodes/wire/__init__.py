@@ -1,0 +1,1 @@
+"""How the nodes publish and subscribe."""
