@@ -123,6 +123,19 @@ def summed(values: Floats) -> Steps[Floats]:
     return np.asarray(totals.sum.reshape(values.shape))
 
 
+class Rounds(NamedTuple):
+    """Those of an instant."""
+
+    waited: int  # from the reference to the last setpoint
+    background: int  # before the one, or after the other
+
+
+def split_rounds(since_reference: int, depth: int, early: bool) -> Rounds:
+    """Where the first sum was gathered ahead. If it was `early`, the wave brought the answer."""
+    waited = depth if early else since_reference
+    return Rounds(waited, depth + since_reference - waited)
+
+
 def wave_rounds(depth: int) -> int:
     """Rounds to spread the reference, and one more for the leaves to learn that they are."""
     return depth + 1 if depth else 0

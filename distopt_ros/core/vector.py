@@ -11,9 +11,11 @@ from scipy import sparse
 from distopt_ros.core import Floats, Graph, Ints, Laplacian, Network, Reduce, Steps, Swap, Totals
 from distopt_ros.core.requests import (
     Neighbourhood,
+    Rounds,
     Transmission,
     along_links,
     resume,
+    split_rounds,
     wave_rounds,
 )
 
@@ -59,6 +61,15 @@ class VectorNetwork:
                 watch(self.rounds)
         steps.close()
         return result
+
+    def rounds_if_ahead(self) -> Rounds:
+        """Those of the last run, had its first sum been gathered before the reference."""
+        depth = self.network.depth
+        counted = wave_rounds(depth) + 2 * depth  # The agents count themselves all the same.
+        if self.rounds < counted:  # There was no sum.
+            return Rounds(self.rounds, 0)
+        early = self.rounds == counted
+        return split_rounds(counted if early else self.rounds - 2 * depth, depth, early)
 
     def _answer(self, request: Transmission) -> object:
         if isinstance(request, Reduce):

@@ -4,18 +4,21 @@ import json
 import math
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Fleet, Steps
+from distopt_ros.core import Fleet
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.costs.specs import spec_from_cost
 from distopt_ros.core.problems import LARGEST
 from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import Pacer
-from distopt_ros.core.protocol.peer import Conclusion, Peer, State
+from distopt_ros.core.protocol.peer import Peer
+from distopt_ros.core.protocol.program import Begun, Conclusion, Program, State
+from distopt_ros.core.protocol.stride import LONGEST_STRIDE
+from distopt_ros.core.requests import Rounds
 from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
 from distopt_ros.grid.circuits.wiring import Wiring
 from distopt_ros.grid.devices import Device, Stock
@@ -28,6 +31,9 @@ from distopt_ros.grid.staging.tiers import StagingConstants
 
 PAUSED = "paused"  # among the details of a report
 LINK_DOWN = "link_down."  # and a neighbour's name; likewise
+STRIDE, BACKGROUND_ROUNDS = "stride", "background_rounds"  # likewise, unless they are 1 and 0
+SETPOINT_AGE = "setpoint_age"  # likewise: s by which an early setpoint came before its report
+_REMINDER = 1.5  # periods after which a setpoint is sent again, while instants are skipped
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
 
 
@@ -73,6 +79,16 @@ class Report:  # as in msg/Status.msg
     details: Mapping[str, Any] = field(default_factory=dict)  # numbers, or lists of them
     events: Sequence[str] = ()
 
+    @property
+    def stride(self) -> int:
+        return int(min(max(1, self.details.get(STRIDE, 1)), LONGEST_STRIDE))
+
+    def aged(self, seconds: float) -> "Report":
+        """With the time since its setpoint was sent, if that may have been early."""
+        if BACKGROUND_ROUNDS not in self.details or self.state == State.IDLE:
+            return self
+        return replace(self, details={**self.details, SETPOINT_AGE: seconds})
+
 
 def problem_checksum(own: Fleet) -> int:
     """Lets a monitor tell which revision of an agent's cost and limits an instant used."""
@@ -80,7 +96,7 @@ def problem_checksum(own: Fleet) -> int:
     return zlib.crc32(json.dumps(problem).encode())
 
 
-class Agent:
+class Agent(Program):
     """`deliver` is given the instant, the setpoint, and whether to release the devices."""
 
     def __init__(
@@ -94,6 +110,8 @@ class Agent:
         given = config.fleet, [config.devices], config.methods, config.staging, config.constants
         self.circuits = config.wiring and WiredDispatcher(*given, config.wiring, config.planning)
         self._dispatcher = self.circuits or Dispatcher(*given, config.planning)
+        # The guard of circuits counts on a reading and a grant in each period.
+        self.may_slow_down = not self.circuits
         self.peer = Peer(config.topology, config.timing, self, send)
         self._pacer = None
         if config.topology.listens and config.hold is not None:
@@ -104,7 +122,10 @@ class Agent:
             self._unmetered = Unmetered(config.devices, config.unmetered, config.timing.period)
         self._next_fleet = config.fleet
         self._checksum = problem_checksum(config.fleet)
-        self._last = Conclusion(0, 0.0, State.IDLE, False, 0, 0)
+        self._last = Conclusion(0, 0.0, State.IDLE, False, Rounds(0, 0), 0)
+        self._prepared: int | None = None  # an instant whose reference the dispatcher still lacks
+        self._delivered = 0, -math.inf  # the last setpoint's instant, and when it was sent
+        self._stride = 1
         self._metered_at = math.inf
         self._now = self._reported_at = -math.inf
 
@@ -121,6 +142,8 @@ class Agent:
         """Use another cost or other limits, from the next instant on."""
         changed = problem_checksum(own) != self._checksum
         self._next_fleet = own if changed else self._dispatcher.fleet
+        if changed:
+            self.peer.withdraw()
 
     def hear(self, serial: int, reference: float, now: float) -> None:
         """Take a message from the grid operator."""
@@ -150,7 +173,13 @@ class Agent:
         if math.isfinite(power + low + high) and low <= high:
             self._metered_at = now
             assumed = self._unmetered.power if self._unmetered else 0.0
-            self._dispatcher.observe(Meters(instant, *np.array([[power + assumed], [low], [high]])))
+            self._observe(Meters(instant, *np.array([[power + assumed], [low], [high]])))
+
+    def _observe(self, meters: Meters) -> None:
+        before = self._dispatcher.meters
+        self._dispatcher.observe(meters)
+        if self._prepared is not None and before != meters:
+            self.peer.withdraw()
 
     def take_stock(self, stock: Stock) -> None:
         """From the agent's own bridge."""
@@ -164,9 +193,12 @@ class Agent:
             if due := self._pacer.tick(now):
                 self.peer.hear(*due, now)
         self.peer.tick(now)
-        if now - self._metered_at > _METER_SILENCE * period:
+        instant, sent = self._delivered
+        if self.peer.stride > 1 and self.peer.dispatching and now - sent >= _REMINDER * period:
+            self._send_setpoint(instant, released=False)
+        if now - self._metered_at > _METER_SILENCE * self.peer.stride * period:
             self._metered_at = math.inf
-            self._dispatcher.observe(Meters(None, *[self._dispatcher.rest] * 3))
+            self._observe(Meters(None, *[self._dispatcher.rest] * 3))
             self.peer.events.append("the device bridge fell silent")
         # A large fleet asks again less often, and for the same reason repeats itself less.
         eager = max(0.25 * period, 10 * self._config.timing.resend)
@@ -175,39 +207,67 @@ class Agent:
             self._last = self._last._replace(state=State.IDLE, usable=False)
             self._send_report()
 
-    def begin(
-        self, instant: int, reference: float, root: bool
-    ) -> tuple[Steps[bool], Mapping[str, float]]:
+    def is_brief(self, instant: int) -> bool:
+        return self._dispatcher.is_brief(instant)
+
+    def prepare(self, instant: int) -> Begun | None:
+        if not (self.is_brief(instant) and self._dispatcher.meters.instant == self._last.instant):
+            return None
+        return self.begin(instant, None, root=False)
+
+    def begin(self, instant: int, reference: float | None, root: bool) -> Begun:
+        self._prepared = instant if reference is None else None
         dispatcher = self._dispatcher
         if dispatcher.fleet is not self._next_fleet:
             dispatcher.fleet, self._checksum = self._next_fleet, problem_checksum(self._next_fleet)
             self.peer.events.append("its cost or limits changed")
         if self.circuits and not self.peer.dispatching:
             dispatcher.release()  # After a stall, its room may have gone to others.
+        dispatcher.stride = self.peer.stride
         steps = dispatcher.steps(instant, reference, np.array([float(root)]))
         return steps, self._config.weights[dispatcher.method_at(instant)]
 
+    def deliver_early(self, instant: int) -> None:
+        self._dispatcher.settle(instant)
+        self._hand_over(instant, released=False)
+
     def conclude(self, conclusion: Conclusion) -> None:
+        if self._prepared == conclusion.instant and conclusion.state != State.IDLE:
+            self._prepared = None
+            self._dispatcher.hear(conclusion.instant, conclusion.reference)
+        self._tell_changes(conclusion)
+        self._last, dispatcher = conclusion, self._dispatcher
+        released = not (self.peer.dispatching or (conclusion.usable and not self.circuits))
+        if released:
+            dispatcher.release()
+        elif not conclusion.delivered:
+            dispatcher.settle(conclusion.instant, conclusion.usable)
+        if not conclusion.delivered:
+            self._hand_over(conclusion.instant, released)
+        self._send_report()
+
+    def _tell_changes(self, conclusion: Conclusion) -> None:
+        if (stride := self.peer.stride) != self._stride and self._config.topology.listens:
+            slow = f"is overloaded, and takes one instant in {stride}"
+            self.peer.events.append(f"the fleet {slow if stride > 1 else 'keeps pace again'}")
+        self._stride = stride
         paused = self.peer.lease.paused and not self.peer.dispatching
         if paused != self._paused and self._config.topology.listens:
             self.peer.events.append(f"the fleet {'is paused' if paused else 'has resumed'}")
         self._paused = paused
         if conclusion.state == State.STANDBY != self._last.state and not paused:
             self.peer.events.append(f"in a part of {conclusion.agents} that may not deliver")
-        self._last = conclusion
-        released = not (self.peer.dispatching or (conclusion.usable and not self.circuits))
-        dispatcher = self._dispatcher
-        setpoint = (
-            dispatcher.release()
-            if released
-            else dispatcher.settle(conclusion.instant, conclusion.usable)
-        )
+
+    def _hand_over(self, instant: int, released: bool) -> None:
         if self._unmetered:
-            self._unmetered.follow(conclusion.instant, float(setpoint[0]), released)
+            self._unmetered.follow(instant, float(self._dispatcher.setpoint[0]), released)
         # Only a bridge that has had no setpoint yet can tell that nothing is on its way.
         if not self.circuits or self.circuits.guard.metered:
-            self._deliver(conclusion.instant, float(setpoint[0]), released)
-        self._send_report()
+            self._send_setpoint(instant, released)
+
+    def _send_setpoint(self, instant: int, released: bool) -> None:
+        self._delivered = instant, self._now
+        self._deliver(instant, float(self._dispatcher.setpoint[0]), released)
 
     def _account(self) -> dict[str, Any]:
         if not self.circuits:
@@ -226,7 +286,7 @@ class Agent:
             )
             if last.usable
         ]
-        planner = dispatcher.planner
+        planner, background = dispatcher.planner, last.rounds.background
         events = [*self.peer.events, *(text for _, text in dispatcher.events)]
         self.peer.events.clear()
         dispatcher.events.clear()
@@ -238,7 +298,7 @@ class Agent:
                 reference=last.reference,
                 setpoint=float(dispatcher.setpoint[0]),
                 shortfall=dispatcher.shortfall if last.usable else 0.0,
-                rounds=last.rounds,
+                rounds=last.rounds.waited,
                 agents=last.agents,
                 links_down=len(self.peer.links.down),
                 dropped=self.peer.dropped,
@@ -250,6 +310,8 @@ class Agent:
                     if last.usable
                 }
                 | ({PAUSED: 1.0} if self._paused else {})
+                | ({STRIDE: float(self._stride)} if self._stride > 1 else {})
+                | ({BACKGROUND_ROUNDS: float(background)} if background else {})
                 | {LINK_DOWN + name: 1.0 for name in self.peer.links.down}
                 | self._account()
                 | (planner.declared(last.instant) if planner and last.usable else {}),

@@ -58,7 +58,9 @@ class Dispatcher:
         self.shortfall = 0.0
         self.details: dict[str, float | Floats] = {}
         self.events: list[tuple[int | None, str]] = []  # with the local agent, if it is one's own
+        self.stride = 1  # instants since the last that the fleet took
         self._methods = methods
+        self._brief = [not planning and find_algorithm(each.name).brief for each in methods]
         self._scheme = SCHEMES[staging](devices, constants, self.response)
         self._algorithms: dict[object, Algorithm] = {}
         self._draft = self.setpoint
@@ -86,8 +88,21 @@ class Dispatcher:
             news = "follow again" if before[agent] else f"do not follow their commands{covered}"
             self.events.append((agent, f"its devices {news}"))
 
-    def steps(self, instant: int, reference: float, root: Floats) -> Steps[bool]:
-        """Solve an instant. It may be abandoned, and begun again, at any yield."""
+    def is_brief(self, instant: int) -> bool:
+        """Whether it takes a few sums, of which the first needs the reference at the root alone."""
+        return self._brief[self.method_at(instant)]
+
+    def hear(self, instant: int, reference: float) -> None:
+        self._scheme.hear(instant, reference)
+
+    def steps(self, instant: int, reference: float | None, root: Floats) -> Steps[bool]:
+        """Solve an instant. It may be abandoned, and begun again, at any yield.
+
+        Away from the root, a brief instant can do without its reference, and `hear` it later.
+        """
+        if reference is not None:
+            self.hear(instant, reference)
+        reference = reference or 0.0
         self.response.book.advance(instant)
         self._draft, self._outcomes = clip(self._standing(), *self._offered()), {}
         self._open, self.solved, self.details = [], [], {}
@@ -98,7 +113,6 @@ class Dispatcher:
             news = self.planner.survey(instant, np.array(self._offered()))
             *_, due, still = yield from in_lockstep([*surveys, news, lull])
             if still and not due:
-                self._scheme.pass_over(instant, reference)
                 return True
             yield from self._plan(self.planner, instant, root)
             surveys = []
@@ -126,7 +140,7 @@ class Dispatcher:
     ) -> Steps[bool]:
         known = self.fleet, *self._offered(), self.meters.power, self._shares
         self._open = self._stages(
-            Situation(instant, reference, root, *known), self.method_at(instant)
+            Situation(instant, self.stride, reference, root, *known), self.method_at(instant)
         )
         runs = [self._solve(*each) for each in self._open]
         converged = yield from in_lockstep([*runs, *surveys])

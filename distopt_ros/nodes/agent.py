@@ -1,10 +1,8 @@
 """The agent node. It only translates between ROS messages and `grid.agent.Agent`."""
 
 import math
-import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from time import monotonic
@@ -18,7 +16,7 @@ from distopt_ros.core import InputError
 from distopt_ros.core.protocol.codec import decode, encode
 from distopt_ros.core.protocol.frames import Frame
 from distopt_ros.core.protocol.kinds import EVERYONE, HELLO
-from distopt_ros.core.protocol.peer import State
+from distopt_ros.core.protocol.program import State
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import AGENT, read_changes, read_config
 from distopt_ros.grid.agent import Agent, Report
@@ -52,7 +50,7 @@ class AgentNode(BaseNode):
         self._behaviour = publisher(self, topics.BEHAVIOUR)
         self._told: object = None
         self._bridge_seen = False
-        self._live_reference_at = -math.inf
+        self._live_reference_at = self._delivered_at = -math.inf
         self._gate = gate = partial(
             Gate,
             self,
@@ -163,11 +161,13 @@ class AgentNode(BaseNode):
         return subscriptions > len(self._afar & self._peer.links.up)
 
     def _deliver(self, instant: int, power: float, release: bool) -> None:
+        self._delivered_at = monotonic()
         self._setpoint.publish(
             Setpoint(stamp=self.stamp(), instant=instant, power=power, release=release)
         )
 
     def _report(self, report: Report) -> None:
+        report = report.aged(monotonic() - self._delivered_at)
         for event in report.events:
             self.get_logger().warning(event)
         details = [
@@ -227,18 +227,7 @@ class AgentNode(BaseNode):
         self._agent.resign()
 
 
-def _run_without_preempting() -> None:
-    """A message then no longer interrupts its sender, where agents share a core.
-
-    DDS's threads inherit this. A policy that the user chose is left alone.
-    """
-    with suppress(AttributeError, OSError):
-        if os.sched_getscheduler(0) == os.SCHED_OTHER:
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-
-
 def main() -> int:
-    _run_without_preempting()
     return run_nodes(AgentNode, "agent")
 
 

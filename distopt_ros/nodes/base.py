@@ -100,10 +100,11 @@ def serve_parameters(nodes: Mapping[str, BaseNode]) -> None:
 
     They are most of its endpoints, and DDS takes time in the square of those to find them.
     """
-    waiting, first, started = dict(nodes), next(iter(nodes.values())), []
+    waiting, first = dict(nodes), next(iter(nodes.values()))
 
     def serve(names: Iterable[str]) -> None:
-        started.extend(ParameterService(waiting.pop(name)) for name in waiting.keys() & names)
+        for name in waiting.keys() & names:
+            ParameterService(waiting.pop(name))
 
     def look_for_clients() -> None:
         serve(name.rpartition("/")[0] for name, _ in first.get_service_names_and_types())

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from time import monotonic
 from typing import Any
 
+from distopt_ros.core.protocol.stride import LONGEST_STRIDE
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import BRIDGE, read_devices, require_node_name
 from distopt_ros.drivers.registry import open_driver
@@ -19,7 +20,6 @@ from distopt_ros.nodes.wire.gate import Gate
 
 CONNECTING = 15.0  # s for which a device that has not answered yet may delay the signal
 _COUNTS_ON = 1.9  # periods without a setpoint
-_MOST_BEHIND = 3  # instants by which its own count may trail its agent's
 
 
 class BridgeNode(BaseNode):
@@ -72,17 +72,18 @@ class BridgeNode(BaseNode):
             return
         if sent and not self._freshness.current(sent, monotonic()):
             return
+        if not message.release and self._bridge.has_followed(message.instant, message.power):
+            self._bridge.follow(message.instant, message.power, False, monotonic())
+            return
         if self._reading_due < math.inf and message.instant != self._instant:
             self._measure(always=True)  # The last setpoint came late; its instant is now over.
-        while self._instant is not None and 1 < message.instant - self._instant <= _MOST_BEHIND:
+        while self._instant is not None and 1 < message.instant - self._instant <= LONGEST_STRIDE:
             self._instant += 1
             self._measure(always=True)
         self._instant, self._began_at = message.instant, monotonic()
         self._bridge.follow(message.instant, message.power, message.release, self._began_at)
-        if self._settle:
-            self._reading_due = min(self._reading_due, self._began_at + self._settle)
-        else:
-            self._measure(always=True)
+        # Even a prompt device is read at the next tick, when the other agents have their setpoints.
+        self._reading_due = min(self._reading_due, self._began_at + self._settle)
 
     def _tick(self) -> None:
         now = monotonic()

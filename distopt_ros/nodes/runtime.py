@@ -50,6 +50,7 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: stops.append(received))
     end_with_launcher()
+    _run_without_preempting()
     status = FAILED
     with ExitStack() as teardown:
         try:
@@ -65,6 +66,16 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
                 signal.signal(number, signal.SIG_IGN)
             watchdog.exit_after(_TEARDOWN, status)
     return status
+
+
+def _run_without_preempting() -> None:
+    """A message then no longer interrupts its sender, where nodes share a core.
+
+    DDS's threads inherit this. A policy that the user chose is left alone.
+    """
+    with suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _start_ros(default_name: str, teardown: ExitStack) -> list[str]:

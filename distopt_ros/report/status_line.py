@@ -24,7 +24,7 @@ class StatusLine:
             about = "x " + ", ".join(f"{x:.4g}" for x in np.ravel(row.figures.get("x", [])))
         line = f"t {row.time:4.0f} s  {about}  "
         idle = "no reference" if np.isnan(row.target) else f"{row.rounds:3.0f} rounds"
-        line += "paused" if row.paused else idle
+        line += "paused" if row.paused else "skipped: overloaded" if row.skipped else idle
         line += f"  NMSE {ledger.nmse:.0e}" if ledger.optimum else ""
         with suppress(OSError):  # A closed terminal must not cost the results.
             print(f"\r{line}\x1b[K" if live else f"{line}\n", end="", file=sys.stderr, flush=True)

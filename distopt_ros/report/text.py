@@ -111,6 +111,9 @@ def summary_text(summary: Summary) -> str:
     if summary["latency_median"] is not None:
         timing += f", median latency {summary['latency_median'] * 1000:.1f} ms"
     lines.append(("Deadlines", timing))
+    if skipped := summary.get("skipped_instants"):
+        cause = "the fleet was too slow for its period"
+        lines.append(("Overloaded", f"{counted(skipped, 'instant')} skipped, since {cause}"))
     if released := released_text(summary):
         lines.append(("Released", released))
     if summary["shortfall_instants"]:
@@ -193,6 +196,8 @@ def _too_soon(summary: Summary) -> str:
 def _solver(name: str, figures: Summary) -> str:
     words = [] if figures["nmse"] is None else [f"NMSE {figures['nmse']:.2g}"]
     words.append(f"{figure(figures['rounds_mean'], '.1f')} rounds an instant")
+    if background := figures.get("background_rounds_mean"):
+        words[-1] += f" and {background:.1f} in the background"
     if figures["unconverged_instants"]:
         words.append(f"{counted(figures['unconverged_instants'], 'instant')} not converged")
     return f"{name}: {', '.join(words)}"

@@ -9,8 +9,17 @@ import numpy as np
 
 from distopt_ros.core import Fleet, Floats
 from distopt_ros.core.costs.mixed import join
-from distopt_ros.core.protocol.peer import State
-from distopt_ros.grid.agent import LINK_DOWN, PAUSED, Report, problem_checksum
+from distopt_ros.core.protocol.program import State
+from distopt_ros.core.protocol.stride import LONGEST_STRIDE
+from distopt_ros.grid.agent import (
+    BACKGROUND_ROUNDS,
+    LINK_DOWN,
+    PAUSED,
+    SETPOINT_AGE,
+    STRIDE,
+    Report,
+    problem_checksum,
+)
 from distopt_ros.grid.circuits.account import PREFIX, Account
 from distopt_ros.grid.devices import Measured, Stock
 from distopt_ros.grid.planning import planner
@@ -18,6 +27,8 @@ from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 
 _OPEN_INSTANTS = 4  # how long a row waits for stragglers
+_NOT_THE_ALGORITHMS = PREFIX, planner.PREFIX, LINK_DOWN  # among the details: prefixes,
+_OF_THE_PROTOCOL = BACKGROUND_ROUNDS, SETPOINT_AGE, STRIDE  # and whole names
 _LONGEST_WAIT = 3.0  # s from its instant's end, where `hurry` is called
 _JOINING = 3.0  # s that it may take to discover a running fleet
 _LONGEST_JUMP = 3600  # instants; a longer one is a new count rather than time that nobody reported
@@ -56,6 +67,8 @@ class Collector:
         self._revisions: list[dict[int, Fleet]] = [{} for _ in range(self._n)]
         self._joined: tuple[list[tuple[int, int]], Fleet] | None = None
         self._dropped: dict[int, int] = {}
+        self._stride = 1  # of the newest report
+        self._taken: dict[int, int] = {}  # the last few instants that had reports, with strides
         self._joining = 0  # rows that may yet be left out as incomplete
         for agent in range(self._n if fleet else 0):
             self.learn_problem(agent, fleet.select(np.array([agent])))  # type: ignore[union-attr]
@@ -96,7 +109,8 @@ class Collector:
                 self._answered.clear()
             self._answered[agent] = instant
         if speaks_for_the_fleet or self.newest < 0 or self._plausible(instant):
-            self._row(instant).reports[agent] = report, sent
+            self._stride = self._taken[instant] = report.stride
+            self._row(instant).reports[agent] = report, sent - report.details.get(SETPOINT_AGE, 0)
 
     def on_measurement(self, agent: int, instant: int | None, measured: Measured) -> None:
         for text in measured.events:
@@ -116,7 +130,7 @@ class Collector:
     def hurry(self, waited: float) -> None:
         """Close rows by the clock where instants are long; the newest began `waited` s ago."""
         period = self.ledger.overview.period
-        if (_OPEN_INSTANTS - 1) * period > _LONGEST_WAIT:
+        if (_OPEN_INSTANTS - 1) * period > _LONGEST_WAIT and self._stride == 1:
             self._close(self.newest - 1 - max(math.ceil((_LONGEST_WAIT - waited) / period), 0))
 
     def rejoin(self) -> None:
@@ -171,12 +185,13 @@ class Collector:
             self._open = {k: row for k, row in self._open.items() if k >= instant}
         if instant > self.newest:
             self.newest = instant
-            self._close(instant - _OPEN_INSTANTS)
+            self._close(instant - _OPEN_INSTANTS - 2 * (self._stride - 1))
         return self._open.setdefault(instant, _Open()) if instant >= self._first else _Open()
 
     def _close(self, through: int) -> None:
         for instant in range(self._first, through + 1):
             row, self._first = self._open.pop(instant, _Open()), instant + 1
+            self._taken = {k: x for k, x in self._taken.items() if k > instant - LONGEST_STRIDE}
             if self._joining and not self._complete(row):
                 self._joining -= bool(row.reports or row.meters)
                 continue
@@ -210,10 +225,16 @@ class Collector:
         target = row.target if leader is None else leader.reference
         sent, asked = self._sent(row, target), self._asked(row)
         paused = not agreed and any(PAUSED in report.details for report in reports.values())
+        skipped = not reports and any(k < instant < k + x for k, x in self._taken.items())
         delays = [time - sent for _, time in row.reports.values()]
         late = sum(delay > self.ledger.overview.period for delay in delays)
         converged = bool(agreed) and all(r.state == State.CONVERGED for r in agreed.values())
-        names = Counter(name for report in active.values() for name in report.details)
+        names = Counter(
+            name
+            for report in active.values()
+            for name in report.details
+            if name not in _OF_THE_PROTOCOL
+        )
         account = self._account(active or reports)
         shortfall = leader.shortfall if leader else 0.0
         declared = (r.details[planner.NOW] for r in agreed.values() if planner.NOW in r.details)
@@ -224,16 +245,21 @@ class Collector:
             setpoints=setpoints,
             meters=row.meters,
             rounds=max((report.rounds for report in agreed.values()), default=math.nan),
-            converged=converged or paused or not asked,  # Those leave nothing to solve.
+            converged=converged or paused or skipped or not asked,  # Those leave nothing to solve.
             shortfall=shortfall + (account.withheld.sum() if account else 0.0),
             missed=self._n - len(reports) + late if asked else 0,
             paused=paused,
+            skipped=skipped,
+            background_rounds=max(
+                (report.details.get(BACKGROUND_ROUNDS, 0.0) for report in agreed.values()),
+                default=0.0,
+            ),
             latency=max(delays, default=math.nan),
             problems=self._problems(active),
             details={
                 name: np.array([report.details[name] for report in active.values()])
                 for name, count in names.items()
-                if count == len(active) and not name.startswith((PREFIX, planner.PREFIX, LINK_DOWN))
+                if count == len(active) and not name.startswith(_NOT_THE_ALGORITHMS)
             },
             account=account,
             stocks=row.stocks,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from distopt_ros.core import Fleet, InputError
-from distopt_ros.core.protocol.peer import State
+from distopt_ros.core.protocol.program import State
 from distopt_ros.files.bags import read_custom, read_messages
 from distopt_ros.grid.agent import Report, StageReport
 from distopt_ros.grid.devices import MIXED, Measured, Stock

@@ -9,7 +9,7 @@ import numpy as np
 from distopt_ros.core import LARGEST, Floats
 from distopt_ros.core.circuits import LIMITS
 from distopt_ros.core.protocol.pacer import TIMEOUT
-from distopt_ros.core.protocol.peer import State
+from distopt_ros.core.protocol.program import State
 from distopt_ros.files.bags import read_messages
 from distopt_ros.grid.agent import problem_checksum
 from distopt_ros.grid.circuits.account import PREFIX

@@ -36,6 +36,8 @@ class Row:
     shortfall: float
     missed: int = 0
     paused: bool = False
+    background_rounds: float = 0.0
+    skipped: bool = False
     latency: float = math.nan
     problems: Sequence[tuple[Fleet, float, Floats]] = ()  # each stage, its demand, its answer
     details: Mapping[str, Floats] = field(default_factory=dict)
@@ -98,7 +100,7 @@ COLUMNS = (
     Column("delivered", "The sum of the meters that reported, less the baseline."),
     Column("setpoints", "The agent's command in kW.", prefix="setpoint"),
     Column("measured", "Its meter in kW.", lambda row: row.metered("power"), "measured"),
-    Column("rounds", "Rounds of messages that the instant took."),
+    Column("rounds", "Rounds of messages from the reference to the last setpoint."),
     Column("converged", "Whether the agents agreed that they were done.", dtype=bool),
     Column("missed", "Agents that gave no setpoint within the instant.", dtype=int),
     Column("squared_error", "From the optimum, summed over agents.", lambda row: row.squares()[0]),
@@ -114,4 +116,6 @@ COLUMNS = (
     Column("offered", "Plus-or-minus kW on offer.", of="offer"),
     Column("charges", "The agent's state of charge, from 0 to 1.", prefix="charge", of="stores"),
     Column("paused", "Whether an operator had paused the fleet.", dtype=bool),
+    Column("background_rounds", "The instant's other rounds, before and after those."),
+    Column("skipped", "Whether an overloaded fleet left the instant out.", dtype=bool),
 )

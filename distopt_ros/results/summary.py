@@ -34,6 +34,7 @@ def summarise(results: Results) -> dict[str, Any]:
     latency = _finite(results.latency)
     rare = {
         "paused_instants": np.sum(results.columns.get("paused", 0)),
+        "skipped_instants": np.sum(results.columns.get("skipped", 0)),
         "unrecorded_instants": int((np.round(np.diff(results.time) / results.period) - 1).sum()),
     }
     figures = {
@@ -118,11 +119,13 @@ def _solver_figures(results: Results, chosen: Bools) -> dict[str, Any]:
     error, optimum = results.squared_error, results.squared_optimum
     compared = chosen & ~np.isnan(error + optimum)
     rounds = _finite(results.rounds[chosen])
+    background = np.sum(results.columns.get("background_rounds", 0) * chosen)
     return {
         "instants": chosen.sum(),
         "nmse": ratio(error[compared].sum(), optimum[compared].sum()),
         "rounds_mean": ratio(rounds.sum(), rounds.size),
         "rounds_max": rounds.max() if rounds.size else None,
+        **({"background_rounds_mean": ratio(background, rounds.size)} if background else {}),
         "unconverged_instants": (chosen & ~results.converged).sum(),
     }
 

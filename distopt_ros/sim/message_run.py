@@ -35,7 +35,7 @@ class MessageRun:
         self._order = itertools.count()
         self._active: list[Fault] = []
         self._conditions: dict[tuple[int, int], tuple[float, ...]] = {}
-        self._instant = 0
+        self._instant, self._delivered_at = 0, dict[int, float]()
         self.agents: dict[int, Agent] = {}
         for agent in range(len(self._configs)):
             self._boot(agent)
@@ -114,9 +114,13 @@ class MessageRun:
 
     def _deliver(self, agent: int, instant: int, power: float, release: bool) -> None:
         self._bridges[agent].follow(instant, power, release, self.now)
+        self._delivered_at[agent] = self.now
+        if not release:
+            self.at(self.now + HOP, self._measure, agent, max(instant, self._instant))
 
     def _report(self, agent: int, report: Report) -> None:
-        self.collector.on_report(agent, report, self.now)
+        aged = report.aged(self.now - self._delivered_at.get(agent, self.now))
+        self.collector.on_report(agent, aged, self.now)
 
     def _measure(self, agent: int, instant: int) -> None:
         measured, stock = self._bridges[agent].measure(instant), self._bridges[agent].stock()

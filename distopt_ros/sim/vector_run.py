@@ -3,6 +3,7 @@
 import numpy as np
 
 from distopt_ros.core import Fleet
+from distopt_ros.core.requests import Rounds
 from distopt_ros.grid.charging.simulated import simulated_driver
 from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
 from distopt_ros.grid.devices import Bridge
@@ -42,11 +43,13 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
         planner.observe({agent: bridge.stock() for agent, bridge in stocked.items()})
     else:
         dispatcher.observe(dispatcher.meters)  # as from bridges that have had no setpoint yet
-    baseline = 0.0
+    baseline, converged = 0.0, None
     for instant, target in enumerate(targets.tolist()):
         method = dispatcher.method_at(instant)
         network = solvers[method].network
+        ahead = converged and dispatcher.is_brief(instant)
         converged = network.run(dispatcher.steps(instant, target, root), scenario.timing.max_rounds)
+        rounds = network.rounds_if_ahead() if ahead else Rounds(network.rounds, 0)
         setpoints, meters = dispatcher.settle(instant), {}
         for agent, (bridge, setpoint) in enumerate(zip(bridges, setpoints.tolist(), strict=True)):
             bridge.apply(instant, setpoint)
@@ -70,7 +73,8 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                 algorithm=methods[method].name,
                 setpoints=setpoints,
                 meters=meters,
-                rounds=network.rounds,
+                rounds=rounds.waited,
+                background_rounds=rounds.background,
                 converged=bool(converged),
                 shortfall=dispatcher.shortfall + (account.withheld.sum() if account else 0.0),
                 problems=[

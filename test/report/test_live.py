@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from distopt_ros import InputError, load_scenario
-from distopt_ros.core.protocol.peer import State
+from distopt_ros.core.protocol.program import State
 from distopt_ros.grid.agent import LINK_DOWN, Report
 from distopt_ros.grid.devices import Measured
 from distopt_ros.report.live.health import Health, Level, circuit_alarms, fleet_alarm

@@ -8,9 +8,10 @@ from distopt_ros import Neighbours
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.core.protocol.kinds import DOWN, EVERYONE
 from distopt_ros.core.protocol.peer import Peer
+from distopt_ros.core.protocol.program import Program
 
 
-class _Program:
+class _Program(Program):
     def __init__(self, solver, own, weights):
         self.solver, self._own, self._weights = solver, own, weights
 

@@ -51,6 +51,7 @@ class Algorithm(ABC):
     problem: ClassVar[str] = "convex"  # as in `Cost.problem`
     respects_limits: ClassVar[bool] = True
     minimises_cost: ClassVar[bool] = True
+    brief: ClassVar[bool] = False  # a few `Reduce`s, of which the first may be made in advance
     tolerates: ClassVar[Collection[str]] = ()  # of `conditions.IMPAIRMENTS`
 
     def __init__(self, setup: Setup) -> None:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distopt_ros.core import Floats, Neighbourhood, Reduce
+from distopt_ros.core import Floats, Neighbourhood
 from distopt_ros.core.protocol.frames import Announcement, Frame, LocalTopology, Wave
 from distopt_ros.core.protocol.kinds import DOWN, EVERYONE, SHARE, UP, WAVE
 
@@ -40,12 +40,13 @@ class Attempt:
         self._summed: int | None = None  # how many of `_own` are summed; None for a SHARE
         self._passed_up = False
 
-    def join(self, parent: str | None, reference: float, serial: float, age: float) -> None:
+    def join(self, parent: str | None, news: Announcement) -> None:
+        """`news` is passed on, with this agent's own place in the tree."""
         self.joined, self.parent = True, parent
         rank = -1
         if parent is not None:
             self.hops, rank = int(self.heard[parent].hops) + 1, self._topology.neighbours[parent]
-        self._emit(WAVE, self.links, Announcement(reference, serial, age, self.hops, rank))
+        self._emit(WAVE, self.links, news._replace(hops=self.hops, parent=rank).values)
 
     def admit(self, name: str) -> None:
         """Use one more link; possible until the wave has passed."""
@@ -98,8 +99,13 @@ class Attempt:
             if name in self.links:
                 self._emit(SHARE, [name], finite(row))
 
-    def start_reduce(self, summed: Floats, maximised: Floats) -> None:
-        self._advance(np.array(finite(np.concatenate([summed, maximised]))), len(summed))
+    def start_reduce(self, values: Floats, summed: int) -> None:
+        self._advance(np.array(finite(values)), summed)
+
+    def send_ahead(self, values: Sequence[float]) -> None:
+        """To the parent, for the next instant. No other `UP` has step 0."""
+        if self.parent is not None:
+            self._send(self._frame(UP, self.parent, values)._replace(step=0))
 
     def neighbourhood(self, weights: Mapping[str, float]) -> Neighbourhood:
         names = self._by_rank
@@ -137,9 +143,7 @@ class Attempt:
             below = self._collect(self.children, UP)
             if below is None:
                 return None
-            if below:
-                stack, split = np.array([self._own, *below]), self._summed
-                self._own = np.concatenate([stack[:, :split].sum(0), stack[:, split:].max(0)])
+            self._own = fold(self._own, below, self._summed or 0)
             self._passed_up = True
             if self.parent is not None:
                 self._emit(UP, [self.parent], self._own.tolist())
@@ -175,25 +179,19 @@ class Attempt:
         return found
 
     def _emit(self, kind: int, recipients: Sequence[str], values: Sequence[float]) -> None:
-        instant, attempt, priority = self.wave
         # One frame serves all the recipients if nobody else could mistake it for their own.
         whole = len(self.links) == len(self._topology.neighbours)
         if whole and len(recipients) > 1:
             recipients = [EVERYONE]
         for name in recipients:
-            frame = Frame(
-                kind,
-                self._topology.name,
-                name,
-                instant,
-                attempt,
-                -priority,
-                self.step,
-                self.rounds,
-                values,
-            )
-            self._sent.append(frame)
+            self._sent.append(frame := self._frame(kind, name, values))
             self._send(frame)
+
+    def _frame(self, kind: int, recipient: str, values: Sequence[float]) -> Frame:
+        (instant, attempt, priority), name = self.wave, self._topology.name
+        return Frame(
+            kind, name, recipient, instant, attempt, -priority, self.step, self.rounds, values
+        )
 
 
 def finite(values: Floats) -> list[float]:
@@ -204,7 +202,9 @@ def finite(values: Floats) -> list[float]:
     return np.nan_to_num(values, nan=1e200, posinf=1e200, neginf=-1e200).tolist()
 
 
-def flatten(request: Reduce) -> tuple[Floats, Floats, int]:
-    """What to sum, what to maximise, and how many of the latter are true maxima."""
-    summed, most, least = (np.empty(0) if part is None else part[0] for part in request)
-    return summed, np.concatenate([most, -least]), len(most)
+def fold(own: Floats, below: Sequence[Sequence[float]], summed: int) -> Floats:
+    """The sums of the first `summed` columns, and the maxima of the rest."""
+    if not below:
+        return own
+    stack = np.array([own, *below])
+    return np.concatenate([stack[:, :summed].sum(0), stack[:, summed:].max(0)])

@@ -18,13 +18,27 @@ class Frame(NamedTuple):
 
 
 class Announcement(NamedTuple):
-    """The values of a WAVE."""
+    """The values of a WAVE. Those from `stride` on are left out while they have their defaults."""
 
     reference: float  # kW
     serial: float  # the instant that the reference's publisher gave it
     age: float  # s since a listener heard it, so that deadlines need no common clock
-    hops: float  # from the root to the sender
-    parent: float  # the rank of the sender's parent, or -1
+    hops: float = 0  # from the root to the sender
+    parent: float = -1  # the rank of the sender's parent, or -1
+    stride: float = 1  # periods that this instant is given
+    basis: float = -1  # the last instant's attempt, along whose tree `totals` were gathered
+    totals: Sequence[float] = ()  # of this instant's first sum
+
+    @property
+    def values(self) -> Sequence[float]:
+        plain = self.stride == 1 and not self.totals
+        return self[:5] if plain else (*self[:7], *self.totals)
+
+    @staticmethod
+    def read(values: Sequence[float]) -> "Announcement | None":
+        if len(values) == 5 or len(values) >= 7:
+            return Announcement(*values[:7])._replace(totals=values[7:])  # type: ignore[arg-type]
+        return None
 
 
 class Wave(NamedTuple):

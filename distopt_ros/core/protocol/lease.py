@@ -10,16 +10,18 @@ from collections.abc import Iterable
 
 from distopt_ros.core.protocol.census import Census
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
+from distopt_ros.core.protocol.stride import LONGEST_STRIDE
 
 
 class Lease:
     def __init__(self, topology: LocalTopology, timing: Timing) -> None:
         self._topology, self._timing = topology, timing
         self.heard_at = -math.inf  # when this agent last heard the reference itself
-        self.took_part: dict[str, float] = {}  # when each neighbour's last instant started
+        self._ends: dict[str, float] = {}  # of each neighbour's lease, at the latest
         self._end = self._quiet_until = self._withhold_until = -math.inf
         self.switches = 0  # as in `Census`, where the greatest count wins
         self._pause_unconfirmed = False
+        self.waited = False  # whether the last census made it wait for a lost agent's lease
 
     @property
     def paused(self) -> bool:
@@ -43,10 +45,14 @@ class Lease:
     def withholding(self, now: float) -> bool:
         return now < self._withhold_until
 
+    def note(self, neighbour: str, started: float, stride: int = 1) -> None:
+        """It takes part in the instant that began then, and so may get the lease for it."""
+        end = started + stride * self._timing.lease
+        self._ends[neighbour] = max(self._ends.get(neighbour, end), end)
+
     def lose(self, neighbours: Iterable[str]) -> None:
-        last = max(self.took_part.get(name, -math.inf) for name in neighbours)
-        over = last + self._timing.lease + 0.1 * self._timing.period
-        self._quiet_until = max(self._quiet_until, over)
+        last = max(self._ends.get(name, -math.inf) for name in neighbours)
+        self._quiet_until = max(self._quiet_until, last + 0.1 * self._timing.period)
 
     def may_deliver(self, census: Census) -> bool:
         """True on at most one side of any split."""
@@ -54,17 +60,17 @@ class Lease:
         entitled = majority or census.listeners == self._topology.listeners
         return entitled and census.hearing > 0 and census.switches % 2 == 0
 
-    def renew(self, census: Census, started: float, now: float) -> bool:
+    def renew(self, census: Census, started: float, now: float, stride: int = 1) -> bool:
         """Take the lease for the instant that began at `started`, or give it up."""
         self.switches = max(self.switches, int(census.switches))
         if self._pause_unconfirmed and not self.paused:  # It had missed a resumption.
             self.switches += 1
         self._pause_unconfirmed &= census.switches % 2 == 0
         granted = self.may_deliver(census)
-        self._end = started + self._timing.lease if granted else -math.inf
+        self._end = started + stride * self._timing.lease if granted else -math.inf
         waits = granted and census.agents < self._topology.fleet_size
-        wait = min(census.quiet, 2 * self._timing.lease) if waits else -math.inf
-        self._withhold_until = now + wait
+        wait = min(census.quiet, (LONGEST_STRIDE + 1) * self._timing.lease) if waits else -math.inf
+        self._withhold_until, self.waited = now + wait, wait > 0
         return granted
 
     def expire(self, now: float) -> bool:

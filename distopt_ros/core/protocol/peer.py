@@ -4,14 +4,17 @@
 |---|---|---|---|
 | Resting | Greets silent neighbours, and repeats what it is asked for | It hears the reference | Deferring |
 | | | A `WAVE` arrives | Joining |
+| | | Half the period is over | Gathering |
+| Gathering | Passes its part of the next instant's first sum up the last tree | It has done so | Resting |
 | Deferring | Lets the last instant's root lead, if that was another | 75 ms pass, and it leads | Counting |
 | Joining | Waits for the neighbour that was nearest the root | That one's `WAVE`, or 50 ms | Counting |
-| Counting | Passes the `WAVE` on, and sums who is present | Its part may deliver | Solving |
+| Counting | Passes the `WAVE` on, delivers if its totals settle the instant, and sums who is present | Its part may deliver | Solving |
 | | | Its part may not, or is paused | Resting, as `STANDBY` |
 | Solving | Answers the algorithm's requests | The algorithm ends | Withholding |
 | Withholding | Waits out the lease of any agent that was lost | That lease ends | Resting, as `CONVERGED` or `UNCONVERGED` |
 | Any | | A newer `WAVE` arrives | Joining |
 | Counting, Solving | | A neighbour falls silent | Counting, in a new attempt that it leads |
+| Joining | | The `WAVE` has totals that lack its part | Counting, in a new attempt that it leads |
 | Joining to Withholding | | The deadline | Resting, as `UNCONVERGED` |
 | Any | | Its own lease ends | The same, but it reports `IDLE` and releases its devices |
 
@@ -20,52 +23,27 @@ joined, and Counting lasts until the `Execution` has its census. `Lease` decides
 """  # noqa: E501
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import NamedTuple, Protocol
 
-from distopt_ros.core import Steps
+import numpy as np
+
 from distopt_ros.core.problems import LARGEST
-from distopt_ros.core.protocol.attempt import Attempt
+from distopt_ros.core.protocol.attempt import Attempt, finite
 from distopt_ros.core.protocol.census import Census
-from distopt_ros.core.protocol.execution import Execution
+from distopt_ros.core.protocol.execution import Execution, Work
 from distopt_ros.core.protocol.frames import Announcement, Frame, LocalTopology, Timing, Wave
-from distopt_ros.core.protocol.kinds import ALIVE, ASK, DOWN, EVERYONE, HELLO, SHARE, SKIP, WAVE
+from distopt_ros.core.protocol.gathering import FROM, Gathering
+from distopt_ros.core.protocol.kinds import ALIVE, ASK, DOWN, EVERYONE, HELLO, SHARE, SKIP, UP, WAVE
 from distopt_ros.core.protocol.lease import Lease
 from distopt_ros.core.protocol.links import Links
+from distopt_ros.core.protocol.program import Conclusion, Program, State
+from distopt_ros.core.protocol.stride import LONGEST_STRIDE, Stride, periods_needed
+from distopt_ros.core.requests import Rounds, split_rounds
 
 FAR_OFF = 10  # instants
 _MOST_ATTEMPTS = 1000
 _LOSS_MEMORY = 30  # instants
-
-
-class State(IntEnum):  # as in msg/Status.msg
-    IDLE = 0
-    CONVERGED = 1
-    UNCONVERGED = 2
-    STANDBY = 3
-
-
-class Conclusion(NamedTuple):
-    instant: int
-    reference: float
-    state: State
-    usable: bool  # whether the algorithm's answer may be delivered
-    rounds: int
-    agents: int
-
-
-class Program(Protocol):
-    """What an agent does with an instant."""
-
-    def begin(
-        self, instant: int, reference: float, root: bool
-    ) -> tuple[Steps[bool], Mapping[str, float]]:
-        """The steps, which return whether they converged, and the weight of each link."""
-
-    def conclude(self, conclusion: Conclusion) -> None:
-        """Called at an instant's end; again if the instant is solved anew."""
 
 
 @dataclass
@@ -74,6 +52,8 @@ class _Instant:
     reference: float
     serial: int
     started: float
+    stride: int = 1
+    counted: float = math.inf  # s until the census
 
 
 class Peer:
@@ -99,6 +79,10 @@ class Peer:
         self._attempt: Attempt | None = None
         self._execution: Execution | None = None
         self._concluded = True
+        self._gathering: Gathering | None = None
+        self._head_start: Work | None = None  # whose first sum came with this attempt's wave
+        self._early = False  # whether that settled it, and the setpoint is out
+        self._stride = Stride()
         self._pending: _Instant | None = None  # heard, but another listener should lead
         self._usual: tuple[int, str] | None = None  # the last root, and the best way to it
         self._last_counted = -1
@@ -119,10 +103,20 @@ class Peer:
         """The latest instant, and when it started."""
         return (self._instant.number, self._instant.started) if self._instant else None
 
+    @property
+    def stride(self) -> int:
+        return self._instant.stride if self._instant else 1
+
+    def withdraw(self) -> None:
+        """The agent's data have changed, so what it has prepared of the next instant is void."""
+        if self._gathering and self._gathering.work:
+            self._gathering.withdraw()
+
     def switch(self, paused: bool, now: float) -> None:
         """Pause or resume the fleet. A pause takes the instant again, if there is time for that."""
         self._now = now
         self.lease.switch(paused)
+        self._stop_gathering()
         if paused and self._instant and now - self._instant.started < self._timing.deadline / 2:
             self._restart()
 
@@ -133,13 +127,13 @@ class Peer:
             self._drop("a reference that is not a finite number")
             return
         self.lease.heard_at = now
-        if self._already_spread(serial):
+        if self._already_spread(serial) or self._skips():
             return
         ahead = serial - self._last_counted
         follows = ahead > 0 and (ahead <= FAR_OFF or not self.dispatching)
         number = serial if follows else (self._last_counted + 1) % 2**32
-        self._pending = _Instant(number, reference, serial, now)
-        if self._usual is None or self._usual[1] not in self.links.up:
+        self._pending = _Instant(number, reference, serial, now, self._stride.next)
+        if not self._defers():
             self._lead()
 
     def receive(self, frame: Frame, now: float) -> None:
@@ -154,6 +148,7 @@ class Peer:
             self._drop(f"a message from {sender} with a value that is not finite")
         elif kind == HELLO:
             self._reply(ALIVE, frame)
+            self._stop_gathering()  # It is not in the tree.
         elif kind == ALIVE:
             self.links.answered(sender)
         elif kind == WAVE:
@@ -167,65 +162,132 @@ class Peer:
             self.links.answered(sender)
             if kind == SKIP:
                 self._on_skip(attempt, frame)
+            elif kind == UP and frame.step == 0:
+                self._on_part(frame)
             elif (kind != DOWN or sender == attempt.parent) and attempt.store(frame):
                 self._advance()
 
     def tick(self, now: float) -> None:
-        self._now, timing = now, self._timing
-        if now - self._greeted_at >= 0.2 * timing.period:
+        self._now, resend = now, self.stride * self._timing.resend
+        if now - self._greeted_at >= 0.2 * self._timing.period:
             self._greeted_at = now
             for name in self.links.down:
                 self._send(Frame(HELLO, self._topology.name, name))
-        if self._pending and now - self._pending.started >= 3 * timing.resend:
+        if self._pending and now - self._pending.started >= 3 * resend:
             self._lead()
         self._advance()
-        if not self._concluded and now - self._progressed >= 0.9 * timing.resend:
+        if not self._concluded and now - self._progressed >= 0.9 * resend:
             self._ask_again()
+        self._gather()
         if self.lease.expire(now):
+            self._gathering = None
             self.events.append("no instant arrived in time; back to the baseline")
             self._report(State.IDLE, usable=False)
 
     def _already_spread(self, serial: int) -> bool:
         current = self._instant
-        if current is None or self._now - current.started >= self._timing.lease:
+        if current is None or self._now - current.started >= self.stride * self._timing.lease:
             return False
         return serial <= current.serial < serial + FAR_OFF
+
+    def _defers(self) -> bool:
+        return self._usual is not None and self._usual[1] in self.links.up
+
+    def _skips(self) -> bool:
+        """Only the usual root may cut a long instant short, and only once that is over."""
+        if self._instant is None or self.stride == 1:
+            return False
+        sooner = self._concluded and not self._defers()
+        stride = min(self._stride.next, self.stride) if sooner else self.stride
+        return self._now - self._instant.started < (stride - 0.5) * self._timing.period
 
     def _lead(self) -> None:
         instant, self._pending = self._pending, None
         assert instant is not None
         self._last_counted = instant.number
-        self._start(instant, Wave(instant.number, 0, -self._topology.rank))
-        self._join(None)
+        gathering = self._gathering
+        attempt = self._start(instant, Wave(instant.number, 0, -self._topology.rank))
+        news = self._news()
+        if gathering and self._may_complete(gathering, instant):
+            work = Work(*self._program.begin(instant.number, instant.reference, True), attempt)
+            if (totals := gathering.add(work)) is not None:
+                news = news._replace(basis=gathering.last.wave.attempt, totals=finite(totals))
+        self._join(None, news, gathering)
+
+    def _may_complete(self, gathering: Gathering, instant: _Instant) -> bool:
+        last = gathering.last
+        fits = (gathering.instant, 1) == (instant.number, instant.stride)
+        fits &= last.parent is None and self.links.up == set(last.links)
+        return fits and gathering.awaits_own_part
 
     def _restart(self) -> None:
         assert self._instant is not None and self._attempt is not None
         number, attempt, _ = self._attempt.wave
         if attempt < _MOST_ATTEMPTS:
             self._start(self._instant, Wave(number, attempt + 1, -self._topology.rank))
-            self._join(None)
+            self._join(None, self._news())
 
-    def _start(self, instant: _Instant, wave: Wave) -> None:
+    def _start(self, instant: _Instant, wave: Wave) -> Attempt:
         if self._instant is not None and self._instant.number != instant.number:
             self._conclude()
         self._dropped = self.dropped
         self._instant, self._execution, self._concluded = instant, None, False
         self._attempt = Attempt(wave, self._topology, self.links.up, self._send)
         self._progressed = self._opened = self._now
+        self._head_start, self._early = None, False
+        return self._attempt
 
-    def _join(self, parent: str | None) -> None:
+    def _news(self) -> Announcement:
         instant = self._instant
-        assert instant is not None and self._attempt is not None
-        self._attempt.join(parent, instant.reference, instant.serial, self._now - instant.started)
+        assert instant is not None
+        age = self._now - instant.started
+        return Announcement(instant.reference, instant.serial, age, stride=instant.stride)
+
+    def _join(
+        self, parent: str | None, news: Announcement, gathering: Gathering | None = None
+    ) -> None:
+        attempt, self._gathering = self._attempt, None
+        assert attempt is not None
+        work = gathering and gathering.work_for(attempt.wave, news.basis, news.totals)
+        if news.totals and not work:
+            self._restart()
+            return
+        attempt.join(parent, news)
+        if gathering and work:
+            work.answer_totals(np.array(news.totals), gathering.network)
+            self._head_start = work
+            # The census that renews the lease is yet to come, so this goes out under the last one.
+            self._early = work.request is None and self.dispatching
+            if self._early:
+                self._program.deliver_early(attempt.wave.instant)
         self._advance()
+
+    def _on_part(self, frame: Frame) -> None:
+        if self._gathering:
+            self._gathering.store(frame)
+            self._gather()
+
+    def _gather(self) -> None:
+        gathering, instant = self._gathering, self._instant
+        if not (gathering and instant and self._concluded and gathering.last.parent):
+            return
+        if self.links.up != set(gathering.last.links):
+            gathering.withdraw()
+        due = self._now - instant.started >= FROM * self._timing.period
+        if due and gathering.awaits_own_part and (own := self._program.prepare(gathering.instant)):
+            gathering.add(Work(*own, gathering.last))
+
+    def _stop_gathering(self) -> None:
+        if self._gathering:
+            self._gathering.withdraw()
 
     def _on_wave(self, frame: Frame, wave: Wave) -> None:
         sender = frame.sender
-        if len(frame.values) != len(Announcement._fields):
+        if (heard := Announcement.read(frame.values)) is None:
             self._drop(f"a message from {sender} of the wrong length")
             return
-        heard = Announcement(*frame.values)
         sane = 0 <= heard.hops < self._topology.fleet_size and heard.age >= 0
+        sane &= heard.stride in range(1, LONGEST_STRIDE + 1)
         if not (sane and abs(heard.reference) <= LARGEST and wave.attempt <= _MOST_ATTEMPTS):
             self._drop(f"a message from {sender} with values out of range")
             return
@@ -233,9 +295,9 @@ class Peer:
             self.links.answered(sender)
             instant = self._instant
             if instant is None or instant.number != wave.instant:
-                started = self._now - min(heard.age, self._timing.period)
+                started = self._now - min(heard.age, heard.stride * self._timing.period)
                 instant = _Instant(wave.instant, heard.reference, int(heard.serial), started)
-            instant.reference = heard.reference
+            instant.reference, instant.stride = heard.reference, int(heard.stride)
             self._start(instant, wave)
             if self._pending and self._already_spread(self._pending.serial):
                 self._pending = None
@@ -251,7 +313,7 @@ class Peer:
         if sender not in attempt.heard:
             self.links.answered(sender)
             attempt.heard[sender] = heard
-            self.lease.took_part[sender] = self._instant.started
+            self.lease.note(sender, self._instant.started, self.stride)
             self._advance()
 
     def _supersedes(self, wave: Wave, sender: str) -> bool:
@@ -259,7 +321,8 @@ class Peer:
             return True
         gap = wave.instant - self._attempt.wave.instant
         if abs(gap) <= FAR_OFF:
-            forgotten = gap < 0 and self._now - self._instant.started > 2 * self._timing.lease
+            age = self._now - self._instant.started
+            forgotten = gap < 0 and age > 2 * self.stride * self._timing.lease
             return forgotten or wave > self._attempt.wave
         # A fleet that is dispatching follows a jump only when the next instant confirms it.
         confirmed = gap > 0 and self._probation.get(sender) == wave.instant - 1
@@ -317,7 +380,7 @@ class Peer:
         attempt, instant = self._attempt, self._instant
         if self._concluded or attempt is None or instant is None:
             return
-        if self._now - instant.started >= self._timing.deadline:
+        if self._now - instant.started >= self.stride * self._timing.deadline:
             self._conclude()
             return
         if not attempt.joined:
@@ -337,9 +400,11 @@ class Peer:
         """Wait a little for the neighbour that was nearest the root, to keep the tree shallow."""
         root, nearest = self._usual or (-1, "")
         same_root = attempt.wave.attempt == 0 and root == -attempt.wave.priority
-        patient = self._now - self._opened < 2 * self._timing.resend
+        patient = self._now - self._opened < 2 * self.stride * self._timing.resend
         if attempt.heard and not (same_root and patient and nearest in attempt.awaited()):
-            self._join(self._nearest(attempt))
+            heard = attempt.heard[parent := self._nearest(attempt)]
+            news = self._news()._replace(basis=heard.basis, totals=heard.totals)
+            self._join(parent, news, self._gathering)
 
     def _nearest(self, attempt: Attempt) -> str:
         return min(attempt.heard, key=lambda name: (attempt.heard[name].hops, name))
@@ -358,20 +423,26 @@ class Peer:
             quiet=self.lease.quiet(self._now),
             switches=self.lease.switches,
         )
-        steps, weights = self._program.begin(instant.number, instant.reference, root)
-        return Execution(attempt, steps, weights, own, self._on_census, self._timing.max_rounds)
+        work = self._head_start or Work(
+            *self._program.begin(instant.number, instant.reference, root), attempt
+        )
+        return Execution(attempt, work, own, self._on_census, self._timing.max_rounds)
 
     def _on_census(self, census: Census) -> bool:
-        assert self._instant is not None
-        if granted := self.lease.renew(census, self._instant.started, self._now):
-            self._last_counted = self._instant.number
+        instant = self._instant
+        assert instant is not None
+        instant.counted = self._now - instant.started
+        if granted := self.lease.renew(census, instant.started, self._now, instant.stride):
+            self._last_counted = instant.number
         return granted
 
     def _conclude(self) -> None:
         if self._concluded:
             return
-        self._concluded = True
-        execution = self._execution
+        self._concluded, self._gathering = True, None
+        attempt, execution = self._attempt, self._execution
+        assert attempt is not None
+        self._judge_pace(attempt)
         if execution is None or execution.census is None:
             self._report(State.UNCONVERGED, usable=False)
         elif not self.lease.may_deliver(execution.census):
@@ -379,17 +450,34 @@ class Peer:
         else:
             usable = not self.lease.withholding(self._now)
             done = usable and execution.converged
+            if done and attempt.links and self.stride == 1 and not self.lease.paused:
+                self._gathering = Gathering(attempt, execution.census.network)
             self._report(State.CONVERGED if done else State.UNCONVERGED, usable)
+
+    def _judge_pace(self, attempt: Attempt) -> None:
+        """A restart says nothing of the fleet's speed, nor does an algorithm's filling its time."""
+        instant = self._instant
+        assert instant is not None
+        self._stride.next = instant.stride
+        if attempt.wave.attempt == 0 and self._program.may_slow_down:
+            finished = self._execution is not None and self._execution.finished
+            solved = self._now - instant.started if finished else math.inf
+            brief = self._program.is_brief(instant.number) and not self.lease.waited
+            needed = periods_needed(self._timing, instant.counted, solved if brief else 0.0)
+            self._stride.judge(instant.stride, needed)
 
     def _report(self, state: State, usable: bool) -> None:
         instant, attempt = self._instant, self._attempt
         assert instant is not None and attempt is not None
         census = self._execution.census if self._execution else None
-        agents = int(census.agents) if census else 0
+        rounds = Rounds(attempt.rounds, 0)
+        if census and self._head_start:
+            rounds = split_rounds(attempt.rounds, int(census.depth), self._early)
         # A lease that runs out does so in the instant after the last one that was finished.
         number = (instant.number + (state == State.IDLE and self._concluded)) % 2**32
+        agents, delivered = int(census.agents) if census else 0, self._early and usable
         self._program.conclude(
-            Conclusion(number, instant.reference, state, usable, attempt.rounds, agents)
+            Conclusion(number, instant.reference, state, usable, rounds, agents, delivered)
         )
 
     def _send(self, frame: Frame) -> None:

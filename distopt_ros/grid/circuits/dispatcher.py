@@ -63,7 +63,10 @@ class WiredDispatcher(Dispatcher):
         super().observe(meters)
         self.guard.observe(meters, self.response.noise, self.response.span)
 
-    def steps(self, instant: int, reference: float, root: Floats) -> Steps[bool]:
+    def is_brief(self, instant: int) -> bool:
+        return False
+
+    def steps(self, instant: int, reference: float | None, root: Floats) -> Steps[bool]:
         self._grant, self._plans = None, []
         self._rooms, self._terms = self.limits.rooms(instant), self.limits.checksum
         return (yield from super().steps(instant, reference, root))

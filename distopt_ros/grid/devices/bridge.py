@@ -31,6 +31,7 @@ class Bridge:
         self._echo_ends = [-math.inf] * len(devices)  # the last time at which that may be so
         self._faults = [""] * len(devices)
         self._events: list[str] = []
+        self._setpoint: tuple[int, float] | None = None  # the last, with its instant
         self._now, self._heard_at = 0.0, -math.inf
         self._shift = 0.0  # s, so that the drivers' time goes on if the instants start again
 
@@ -39,8 +40,12 @@ class Bridge:
         self._heard_at = now
         if release:
             self.release(instant)
-        else:
+        elif not self.has_followed(instant, power):
             self.apply(instant, power)
+
+    def has_followed(self, instant: int, power: float) -> bool:
+        """An agent that skips instants repeats its setpoint, only to keep it from going stale."""
+        return self._setpoint == (instant, power) and None not in self._commanded
 
     def expire(self, instant: int, now: float) -> None:
         """Release the devices if the agent has been silent for too long."""
@@ -49,7 +54,7 @@ class Bridge:
 
     def apply(self, instant: int, power: float) -> None:
         """Move each device that is due to the same fraction of its range."""
-        now, self.holding = self._time(instant), True
+        now, self.holding, self._setpoint = self._time(instant), True, (instant, power)
         due = [k for k in range(len(self.drivers)) if self._due(k, instant)]
         if not due:
             return

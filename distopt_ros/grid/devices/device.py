@@ -176,8 +176,9 @@ class Cadence(NamedTuple):
     every: int
     phase: int
 
-    def due(self, instant: int) -> bool:
-        return (instant - self.phase) % self.every == 0
+    def due(self, instant: int, stride: int = 1) -> bool:
+        """Whether a turn falls in the `stride` instants that end with this one."""
+        return (instant - self.phase) % self.every < stride
 
 
 class Reading(NamedTuple):

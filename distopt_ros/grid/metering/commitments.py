@@ -35,18 +35,23 @@ class Commitments:
         self._turns = {k: Turns(d) for k, d in enumerate(self._devices) if d.takes_turns}
         self._standing = self._rest = np.array([device.rest for device in self._devices], float)
         self.history = np.repeat(self._per_agent(self._rest * counted)[:, None], memory, axis=1)
-        self.instant = -1
+        self.instant = self._commanded_at = -1
         self._wait = np.zeros_like(self._every)
         self._holding = False
 
     def advance(self, instant: int) -> None:
         if instant == self.instant:
             return
-        elapsed = min(max(instant - self.instant, 1), self.history.shape[1])
-        self.history[:, elapsed:] = self.history[:, :-elapsed]
-        self.history[:, :elapsed] = self.history[:, :1]
-        # A bridge gives its first setpoint to every device, due or not.
-        self.instant, self._wait = instant, (self._phase - instant) % self._every * self._holding
+        if instant == self.instant - 1 == self._commanded_at:  # The next was only prepared.
+            self.history[:, :-1] = self.history[:, 1:]
+        else:
+            elapsed = min(max(instant - self.instant, 1), self.history.shape[1])
+            self.history[:, elapsed:] = self.history[:, :-elapsed]
+            self.history[:, :elapsed] = self.history[:, :1]
+        # A bridge gives its first setpoint to every device, and any to one that missed its turn.
+        overdue = (instant - self._phase) % self._every < instant - self._commanded_at
+        wait = (self._phase - instant) % self._every
+        self.instant, self._wait = instant, wait * (self._holding & ~overdue)
 
     def retime(self, agent: int, delay: float) -> None:
         """Units that take turns get setpoints as seldom as if their entry had had this delay."""
@@ -90,7 +95,7 @@ class Commitments:
         return setpoint
 
     def command(self, setpoint: Floats) -> None:
-        due = self._wait == 0
+        due, self._commanded_at = self._wait == 0, self.instant
         power = self._offset + self._share * setpoint[self._owner]
         for k in np.flatnonzero(due & self._stepped).tolist():
             power[k] = attainable(self._devices[k], power[k])

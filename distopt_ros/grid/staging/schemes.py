@@ -20,7 +20,8 @@ from distopt_ros.grid.staging.tiers import Speed, StagingConstants
 
 class Situation(NamedTuple):
     instant: int
-    reference: float
+    stride: int  # instants since the last that the fleet took
+    reference: float  # it counts at the root alone
     root: Floats  # 1 for the agent that brings the reference in
     fleet: Fleet
     low: Floats  # its limits, narrowed to what the devices offer
@@ -59,8 +60,8 @@ class Scheme(ABC):
         """What else to find out along with the stages."""
         return []
 
-    def pass_over(self, instant: int, reference: float) -> None:  # noqa: B027
-        """Take note of an instant that needs no stage."""
+    def hear(self, instant: int, reference: float) -> None:  # noqa: B027
+        """Called at the root before `stages`, and elsewhere by the instant's end."""
 
 
 class Single(Scheme):
@@ -91,9 +92,11 @@ class TwoStage(Single):
         if self.constants.speeds == [(0, 1)]:
             return super().stages(now)
         demand, slow, stages = now.root * now.reference, self._slow, []
-        due = self.constants.due(now.instant)
+        due = self.constants.due(now.instant, now.stride)
         if fast := frozenset(due.difference(self._slow_speeds)):
-            free = ~slow & [any(c.due(now.instant) for c in own) for own in self._cadences]
+            free = ~slow & [
+                any(c.due(now.instant, now.stride) for c in own) for own in self._cadences
+            ]
             metered = clip(now.measured, now.low, now.high)
             low, high = np.where(free, now.low, metered), np.where(free, now.high, metered)
             stages.append(Stage(fast, demand, low, high, free, holding=~free))
@@ -122,8 +125,7 @@ class DelayAware(Scheme):
         self._forecaster = Forecaster(horizon, period, constants.middle, constants.capacity)
 
     def stages(self, now: Situation) -> list[Stage]:
-        self._forecaster.observe(now.instant, now.reference)
-        due = self.constants.due(now.instant)
+        due = self.constants.due(now.instant, now.stride)
         places = np.argsort(np.argsort([speed.lag for speed in self._speeds], kind="stable"))
         return [
             self._stage(now, tier, places[self._tier] - places[tier], not places[tier])
@@ -131,7 +133,7 @@ class DelayAware(Scheme):
             if not due.isdisjoint(speeds)
         ]
 
-    def pass_over(self, instant: int, reference: float) -> None:
+    def hear(self, instant: int, reference: float) -> None:
         self._forecaster.observe(instant, reference)
 
     def surveys(self, instant: int) -> list[Steps[None]]:
@@ -151,7 +153,8 @@ class DelayAware(Scheme):
         least, most = (clip(end + error, response.floor, response.ceiling) for end in ends)
         low, high = (clip(end, now.fleet.p_min, now.fleet.p_max) for end in (least, most))
         # What a meter shows beyond its agent's limits must still be made up for.
-        demand = now.root * self._forecaster.mean_over(*speed) + low - clip(low, least, most)
+        aim = self._forecaster.mean_over(*speed) if now.root.any() else 0.0
+        demand = now.root * aim + low - clip(low, least, most)
         return Stage(
             tier, demand, low, high, deciding, committed + error, flexible, final, slower > 0
         )

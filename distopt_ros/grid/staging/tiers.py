@@ -52,5 +52,5 @@ class StagingConstants:
             tiers.setdefault(int((size - sizes[0]) / width), []).append(speed)
         return list(tiers.values())
 
-    def due(self, instant: int) -> set[Speed]:
-        return {Speed(*each[:2]) for each in self.cadences if each.due(instant)}
+    def due(self, instant: int, stride: int = 1) -> set[Speed]:
+        return {Speed(*each[:2]) for each in self.cadences if each.due(instant, stride)}

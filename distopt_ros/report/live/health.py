@@ -8,7 +8,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from distopt_ros.core.protocol.peer import State
+from distopt_ros.core.protocol.program import State
 from distopt_ros.grid.agent import LINK_DOWN, Report
 from distopt_ros.grid.devices import Measured, Stock
 from distopt_ros.report.text import counted
@@ -63,8 +63,8 @@ class Health:
 
     def is_silent(self, name: str, now: float) -> bool:
         """An overdue agent is, as soon as a neighbour has given it up."""
-        last = self.heard[name].reported_at
-        if (age := (now - last) / self._period) <= _OVERDUE:
+        last, report = self.heard[name].reported_at, self.heard[name].report
+        if (age := (now - last) / self._period / (report.stride if report else 1)) <= _OVERDUE:
             return False
         later = last + self._period / 2
         witnesses = (x for x in self._neighbours[name] if self.heard[x].reported_at > later)
@@ -111,6 +111,7 @@ def fleet_alarm(row: Row | None, nmse: float, signal_fault: str) -> Alarm:
         return Alarm("fleet", level, ["waiting for the first instants", *fault])
     troubles = [
         "paused" if row.paused else "",
+        "overloaded, and skipping instants" if row.skipped else "",
         "no reference" if math.isnan(row.target) else "",
         f"{counted(row.missed, 'setpoint')} missing or late" if row.missed else "",
         f"{row.shortfall:.3g} kW out of reach" if row.shortfall else "",

@@ -43,7 +43,7 @@ def test_a_part_that_may_not_deliver_gives_its_lease_up_at_once():
 
 def test_the_rest_withhold_until_a_lost_neighbours_lease_is_over():
     own = lease()
-    own.took_part["other"] = 9.0
+    own.note("other", 9.0)
     own.lose(["other"])
     assert own.quiet(10.3) == pytest.approx(0.3)
     assert own.renew(census(3, quiet=own.quiet(10.3)), 10.0, 10.3)

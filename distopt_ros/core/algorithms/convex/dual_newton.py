@@ -57,6 +57,8 @@ class DualNewton(Algorithm):
     docs/algorithms.md describes it.
     """
 
+    brief = True
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._price, self._move = 0.0, 0.0
