@@ -11,6 +11,7 @@ USUAL = (
     "working_day",
     "exchange",
     "latency",
+    "capacity",
     "recovery",
     "staging",
     "misbehaviour",

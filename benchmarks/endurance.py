@@ -5,7 +5,6 @@ thesis's three algorithms for a third of the time each. Flags such as --signal g
 """
 
 import json
-import re
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.processes import children, resident_mb
+from benchmarks.processes import executables, resident_mb
 from distopt_ros import load_scenario, read_results
 
 SETTLED = 60.0  # s after the start, from which growth in memory is counted
@@ -26,8 +25,7 @@ def resident(run: subprocess.Popen[bytes]) -> dict[str, float]:
     """The MB of each of a run's processes, by its executable and its id."""
     found = {}
     with suppress(OSError, TypeError):  # The run is ending.
-        for pid, command in children(run.pid).items():
-            node = re.search(r"nodes\.(\w+)", command)[1]
+        for pid, node in executables(run.pid).items():
             found[f"{node} {pid}"] = resident_mb(pid)
     return found
 

@@ -203,7 +203,7 @@ class Agent(Program):
         # A large fleet asks again less often, and for the same reason repeats itself less.
         eager = max(0.25 * period, 10 * self._config.timing.resend)
         patience = min(eager if self._last.state == State.IDLE else math.inf, 2 * period)
-        if not self.peer.dispatching and now - self._reported_at >= patience:
+        if not self.peer.dispatching and now - self._reported_at >= self.peer.stride * patience:
             self._last = self._last._replace(state=State.IDLE, usable=False)
             self._send_report()
 

@@ -17,6 +17,7 @@ from distopt_ros.core.protocol.codec import decode, encode
 from distopt_ros.core.protocol.frames import Frame
 from distopt_ros.core.protocol.kinds import EVERYONE, HELLO
 from distopt_ros.core.protocol.program import State
+from distopt_ros.core.protocol.switchboard import Switchboard
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import AGENT, read_changes, read_config
 from distopt_ros.grid.agent import Agent, Report
@@ -80,7 +81,7 @@ class AgentNode(BaseNode):
         self._apply_changes(0)
         # The monitor and the recorder may have missed the events of the node's start.
         self._changes.insert(0, (1, {}))
-        self.every(config.timing.tick, lambda: self._agent.tick(monotonic()))
+        self._timing = config.timing
 
     def connect(self, process: Housemates) -> None:
         self._exchange, self._setpoint, self._status = (
@@ -88,10 +89,11 @@ class AgentNode(BaseNode):
             for kind in (topics.EXCHANGE, topics.SETPOINT, topics.STATUS)
         )
         announce_when(self, self._ready, process.pause)
+        self.every(self._timing.tick, partial(process.switchboard.in_turn, self._tick))
         for neighbour in self._peer.links.planned:
             other = process.nodes.get(topics.qualified(self.get_namespace(), neighbour))
             if isinstance(other, AgentNode):
-                self._beside[neighbour] = partial(process.switchboard.post, other._receive)
+                self._beside[neighbour] = partial(other._post, process.switchboard)
             else:
                 self._afar.add(neighbour)
                 gate = self._gate(topics.EXCHANGE.of(neighbour))
@@ -135,13 +137,20 @@ class AgentNode(BaseNode):
         if frame is None or frame.sender != neighbour:  # Only the topic can be secured.
             self._drop()
         else:
-            self._receive(frame)
+            self._peer.receive(frame, monotonic())
 
-    def _receive(self, frame: Frame) -> None:
-        self._peer.receive(frame, monotonic())
+    def _post(self, switchboard: Switchboard, frame: Frame) -> None:
+        switchboard.post(partial(self._on_posted, frame, monotonic()))
+
+    def _on_posted(self, frame: Frame, posted: float) -> None:
+        now = monotonic()
+        self._peer.receive(frame, now, queued=now - posted)
+
+    def _tick(self) -> None:
+        self._agent.tick(monotonic())
 
     def _drop(self) -> None:
-        self._receive(Frame(HELLO, "", EVERYONE))  # It is counted.
+        self._peer.receive(Frame(HELLO, "", EVERYONE), monotonic())  # It is counted.
 
     def _send(self, frame: Frame) -> None:
         if frame.recipient == EVERYONE:

@@ -78,6 +78,11 @@ class Timing:
         return 1.5 * self.period
 
     @property
+    def greeting(self) -> float:
+        """Between greetings of a silent neighbour. Like `resend`, it grows with the fleet."""
+        return min(max(0.2 * self.period, 5 * self.resend), self.period)
+
+    @property
     def tick(self) -> float:
         """How often `Peer.tick` wants to be called."""
         return min(self.resend, 0.05 * self.period)

@@ -47,12 +47,12 @@ class Lease:
 
     def note(self, neighbour: str, started: float, stride: int = 1) -> None:
         """It takes part in the instant that began then, and so may get the lease for it."""
-        end = started + stride * self._timing.lease
+        end = started + stride * (self._timing.lease + 0.1 * self._timing.period)
         self._ends[neighbour] = max(self._ends.get(neighbour, end), end)
 
     def lose(self, neighbours: Iterable[str]) -> None:
         last = max(self._ends.get(name, -math.inf) for name in neighbours)
-        self._quiet_until = max(self._quiet_until, last + 0.1 * self._timing.period)
+        self._quiet_until = max(self._quiet_until, last)
 
     def may_deliver(self, census: Census) -> bool:
         """True on at most one side of any split."""

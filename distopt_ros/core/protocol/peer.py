@@ -136,7 +136,8 @@ class Peer:
         if not self._defers():
             self._lead()
 
-    def receive(self, frame: Frame, now: float) -> None:
+    def receive(self, frame: Frame, now: float, queued: float | None = None) -> None:
+        """`queued` is the time on its way of a frame from this process, where none is lost."""
         self._now = now
         if frame.recipient not in (EVERYONE, self._topology.name):
             return
@@ -152,9 +153,9 @@ class Peer:
         elif kind == ALIVE:
             self.links.answered(sender)
         elif kind == WAVE:
-            self._on_wave(frame, Wave(*wave))
+            self._on_wave(frame, Wave(*wave), queued or 0.0)
         elif kind == ASK:
-            self._on_ask(frame, Wave(*wave))
+            self._on_ask(frame, Wave(*wave), lossy=queued is None)
         elif attempt is None or wave != attempt.wave:
             if attempt is None or abs(frame.instant - attempt.wave.instant) > FAR_OFF:
                 self._drop(f"a message from {sender} for a far-off instant")
@@ -169,7 +170,7 @@ class Peer:
 
     def tick(self, now: float) -> None:
         self._now, resend = now, self.stride * self._timing.resend
-        if now - self._greeted_at >= 0.2 * self._timing.period:
+        if now - self._greeted_at >= self._timing.greeting:
             self._greeted_at = now
             for name in self.links.down:
                 self._send(Frame(HELLO, self._topology.name, name))
@@ -281,7 +282,7 @@ class Peer:
         if self._gathering:
             self._gathering.withdraw()
 
-    def _on_wave(self, frame: Frame, wave: Wave) -> None:
+    def _on_wave(self, frame: Frame, wave: Wave, queued: float) -> None:
         sender = frame.sender
         if (heard := Announcement.read(frame.values)) is None:
             self._drop(f"a message from {sender} of the wrong length")
@@ -295,7 +296,7 @@ class Peer:
             self.links.answered(sender)
             instant = self._instant
             if instant is None or instant.number != wave.instant:
-                started = self._now - min(heard.age, heard.stride * self._timing.period)
+                started = self._now - min(heard.age + queued, heard.stride * self._timing.period)
                 instant = _Instant(wave.instant, heard.reference, int(heard.serial), started)
             instant.reference, instant.stride = heard.reference, int(heard.stride)
             self._start(instant, wave)
@@ -332,7 +333,7 @@ class Peer:
         self._drop(f"a message from {sender} for a far-off instant")
         return False
 
-    def _on_ask(self, frame: Frame, wave: Wave) -> None:
+    def _on_ask(self, frame: Frame, wave: Wave, lossy: bool) -> None:
         attempt = self._attempt
         if attempt is None or wave > attempt.wave:
             self._reply(SKIP if frame.step else ALIVE, frame)
@@ -341,7 +342,8 @@ class Peer:
         elif frame.sender not in attempt.links:
             self._reply(SKIP if attempt.step or frame.step else ALIVE, frame)
         elif frames := attempt.repeat(frame.sender, frame.step):
-            self._lossy_until = self._now + _LOSS_MEMORY * self._timing.period
+            if lossy:
+                self._lossy_until = self._now + _LOSS_MEMORY * self._timing.period
             for earlier in frames:
                 self._send(earlier)
         else:

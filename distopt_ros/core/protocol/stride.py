@@ -9,7 +9,7 @@ from collections import deque
 
 from distopt_ros.core.protocol.frames import Timing
 
-LONGEST_STRIDE = 4
+LONGEST_STRIDE = 8
 _MEMORY, _TOO_MANY = 5, 3  # instants that are judged, and those of them that may not be too slow
 _DESCENT = 0.5  # of the time until the root has the census: what a sum needs to reach the leaves
 
@@ -34,6 +34,7 @@ class Stride:
         self._needs.append(needed)
         if needed > stride:
             lasting = stride > 1 or sum(each > 1 for each in self._needs) >= _TOO_MANY
-            self.next = min(stride + lasting, LONGEST_STRIDE)
+            longer = 2 * stride if needed == math.inf else stride + 1
+            self.next = min(longer, LONGEST_STRIDE) if lasting else stride
         else:
             self.next = max(math.ceil(min(stride, 2 * needed, max(self._needs))), 1)
