@@ -25,15 +25,15 @@ def dump_stacks_after(seconds: float) -> None:
         faulthandler.dump_traceback_later(seconds)
 
 
-def exit_after(seconds: int, status: int) -> None:
-    """Unless the process has ended by then, dump its stacks and end it with this status.
+def exit_after(seconds: int, status: int, expected: bool = False) -> None:
+    """Unless the process has ended by then, end it; and dump its stacks, if that is unexpected.
 
     rclpy may hang while it holds the GIL, so a timer of the C library calls `_exit` itself.
     """
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError):
             stream.flush()
-    dump_stacks_after(0.8 * seconds)
+    dump_stacks_after((2.0 if expected else 0.8) * seconds)
     with suppress(OSError):
         library, timer = ctypes.CDLL("librt.so.1"), ctypes.c_void_p()
         end = ctypes.cast(library["_exit"], ctypes.c_void_p)

@@ -33,7 +33,7 @@ PAUSED = "paused"  # among the details of a report
 LINK_DOWN = "link_down."  # and a neighbour's name; likewise
 STRIDE, BACKGROUND_ROUNDS = "stride", "background_rounds"  # likewise, unless they are 1 and 0
 SETPOINT_AGE = "setpoint_age"  # likewise: s by which an early setpoint came before its report
-_REMINDER = 1.5  # periods after which a setpoint is sent again, while instants are skipped
+_REMINDER = 1.25  # periods after which a setpoint is sent again, while instants are skipped
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
 
 

@@ -53,7 +53,8 @@ class Dispatcher:
         self.meters = Meters(None, self.rest, fleet.p_min - np.inf, fleet.p_max + np.inf)
         devices = [[device.as_entered() for device in own] for own in devices]
         self.response = DeviceResponse(fleet, devices, constants.period)
-        self.planner = planning and Planner(planning, constants, devices, methods[0].setup.rank)
+        ranks = methods[0].setup.rank
+        self.planner = Planner(planning, constants, devices, ranks) if planning else None
         self.solved: list[Solved] = []
         self.shortfall = 0.0
         self.details: dict[str, float | Floats] = {}

@@ -15,7 +15,7 @@ from distopt_ros.core.protocol.switchboard import Switchboard
 from distopt_ros.deploy.claims import claim
 from distopt_ros.scenario.declarations import Declared, coerce, portable
 
-_CROWD = 50  # nodes in a process
+CROWD = 50  # nodes in a process, beyond which joining and leaving DDS take long
 
 
 class Housemates(NamedTuple):
@@ -109,7 +109,7 @@ def serve_parameters(nodes: Mapping[str, BaseNode]) -> None:
     def look_for_clients() -> None:
         serve(name.rpartition("/")[0] for name, _ in first.get_service_names_and_types())
 
-    if len(nodes) <= _CROWD:
+    if len(nodes) <= CROWD:
         serve(nodes)
     else:
         first.every(1.0, look_for_clients)

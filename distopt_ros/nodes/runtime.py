@@ -23,7 +23,7 @@ from distopt_ros.core.protocol.switchboard import Switchboard
 from distopt_ros.deploy import watchdog
 from distopt_ros.deploy.discovery import confine
 from distopt_ros.deploy.launcher import FAILED, GRACE, REFUSED, end_with_launcher
-from distopt_ros.nodes.base import BaseNode, Housemates, serve_parameters
+from distopt_ros.nodes.base import CROWD, BaseNode, Housemates, serve_parameters
 
 EXECUTOR_VARIABLE = "DISTOPT_EXECUTOR"  # "single" forces the SingleThreadedExecutor
 _TEARDOWN = 10  # s to leave DDS, which can hang; the nodes' own work is done by then
@@ -51,10 +51,11 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
         signal.signal(number, lambda received, _: stops.append(received))
     end_with_launcher()
     _run_without_preempting()
-    status = FAILED
+    status, names = FAILED, []
     with ExitStack() as teardown:
         try:
-            _serve(create, _start_ros(default_name, teardown), stops, teardown)
+            names = _start_ros(default_name, teardown)
+            _serve(create, names, stops, teardown)
             status = 0
         except (InputError, OSError, RunFailedError) as error:
             status = FAILED if isinstance(error, RunFailedError) else REFUSED
@@ -64,7 +65,7 @@ def run_nodes(create: Callable[[str], BaseNode], default_name: str) -> int:
             # Python restores the default handlers as it exits; a second Ctrl-C is no failure.
             for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 signal.signal(number, signal.SIG_IGN)
-            watchdog.exit_after(_TEARDOWN, status)
+            watchdog.exit_after(_TEARDOWN, status, expected=len(names) > CROWD)
     return status
 
 

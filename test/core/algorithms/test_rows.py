@@ -68,7 +68,7 @@ def test_separate_agents_equal_the_vector_form(seed, overlapping):
             together.solver.power, abs=1e-4 if overlapping else 1e-10
         )
         if not overlapping:
-            assert {each.rounds for each in conclusions} == {together.network.rounds}
+            assert {each.rounds.waited for each in conclusions} == {together.network.rounds}
 
 
 def test_messages_grow_with_the_circuits_and_not_with_the_fleet():
