@@ -60,13 +60,17 @@ class Graph:
         arcs = np.vstack([forth, back[:, [1, 0, 2]]])
         return arcs[np.argsort(arcs[:, 0] * self.n + arcs[:, 1])]
 
-    def reach(self) -> sparse.csr_matrix:
-        """Row i has a 1 for each agent to which i can send."""
+    @cached_property
+    def _reach(self) -> sparse.csr_matrix:
         from scipy import sparse
 
         if self.one_way is None:
             return self.adjacency()
         return sparse.csr_matrix((np.ones(len(self.arcs)), self.arcs.T[:2]), (self.n, self.n))
+
+    def reach(self) -> sparse.csr_matrix:
+        """Row i has a 1 for each agent to which i can send."""
+        return self._reach.copy()
 
     def adjacency(self, weights: Floats | None = None) -> sparse.csr_matrix:
         """The adjacency matrix, with unit weights unless others are given."""
@@ -97,19 +101,30 @@ class Graph:
 
     def depth(self, root: int = 0) -> int:
         """Hops from `root` to the farthest agent that it can reach."""
-        from scipy.sparse import csgraph
-
-        order, parents = csgraph.breadth_first_order(self.reach(), root)
+        order, parents = self._search(root) if root else self._from_first
         hops, agent = 0, order[-1]
         while agent != root:
             hops, agent = hops + 1, parents[agent]
         return hops
 
+    def _search(self, root: int) -> tuple[Ints, Ints]:
+        """The agents that `root` reaches, nearest first; and each agent's parent."""
+        from scipy.sparse import csgraph
+
+        order, parents = csgraph.breadth_first_order(self._reach, root)
+        return order, parents
+
+    @cached_property
+    def _from_first(self) -> tuple[Ints, Ints]:
+        return self._search(0)
+
     def require_connected(self, names: Sequence[str] | None = None) -> None:
         from scipy.sparse import csgraph
 
         directed = self.one_way is not None
-        count, labels = csgraph.connected_components(self.reach(), directed, "strong")
+        if not directed and len(self._from_first[0]) == self.n:
+            return
+        count, labels = csgraph.connected_components(self._reach, directed, "strong")
         if count > 1:
             stray = int(np.argmax(labels != labels[0]))
             first, other = (0, stray) if names is None else (names[0], names[stray])
@@ -221,7 +236,9 @@ def random_connected(n: int, edges: int | None = None, seed: int = 0) -> Graph:
 
 
 def _first_occurrences(n: int, pairs: Ints) -> Ints:
-    keys = pairs.min(axis=1) * n + pairs.max(axis=1)
+    keys = np.minimum(*pairs.T) * n + np.maximum(*pairs.T)
+    if np.diff(np.sort(keys)).all():  # A plain sort is several times as quick.
+        return np.arange(len(keys))
     return np.sort(np.unique(keys, return_index=True)[1])
 
 

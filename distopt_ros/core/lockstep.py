@@ -8,6 +8,7 @@ import numpy as np
 
 from distopt_ros.core.arrays import Floats
 from distopt_ros.core.requests import (
+    FOLDS,
     Laplacian,
     Neighbourhood,
     Neighbours,
@@ -48,7 +49,7 @@ def in_lockstep(runs: Sequence[Steps[Any]]) -> Steps[list[Any]]:
 def _reduce(requests: list[Reduce]) -> Steps[list[Totals]]:
     kinds = list(zip(*requests, strict=True))
     given = [[part for part in parts if part is not None] for parts in kinds]
-    totals = yield Reduce(*map(_side_by_side, given, (np.add, np.maximum, np.minimum)))
+    totals = yield Reduce(*map(_side_by_side, given, FOLDS))
     widths = [[0 if part is None else part.shape[1] for part in parts] for parts in kinds]
     pieces = zip(*map(_cut, totals[:3], widths), strict=True)
     return [Totals(total, most, least, totals.network) for total, most, least in pieces]

@@ -65,6 +65,9 @@ class Reduce(NamedTuple):
     min: Floats | None = None
 
 
+FOLDS = np.add, np.maximum, np.minimum  # of its three fields
+
+
 class Network(NamedTuple):
     """What the agents learn about themselves while they build their tree."""
 

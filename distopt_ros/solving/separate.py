@@ -18,7 +18,7 @@ from distopt_ros.core import (
 )
 from distopt_ros.core.algorithms.base import Algorithm, Outcome
 from distopt_ros.core.errors import InputError, NotLocalError
-from distopt_ros.core.requests import Totals, along_links
+from distopt_ros.core.requests import FOLDS, Totals, along_links
 
 MOST_SEPARATE_AGENTS = 1000
 # Of a value, and of the largest beside it so far. Arrays of other lengths may round otherwise.
@@ -100,8 +100,7 @@ class SeparateAgents:
 
     def _joined_sum(self, wanted: Reduce, asked: list[Reduce]) -> Reduce:
         parts = [None if each[0] is None else np.vstack(each) for each in zip(*asked, strict=True)]
-        folds = np.add, np.maximum, np.minimum
-        for name, fold, whole, rows in zip(Reduce._fields, folds, wanted, parts, strict=True):
+        for name, fold, whole, rows in zip(Reduce._fields, FOLDS, wanted, parts, strict=True):
             if whole is not None and rows is not None:
                 together, apart = (fold.reduce(each, keepdims=True) for each in (whole, rows))
                 self._compare(f"Reduce({name}=...)", together, apart, lambda _: "the fleet", rows)

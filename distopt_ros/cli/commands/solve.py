@@ -7,6 +7,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from distopt_ros.cli.options import add_algorithm_options, add_keys, algorithm_options
 from distopt_ros.cli.problem import (
     add_problem_options,
@@ -96,14 +98,16 @@ def _status(algorithm: str, converged: bool, rounds: int) -> int:
 
 
 def _as_json(solution: Solution, names: Sequence[str], rows: Rows | None) -> str:
-    prices = solution.prices
+    prices, setpoints = solution.prices, solution.setpoints.tolist()
     within_rows = rows and {
         "prices": None if prices is None else prices.tolist(),
         "binding": _binding(rows, solution),
     }
     return json.dumps(
         {
-            "setpoints": [_finite(power) for power in solution.setpoints.tolist()],
+            "setpoints": setpoints
+            if np.isfinite(solution.setpoints).all()
+            else list(map(_finite, setpoints)),
             "cost": _finite(solution.cost),
             "rounds": solution.rounds,
             "converged": solution.converged,

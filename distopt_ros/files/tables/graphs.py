@@ -1,7 +1,9 @@
 """Edge lists: one link a row, by the agents' names."""
 
 import csv
+import math
 import re
+import sys
 from collections.abc import Sequence
 from itertools import chain, repeat
 from pathlib import Path
@@ -19,6 +21,8 @@ _TO = ("to", "target", "dst", "node2", "to_node", "to_bus")
 # A spreadsheet would run a name that starts like a formula, and we would skip one that starts
 # like a comment. An apostrophe in front keeps either as text.
 _NEEDS_GUARD = re.compile(r"'*(?:[=+\-@#]|```)")
+# Names from which their 64-bit hashes stand for them. A stray one then passes once in 10^12 times.
+_MANY = 50_000 if sys.hash_info.width >= 64 else math.inf
 
 
 def read_graph(
@@ -33,10 +37,7 @@ def read_graph(
             raise InputError(f"{table.place(cells.index(''), column)}: the name is empty")
     if names is None:
         names = list(dict.fromkeys(chain.from_iterable(zip(*ends, strict=True))))
-    index = {name: number for number, name in enumerate(names)}
-    pairs = np.column_stack(
-        [np.fromiter(map(index.get, cells, repeat(-1)), np.int64, len(cells)) for cells in ends]
-    )
+    pairs = _positions(names, ends).T
     if pairs.min() < 0:
         row, side = np.argwhere(pairs < 0)[0]
         cause = unknown("agent", ends[side][row], names[:10_000])
@@ -46,6 +47,20 @@ def read_graph(
         raise InputError(f"{table.place(loops[0])}: {ends[0][loops[0]]!r} is linked to itself")
     weights = None if weight is None else _weights(table, weight, pairs)
     return Graph.from_pairs(len(names), pairs, weights, directed), list(names)
+
+
+def _positions(names: Sequence[str], columns: list[list[str]]) -> Ints:
+    """Of each cell among the names, or -1. Merging sorted hashes beats a dict of a million."""
+    own, *wanted = (np.fromiter(map(hash, x), np.int64, len(x)) for x in (names, *columns))
+    ordered = own[order := np.argsort(own)]
+    if len(names) < _MANY or not np.diff(ordered).all():
+        index = {name: number for number, name in enumerate(names)}
+        return np.array([list(map(index.get, cells, repeat(-1))) for cells in columns], np.int64)
+    hashes = np.ravel(wanted)
+    by_hash, found = np.argsort(hashes), np.empty(len(hashes), np.int64)
+    nearest = np.minimum(np.searchsorted(ordered, hashes[by_hash]), len(names) - 1)
+    found[by_hash] = np.where(ordered[nearest] == hashes[by_hash], order[nearest], -1)
+    return found.reshape(len(columns), -1)
 
 
 def write_graph(

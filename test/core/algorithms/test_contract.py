@@ -88,7 +88,7 @@ def assert_same_iterates(together, demands):
         outcome = together.instant(demand, watch=lambda _: seen.append(together.solver.power))  # noqa: B023
         conclusions, iterates = separate.instant(demand)
         assert outcome.converged
-        assert {(c.state.name, c.rounds) for c in conclusions} == {
+        assert {(c.state.name, c.rounds.waited) for c in conclusions} == {
             ("CONVERGED", together.network.rounds)
         }
         assert separate.messages == together.network.messages

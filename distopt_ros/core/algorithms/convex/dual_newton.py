@@ -1,16 +1,21 @@
 """`dual-newton`: the default algorithm, which is exact."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from distopt_ros.core import FAR, Fleet, Floats, Reduce, Steps, Totals, clip, columns
 from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
+from distopt_ros.core.requests import FOLDS
 
 _SPREAD = np.array([-32, -8, -2, -0.7, 0, 0.7, 2, 8, 32])  # in recent moves of the price
 _TRIALS = len(_SPREAD) + 2
 _EPSILON = float(np.finfo(float).eps)
 _PRECISION = 1e-13  # relative, in power
+_BLOCK = 4096  # agents whose supplies fit the processor's cache
+_Supply = Callable[[int], Floats]  # gives a row of `_local_supply`
 
 
 class _Point(NamedTuple):
@@ -66,9 +71,8 @@ class DualNewton(Algorithm):
     def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
         prices, polished = self._opening(), False
         while True:
-            supply = _local_supply(fleet, prices, demand)
-            memory = self._price, self._move
-            totals = yield _request(fleet, prices, supply, memory)
+            request, supply = _survey(fleet, prices, demand, (self._price, self._move))
+            totals = yield request
             target = float(totals.sum[-1])
             if (totals.max[-2:] != totals.min[-2:]).any():
                 # An agent that was away tried other prices, so these sums mean nothing.
@@ -116,6 +120,22 @@ class DualNewton(Algorithm):
         return Outcome(shortfall=float(shortfall))
 
 
+def _survey(
+    fleet: Fleet, prices: Floats, demand: Floats, memory: tuple[float, float]
+) -> tuple[Reduce, _Supply]:
+    """Many agents are summed by blocks, and only the rows that are asked for are made again."""
+    if len(demand) <= _BLOCK:
+        supply = _local_supply(fleet, prices, demand)
+        return _request(fleet, prices, supply, memory), supply.__getitem__
+    folded = []
+    for agents in np.array_split(np.arange(len(demand)), len(demand) // _BLOCK + 1):
+        part, _ = _survey(fleet.select(agents), prices, demand[agents], memory)
+        folded.append([fold.reduce(np.asarray(x)) for fold, x in zip(FOLDS, part, strict=True)])
+    at_trial = cache(lambda trial: _local_supply(fleet, prices[[trial]], demand))
+    request = Reduce(*map(np.array, zip(*folded, strict=True)))
+    return request, lambda row: at_trial(row % _TRIALS)[row // _TRIALS]
+
+
 def _local_supply(fleet: Fleet, prices: Floats, demand: Floats) -> Floats:
     """Rows: least and most supply, its slopes below and above each price, and the demand."""
     least, most = fleet.cost.supply(prices, fleet.p_min, fleet.p_max)
@@ -152,16 +172,16 @@ def kinks_between(fleet: Fleet, prices: Floats, spare: int = 0) -> tuple[Floats,
     return first, last
 
 
-def _bracket(prices: Floats, supply: Floats, totals: Totals, target: float) -> _Bracket:
+def _bracket(prices: Floats, supply: _Supply, totals: Totals, target: float) -> _Bracket:
     least, most, below, above = (k * _TRIALS for k in range(4))
     sums = totals.sum.tolist()
 
     def point(trial: int, rows: int) -> _Point:
-        return _Point(float(prices[trial]), sums[rows + trial], supply[rows + trial])
+        return _Point(float(prices[trial]), sums[rows + trial], supply(rows + trial))
 
     def extend(start: _Point, row: int, price: float) -> _Point:
         run = price - start.price
-        return _Point(price, start.total + sums[row] * run, start.local + supply[row] * run)
+        return _Point(price, start.total + sums[row] * run, start.local + supply(row) * run)
 
     trial = next((k for k in range(_TRIALS) if sums[most + k] >= target), _TRIALS - 1)
     if sums[least + trial] <= target or trial == 0:  # The demand falls on a jump.
