@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # Agents never build a graph, so scipy is imported only where
 
 FAMILIES = ("ring", "path", "star", "grid", "complete", "random")
 MAX_EDGES = 20_000_000
+_FEW_LINKS = 500  # which are searched in less time than scipy takes to load
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,21 +110,27 @@ class Graph:
 
     def _search(self, root: int) -> tuple[Ints, Ints]:
         """The agents that `root` reaches, nearest first; and each agent's parent."""
+        if len(self.edges) <= _FEW_LINKS and self.one_way is None:
+            links, order, parents = self.neighbours(), [root], np.full(self.n, -1)
+            for agent in order:
+                order += (new := [k for k in links[agent] if parents[k] < 0 and k != root])
+                parents[new] = agent
+            return np.array(order), parents
         from scipy.sparse import csgraph
 
-        order, parents = csgraph.breadth_first_order(self._reach, root)
-        return order, parents
+        reached, parents = csgraph.breadth_first_order(self._reach, root)
+        return reached, parents
 
     @cached_property
     def _from_first(self) -> tuple[Ints, Ints]:
         return self._search(0)
 
     def require_connected(self, names: Sequence[str] | None = None) -> None:
-        from scipy.sparse import csgraph
-
         directed = self.one_way is not None
         if not directed and len(self._from_first[0]) == self.n:
             return
+        from scipy.sparse import csgraph
+
         count, labels = csgraph.connected_components(self._reach, directed, "strong")
         if count > 1:
             stray = int(np.argmax(labels != labels[0]))

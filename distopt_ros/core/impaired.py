@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import cycle, repeat
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from distopt_ros.core import Bools, Floats, Graph, Ints, Laplacian, Neighbourhood, Swap
 from distopt_ros.core.conditions import Conditions, chance_missing, presence
@@ -47,6 +46,8 @@ class ImpairedNetwork(VectorNetwork):
     def _tree(self, root: int, inward: bool) -> Ints:
         """Its rows of `graph.arcs`."""
         graph = self._graph
+        from scipy.sparse import csgraph
+
         reach = graph.reach().T if inward else graph.reach()
         parents = csgraph.breadth_first_order(reach, root)[1]
         sender, receiver, _ = graph.arcs.T

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from distopt_ros.core import Floats, Graph, Ints, Laplacian, Network, Reduce, Steps, Swap, Totals
 from distopt_ros.core.requests import (
@@ -18,6 +17,9 @@ from distopt_ros.core.requests import (
     split_rounds,
     wave_rounds,
 )
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _Result = TypeVar("_Result")
 _NOTHING = np.empty(0)
@@ -102,7 +104,7 @@ class VectorNetwork:
         return self._planned
 
     @cached_property
-    def _laplacian(self) -> sparse.csr_matrix | Floats:
+    def _laplacian(self) -> "sparse.csr_matrix | Floats":
         matrix = self._graph.laplacian(self._weights)
         return matrix.toarray() if self._graph.n <= 64 else matrix
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -15,7 +15,7 @@ from distopt_ros.results.model import Event, Overview, Results
 from distopt_ros.results.rows import Row
 from distopt_ros.results.sessions import SessionLog
 from distopt_ros.results.site import SiteReader, overloaded
-from distopt_ros.solving.central import proportional_shares
+from distopt_ros.solving.central import central_optima, proportional_shares
 from distopt_ros.solving.kinds import CONVEX, kind_of
 
 MOST_EVENTS = 10_000
@@ -76,11 +76,24 @@ class Ledger:
             self.facts["behaviour"] = known
             known[name] = behaviour._asdict()
 
+    def add_all(self, rows: Sequence[Row]) -> None:
+        """As `add`, but quicker. The rows' problems must share one cost."""
+        forms = map(self._find, {row.algorithm for row in rows})
+        plain = all(kind_of(form.problem) is CONVEX and form.minimises_cost for form in forms)
+        problems = [problem[:2] for row in rows for problem in row.problems]
+        if self.judges and plain and problems and not self._site:
+            optima = iter(central_optima(problems))
+            for row in rows:
+                pairs = zip(row.problems, optima, strict=False)
+                row.compared = [(answer - best, best) for (*_, answer), best in pairs]
+        for row in rows:
+            self.add(row)
+
     def add(self, row: Row) -> None:
         self._read(row, final=True)
         self._note_overloads(row)
         self._lists |= {name: x for name, x in row.figures.items() if isinstance(x, list)}
-        if self.judges and row.problems and (reference := self.kind.reference):
+        if self.judges and row.problems and not row.compared and (reference := self.kind.reference):
             best = reference if self._find(row.algorithm).minimises_cost else proportional_shares
             optima = ((answer, best(fleet, demand)) for fleet, demand, answer in row.problems)
             pairs = self._site.optima(row) if self._site else optima

@@ -15,6 +15,8 @@ from distopt_ros.results.rows import Row
 from distopt_ros.scenario.agents import schedule_of, tune_scenario
 from distopt_ros.scenario.model import Scenario
 
+_BATCH = 1000  # setpoints that the ledger takes at once
+
 
 def simulated_bridges(scenario: Scenario) -> list[Bridge]:
     """Every device is simulated here, whichever driver its entry names."""
@@ -43,12 +45,13 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
         planner.observe({agent: bridge.stock() for agent, bridge in stocked.items()})
     else:
         dispatcher.observe(dispatcher.meters)  # as from bridges that have had no setpoint yet
-    baseline, converged = 0.0, None
+    baseline, converged, rows = 0.0, False, list[Row]()
     for instant, target in enumerate(targets.tolist()):
         method = dispatcher.method_at(instant)
         network = solvers[method].network
         ahead = converged and dispatcher.is_brief(instant)
-        converged = network.run(dispatcher.steps(instant, target, root), scenario.timing.max_rounds)
+        steps = dispatcher.steps(instant, target, root)
+        converged = bool(network.run(steps, scenario.timing.max_rounds))
         rounds = network.rounds_if_ahead() if ahead else Rounds(network.rounds, 0)
         setpoints, meters = dispatcher.settle(instant), {}
         for agent, (bridge, setpoint) in enumerate(zip(bridges, setpoints.tolist(), strict=True)):
@@ -66,7 +69,7 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
             ledger.note(instant, "fleet" if whose is None else roster.names[whose], text)
         dispatcher.events.clear()
         account = wired.account(instant) if wired else None
-        ledger.add(
+        rows.append(
             Row(
                 instant=instant,
                 target=target,
@@ -75,7 +78,7 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                 meters=meters,
                 rounds=rounds.waited,
                 background_rounds=rounds.background,
-                converged=bool(converged),
+                converged=converged,
                 shortfall=dispatcher.shortfall + (account.withheld.sum() if account else 0.0),
                 problems=[
                     (Fleet(roster.fleet.cost, s.low, s.high), float(s.demand.sum()), s.power)
@@ -90,5 +93,8 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                 baseline=baseline,
             )
         )
+        if len(rows) * n >= _BATCH or instant == len(targets) - 1:
+            ledger.add_all(rows)
+            rows = []
     for agent in range(n):
         ledger.note_behaviour(agent, dispatcher.response.behaviour(agent))

@@ -1,12 +1,14 @@
 """The central optimum: a search on the price with every cost in view."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Fleet, Floats
+from distopt_ros.core import Fleet, Floats, Quadratic, clip
 
 _WORK = 4096  # supplies evaluated at once
+_SMALL = 40  # agents, up to which `central_optima` gains by arrays in their square
 _CANCELLATION = 1e3  # how much larger than the answer the ends of a blend may be
 
 
@@ -47,6 +49,29 @@ def central_optimum(fleet: Fleet, demand: float) -> Optimum:
         )
         best, distance = _blend(low, high, demand)
     return best
+
+
+def central_optima(problems: Sequence[tuple[Fleet, float]]) -> list[Floats]:
+    """The powers of `central_optimum`, for problems that differ in limits and demand alone.
+
+    Small ones with strictly convex quadratic costs are solved together, at every kink at once.
+    """
+    cost = problems[0][0].cost
+    if not (type(cost) is Quadratic and len(cost) <= _SMALL and (cost.a > 1e-6).all()):
+        return [central_optimum(*each).power for each in problems]
+    limits = np.array([(fleet.p_min, fleet.p_max) for fleet, _ in problems])
+    demands, rows = np.array([demand for _, demand in problems]), np.arange(len(problems))
+    kinks = np.sort(cost.gradient(limits).reshape(len(problems), -1))
+    supply = clip((kinks[:, :, None] - cost.b) / cost.a, limits[:, :1], limits[:, 1:])
+    supply[:, 0], supply[:, -1] = limits.swapaxes(0, 1)
+    lacking = demands[:, None] - supply.sum(axis=2)
+    above = np.clip((lacking > 0).sum(axis=1), 1, kinks.shape[1] - 1)
+    low, high, lack = supply[rows, above - 1], supply[rows, above], lacking[rows, above - 1]
+    share = lack / np.maximum(lack - lacking[rows, above], 1e-200)
+    powers = low + np.clip(share, 0, 1)[:, None] * (high - low)
+    sound = np.abs(low).sum(axis=1) <= _CANCELLATION * np.abs(powers).sum(axis=1)
+    found = zip(powers, sound.tolist(), problems, strict=True)
+    return [power if good else central_optimum(*each).power for power, good, each in found]
 
 
 def _unsettled(best: Optimum, distance: float, demand: float, curved: bool) -> bool:

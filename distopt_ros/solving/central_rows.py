@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from distopt_ros.core import Bools, Cost, Fleet, Floats, InputError, Ints, SolverError, clip
 from distopt_ros.core.costs.convex import PiecewiseLinear
@@ -45,6 +44,7 @@ def optimum_within_rows(fleet: Fleet, demand: float, answer: Floats | None = Non
 
 def reachable_range(fleet: Fleet) -> tuple[float, float]:
     """The least and the greatest demand. Rows that cannot be kept are refused by name."""
+    from scipy import sparse
     from scipy.optimize import linprog
 
     rows, n = fleet.rows, len(fleet)
@@ -148,6 +148,7 @@ def _clarabel(
 ) -> Any:
     """As finely as rounding lets it. The first row is an equation; `high` is of the first few."""
     import clarabel
+    from scipy import sparse
 
     each, bounded, (rows, columns) = np.arange(len(low)), np.arange(len(high)), coupling.nonzero()
     values = np.concatenate([coupling[rows, columns], -np.ones(len(low)), np.ones(len(high))])

@@ -119,7 +119,9 @@ class Bridge:
             out = bool(reading.fault) and reading.p_min == reading.p_max != 0
             if out or self._out[k]:
                 self._out[k], self._echo_ends[k] = out, now + 1.5 * self._period
-            if not device.traits.unlimited or device.driver != SIMULATED or len(self.drivers) > 1:
+            within = device.p_min <= reading.p_min <= reading.p_max <= device.p_max
+            ideal = device.traits.unlimited and device.driver == SIMULATED
+            if not (within or (ideal and len(self.drivers) == 1)):
                 low, high = map(device.clamp, reading[1:3])
                 reading = Reading(reading.power, low, high, reading.fault)
             readings.append(reading)

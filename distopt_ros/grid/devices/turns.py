@@ -45,7 +45,7 @@ class Turns:
         """The total to ask for. The fewer units are rested, the more a turn must achieve."""
         device, total = self._device, float(self.powers.sum())
         units, steps = self._steps(power - total, now)
-        resting = 1 - self._rested(now).mean()
+        resting = 1 - np.count_nonzero(self._rested(now)) / device.count
         room = self._room(power > total)[units]
         useful = np.abs(steps) >= np.minimum(_THRIFT * resting * device.unit_range, room - 1e-9)
         asked = attainable(device, total + float(steps[useful].sum()))
@@ -78,6 +78,7 @@ class Turns:
         """The fewest units: those with most room first, and of them those that rested longest."""
         room = self._room(change > 0) * self._rested(now)
         order = np.lexsort((self._free_at, -room.round(9)))
-        steps = np.clip(abs(change) - (np.cumsum(room[order]) - room[order]), 0, room[order])
+        room = room[order]
+        steps = np.minimum(np.maximum(abs(change) - (room.cumsum() - room), 0), room)
         moved = steps > _NEGLIGIBLE * self._device.unit_range
         return order[moved], np.copysign(steps[moved], change)

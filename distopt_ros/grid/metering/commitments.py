@@ -68,9 +68,10 @@ class Commitments:
 
         They begin `start` from now, which is in the past if it is negative.
         """
-        ages = np.arange(1, 1 - min(start.min(), 0))
-        within = (ages <= -start[:, None]) & (ages > -start[:, None] - length)
-        past = (self.history[:, ages] * within).sum(axis=1)
+        oldest = -start[:, None]
+        ages = np.arange(1, 1 + max(oldest.max(), 0))
+        within = (ages <= oldest) & (ages > oldest - length)
+        past = (self.history[:, 1 : 1 + len(ages)] * within).sum(axis=1)
         first, end = (np.maximum(start + k, 0)[self._owner] for k in (0, length))
         held = np.minimum(np.maximum(self._wait - first, 0), end - first)
         free = end - first - held

@@ -7,6 +7,7 @@ reference enters through the root's share of the demand.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -126,7 +127,7 @@ class DelayAware(Scheme):
 
     def stages(self, now: Situation) -> list[Stage]:
         due = self.constants.due(now.instant, now.stride)
-        places = np.argsort(np.argsort([speed.lag for speed in self._speeds], kind="stable"))
+        places = _places(tuple(self._speeds))
         return [
             self._stage(now, tier, places[self._tier] - places[tier], not places[tier])
             for tier, speeds in enumerate(self.constants.tiers)
@@ -169,6 +170,12 @@ class DelayAware(Scheme):
         for tier, sums in enumerate(totals.sum.reshape(3, tiers).T):
             if sums[0] > 0:
                 self._speeds[tier] = _rounded(sums[1:] / sums[0])
+
+
+@lru_cache(maxsize=16)
+def _places(speeds: tuple[Speed, ...]) -> Ints:
+    """Of each tier, from the fastest."""
+    return np.argsort(np.argsort([speed.lag for speed in speeds], kind="stable"))
 
 
 def _rounded(speed: Floats) -> Speed:

@@ -165,7 +165,7 @@ def kinks_between(fleet: Fleet, prices: Floats, spare: int = 0) -> tuple[Floats,
         inside = (left < kink) & (kink < right) & movable
         np.minimum(first[:gaps], kink, out=first[:gaps], where=inside)
         np.maximum(last[:gaps], kink, out=last[:gaps], where=inside)
-    if np.any(curved := fleet.cost.curved()):
+    if (curved := fleet.cost.curved()) is not False and np.any(curved):
         start, end = np.maximum(left, kinks[0]), np.minimum(right, kinks[-1])
         np.copyto(first[:gaps], start, where=curved & (start < end))
         np.copyto(last[:gaps], end, where=curved & (start < end))
