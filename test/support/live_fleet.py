@@ -117,7 +117,11 @@ class Operator:
     def call(self, service):
         client = self.node.create_client(Trigger, service)
         assert client.wait_for_service(PATIENCE)
-        return self.result(client.call_async(Trigger.Request()))
+        # A killed server stays in the graph, so a request may leave before a live one is matched.
+        for _ in range(PATIENCE // 3):
+            if self.wait((future := client.call_async(Trigger.Request())).done, 3):
+                return future.result()
+        pytest.fail(f"{service} never answered")
 
     def result(self, future):
         assert self.wait(future.done)
