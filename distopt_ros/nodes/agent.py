@@ -14,8 +14,7 @@ from rclpy.parameter import Parameter
 
 from distopt_ros.core import InputError
 from distopt_ros.core.protocol.codec import decode, encode
-from distopt_ros.core.protocol.frames import Frame
-from distopt_ros.core.protocol.kinds import EVERYONE, HELLO
+from distopt_ros.core.protocol.frames import EVERYONE, HELLO, Frame
 from distopt_ros.core.protocol.program import State
 from distopt_ros.core.protocol.switchboard import Switchboard
 from distopt_ros.deploy import topics

@@ -7,8 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from distopt_ros.core.protocol.frames import Frame
-from distopt_ros.core.protocol.kinds import EVERYONE
+from distopt_ros.core.protocol.frames import EVERYONE, Frame
 from distopt_ros.grid.agent import Agent, Report
 from distopt_ros.grid.devices import Car, Driver, Reading, SimulatedDevice
 from distopt_ros.results.collector import Collector

@@ -73,6 +73,21 @@ def test_the_policy_lets_an_agent_use_its_own_topics_and_its_neighbours_alone(ca
     assert allowed["publish"] == own | {"/rosout", "/parameter_events"}
 
 
+def test_in_a_large_fleet_the_observers_alone_may_take_the_bundles(capsys):
+    assert main(["policy", "random", "--n=60"]) == 0
+    root = ElementTree.fromstring(capsys.readouterr().out)
+
+    def bundles(node, action):
+        topics = root.find(f".//profile[@node='{node}']/topics[@{action}='ALLOW']")
+        return {each.text.removesuffix("_bundle") for each in topics if "_bundle" in each.text}
+
+    assert bundles("agent3", "publish") == {"exchange", "setpoint", "status"}
+    assert bundles("agent3_bridge", "publish") == {"measurement", "stock"}
+    assert bundles("monitor", "subscribe") == {"status", "measurement", "stock"}
+    assert len(bundles("recorder", "subscribe")) == 5
+    assert not bundles("agent3", "subscribe")
+
+
 @pytest.mark.ros
 def test_a_network_is_opt_in_and_unusable_keys_stop_the_start(site, capsys):
     pytest.importorskip("support.live_fleet")

@@ -81,3 +81,12 @@ def test_families():
     assert load_graph("star", "abcd").degrees.tolist() == [3, 1, 1, 1]
     with pytest.raises(InputError, match="did you mean 'ring'"):
         load_graph("rign", "abcd")
+
+
+def test_the_names_of_a_large_fleet_are_found_and_a_stray_one_is_refused(path):
+    names, graph = [f"unit {k}" for k in range(60_000)], family("random", 60_000)
+    write_graph(path, graph, names)
+    assert (read_graph(path, names)[0].edges == graph.edges).all()
+    path.write_text(path.read_text() + "unit 7,unit 60000\n")
+    with pytest.raises(InputError, match=r"line 120002: .*'unit 60000'"):
+        read_graph(path, names)

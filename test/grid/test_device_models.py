@@ -133,3 +133,20 @@ def test_a_device_is_not_told_its_own_power_while_or_just_after_it_is_out(update
         setpoint = min(max(setpoint, seen.available_min), seen.available_max)
         bridge.apply(instant, setpoint)
     assert set(told) == {1.0}
+
+
+def test_a_repeated_setpoint_keeps_the_devices_held_and_commands_nothing():
+    commands = []
+
+    class Counting(SimulatedDevice):
+        def command(self, power, now):
+            commands.append(power)
+
+    held = Bridge([device := Device("battery", -2, 2)], [Counting(device)], period=1.0)
+    for now in (0.0, 2.0, 4.0):
+        held.follow(0, 1.5, False, now)
+        held.expire(int(now) + 2, now + 1.9)
+    assert (commands, held.holding) == ([1.5], True)
+    held.expire(7, 7.0)
+    held.follow(0, 1.5, False, 7.1)
+    assert commands == [1.5, 1.5]

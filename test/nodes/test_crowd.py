@@ -8,7 +8,7 @@ from rclpy.parameter_client import AsyncParameterClient
 from rosbags.highlevel import AnyReader
 
 from distopt_ros import read_results
-from distopt_ros.core.protocol.kinds import UP, WAVE
+from distopt_ros.core.protocol.frames import UP, WAVE
 from distopt_ros.deploy import topics
 from distopt_ros.nodes.wire.endpoints import subscribe
 
@@ -22,12 +22,16 @@ def test_a_crowded_fleet_shows_its_topics_and_parameters_and_is_recorded_whole(t
         with operating(run, names) as operator:
             frames = []
             subscribe(operator.node, topics.EXCHANGE.of("agent7"), frames.append)
-            assert operator.wait(lambda: len(operator.setpoints) > 3 and len(operator.measured) == 2)
+            assert operator.wait(
+                lambda: len(operator.setpoints) > 3 and len(operator.measured) == 2
+            )
             assert operator.wait(lambda: {WAVE, UP} <= {frame.kind for frame in frames})
             for node, name, value in ("agent7", "rank", 7), ("agent7_bridge", "seed", 0):
                 client = AsyncParameterClient(operator.node, node)
                 assert operator.wait(client.services_are_ready)
-                assert operator.result(client.get_parameters([name])).values[0].integer_value == value
+                assert (
+                    operator.result(client.get_parameters([name])).values[0].integer_value == value
+                )
         run.process.terminate()
         summary = run.finish()
     assert summary["nmse"] < 1e-18

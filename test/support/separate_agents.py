@@ -5,8 +5,7 @@ from collections import deque
 import numpy as np
 
 from distopt_ros import Neighbours
-from distopt_ros.core.protocol.frames import LocalTopology, Timing
-from distopt_ros.core.protocol.kinds import DOWN, EVERYONE
+from distopt_ros.core.protocol.frames import DOWN, EVERYONE, LocalTopology, Timing
 from distopt_ros.core.protocol.peer import Peer
 from distopt_ros.core.protocol.program import Program
 

@@ -7,8 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from distopt_ros.core import Floats, Neighbourhood
-from distopt_ros.core.protocol.frames import Announcement, Frame, LocalTopology, Wave
-from distopt_ros.core.protocol.kinds import DOWN, EVERYONE, SHARE, UP, WAVE
+from distopt_ros.core.protocol.frames import (
+    DOWN,
+    EVERYONE,
+    SHARE,
+    UP,
+    WAVE,
+    Announcement,
+    Frame,
+    LocalTopology,
+    Wave,
+)
 
 
 class Attempt:

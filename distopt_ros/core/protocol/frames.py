@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+HELLO, ALIVE, WAVE, SHARE, UP, DOWN, ASK, SKIP = range(8)  # the kinds, as in msg/Exchange.msg
+EVERYONE = ""  # the recipient that stands for all
+
 
 class Frame(NamedTuple):
     kind: int

@@ -13,6 +13,7 @@ from distopt_ros.core import Floats, Network, Reduce
 from distopt_ros.core.protocol.attempt import Attempt, finite, fold
 from distopt_ros.core.protocol.execution import Work
 from distopt_ros.core.protocol.frames import Frame, Wave
+from distopt_ros.core.protocol.lead import Instant
 
 FROM = 0.5  # periods into an instant; most meters have answered by then
 
@@ -31,6 +32,11 @@ class Gathering:
     def awaits_own_part(self) -> bool:
         complete = len(self._below) == len(self.last.children)
         return complete and not (self._void or self._passed_up)
+
+    def is_ready_for(self, instant: Instant, links: set[str]) -> bool:
+        """Whether this is the root, and has every part that the instant's first sum needs."""
+        same = (instant.number, instant.stride, links) == (self.instant, 1, set(self.last.links))
+        return same and self.last.parent is None and self.awaits_own_part
 
     def store(self, frame: Frame) -> None:
         """A child's part; or, if it is empty, its withdrawal."""

@@ -18,13 +18,12 @@
 | Joining to Withholding | | The deadline | Resting, as `UNCONVERGED` |
 | Any | | Its own lease ends | The same, but it reports `IDLE` and releases its devices |
 
-In `Peer`, Resting is `_concluded`, Deferring is `_pending`, Joining is an `Attempt` that has not
+In `Peer`, Resting is `_concluded`, Deferring is in `Lead`, Joining is an `Attempt` that has not
 joined, and Counting lasts until the `Execution` has its census. `Lease` decides who may deliver.
 """  # noqa: E501
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,28 +31,32 @@ from distopt_ros.core.problems import LARGEST
 from distopt_ros.core.protocol.attempt import Attempt, finite
 from distopt_ros.core.protocol.census import Census
 from distopt_ros.core.protocol.execution import Execution, Work
-from distopt_ros.core.protocol.frames import Announcement, Frame, LocalTopology, Timing, Wave
+from distopt_ros.core.protocol.frames import (
+    ALIVE,
+    ASK,
+    DOWN,
+    EVERYONE,
+    HELLO,
+    SHARE,
+    SKIP,
+    UP,
+    WAVE,
+    Announcement,
+    Frame,
+    LocalTopology,
+    Timing,
+    Wave,
+)
 from distopt_ros.core.protocol.gathering import FROM, Gathering
-from distopt_ros.core.protocol.kinds import ALIVE, ASK, DOWN, EVERYONE, HELLO, SHARE, SKIP, UP, WAVE
+from distopt_ros.core.protocol.lead import FAR_OFF, Instant, Lead
 from distopt_ros.core.protocol.lease import Lease
 from distopt_ros.core.protocol.links import Links
 from distopt_ros.core.protocol.program import Conclusion, Program, State
-from distopt_ros.core.protocol.stride import LONGEST_STRIDE, Stride, periods_needed
+from distopt_ros.core.protocol.stride import LONGEST_STRIDE, periods_needed
 from distopt_ros.core.requests import Rounds, split_rounds
 
-FAR_OFF = 10  # instants
 _MOST_ATTEMPTS = 1000
 _LOSS_MEMORY = 30  # instants
-
-
-@dataclass
-class _Instant:
-    number: int
-    reference: float
-    serial: int
-    started: float
-    stride: int = 1
-    counted: float = math.inf  # s until the census
 
 
 class Peer:
@@ -75,17 +78,14 @@ class Peer:
             send,
         )
         self.lease, self._dropped = Lease(topology, timing), 0
-        self._instant: _Instant | None = None
+        self._instant: Instant | None = None
         self._attempt: Attempt | None = None
         self._execution: Execution | None = None
         self._concluded = True
         self._gathering: Gathering | None = None
         self._head_start: Work | None = None  # whose first sum came with this attempt's wave
         self._early = False  # whether that settled it, and the setpoint is out
-        self._stride = Stride()
-        self._pending: _Instant | None = None  # heard, but another listener should lead
-        self._usual: tuple[int, str] | None = None  # the last root, and the best way to it
-        self._last_counted = -1
+        self._lead = Lead(timing, self.links)
         self._probation: dict[str, int] = {}
         self._now = self._progressed = self._opened = 0.0
         self._greeted_at = self._lossy_until = -math.inf
@@ -127,14 +127,11 @@ class Peer:
             self._drop("a reference that is not a finite number")
             return
         self.lease.heard_at = now
-        if self._already_spread(serial) or self._skips():
+        if self._instant and self._lead.passes_over(serial, now, self._instant, self._concluded):
             return
-        ahead = serial - self._last_counted
-        follows = ahead > 0 and (ahead <= FAR_OFF or not self.dispatching)
-        number = serial if follows else (self._last_counted + 1) % 2**32
-        self._pending = _Instant(number, reference, serial, now, self._stride.next)
-        if not self._defers():
-            self._lead()
+        self._lead.hear(serial, reference, now, self.dispatching)
+        if not self._lead.defers:
+            self._begin(patience=0.0)
 
     def receive(self, frame: Frame, now: float, queued: float | None = None) -> None:
         """`queued` is the time on its way of a frame from this process, where none is lost."""
@@ -174,8 +171,7 @@ class Peer:
             self._greeted_at = now
             for name in self.links.down:
                 self._send(Frame(HELLO, self._topology.name, name))
-        if self._pending and now - self._pending.started >= 3 * resend:
-            self._lead()
+        self._begin(patience=3 * resend)
         self._advance()
         if not self._concluded and now - self._progressed >= 0.9 * resend:
             self._ask_again()
@@ -185,41 +181,18 @@ class Peer:
             self.events.append("no instant arrived in time; back to the baseline")
             self._report(State.IDLE, usable=False)
 
-    def _already_spread(self, serial: int) -> bool:
-        current = self._instant
-        if current is None or self._now - current.started >= self.stride * self._timing.lease:
-            return False
-        return serial <= current.serial < serial + FAR_OFF
-
-    def _defers(self) -> bool:
-        return self._usual is not None and self._usual[1] in self.links.up
-
-    def _skips(self) -> bool:
-        """Only the usual root may cut a long instant short, and only once that is over."""
-        if self._instant is None or self.stride == 1:
-            return False
-        sooner = self._concluded and not self._defers()
-        stride = min(self._stride.next, self.stride) if sooner else self.stride
-        return self._now - self._instant.started < (stride - 0.5) * self._timing.period
-
-    def _lead(self) -> None:
-        instant, self._pending = self._pending, None
-        assert instant is not None
-        self._last_counted = instant.number
+    def _begin(self, patience: float) -> None:
+        """Lead the instant of a reference that has waited this long for another listener."""
+        if (instant := self._lead.take(self._now, patience)) is None:
+            return
         gathering = self._gathering
         attempt = self._start(instant, Wave(instant.number, 0, -self._topology.rank))
         news = self._news()
-        if gathering and self._may_complete(gathering, instant):
+        if gathering and gathering.is_ready_for(instant, self.links.up):
             work = Work(*self._program.begin(instant.number, instant.reference, True), attempt)
             if (totals := gathering.add(work)) is not None:
                 news = news._replace(basis=gathering.last.wave.attempt, totals=finite(totals))
         self._join(None, news, gathering)
-
-    def _may_complete(self, gathering: Gathering, instant: _Instant) -> bool:
-        last = gathering.last
-        fits = (gathering.instant, 1) == (instant.number, instant.stride)
-        fits &= last.parent is None and self.links.up == set(last.links)
-        return fits and gathering.awaits_own_part
 
     def _restart(self) -> None:
         assert self._instant is not None and self._attempt is not None
@@ -228,7 +201,7 @@ class Peer:
             self._start(self._instant, Wave(number, attempt + 1, -self._topology.rank))
             self._join(None, self._news())
 
-    def _start(self, instant: _Instant, wave: Wave) -> Attempt:
+    def _start(self, instant: Instant, wave: Wave) -> Attempt:
         if self._instant is not None and self._instant.number != instant.number:
             self._conclude()
         self._dropped = self.dropped
@@ -297,11 +270,10 @@ class Peer:
             instant = self._instant
             if instant is None or instant.number != wave.instant:
                 started = self._now - min(heard.age + queued, heard.stride * self._timing.period)
-                instant = _Instant(wave.instant, heard.reference, int(heard.serial), started)
+                instant = Instant(wave.instant, heard.reference, int(heard.serial), started)
             instant.reference, instant.stride = heard.reference, int(heard.stride)
             self._start(instant, wave)
-            if self._pending and self._already_spread(self._pending.serial):
-                self._pending = None
+            self._lead.yield_to(instant, self._now)
         attempt = self._attempt
         if attempt is None or self._instant is None or attempt.wave != wave:
             return
@@ -400,7 +372,7 @@ class Peer:
 
     def _choose_parent(self, attempt: Attempt) -> None:
         """Wait a little for the neighbour that was nearest the root, to keep the tree shallow."""
-        root, nearest = self._usual or (-1, "")
+        root, nearest = self._lead.usual or (-1, "")
         same_root = attempt.wave.attempt == 0 and root == -attempt.wave.priority
         patient = self._now - self._opened < 2 * self.stride * self._timing.resend
         if attempt.heard and not (same_root and patient and nearest in attempt.awaited()):
@@ -411,10 +383,10 @@ class Peer:
     def _nearest(self, attempt: Attempt) -> str:
         return min(attempt.heard, key=lambda name: (attempt.heard[name].hops, name))
 
-    def _execute(self, attempt: Attempt, instant: _Instant) -> Execution:
+    def _execute(self, attempt: Attempt, instant: Instant) -> Execution:
         topology, root = self._topology, attempt.parent is None
         if attempt.wave.attempt == 0:
-            self._usual = None if root else (-attempt.wave.priority, self._nearest(attempt))
+            self._lead.usual = None if root else (-attempt.wave.priority, self._nearest(attempt))
         own = Census(
             agents=1,
             casting_votes=topology.rank == 0,
@@ -435,7 +407,7 @@ class Peer:
         assert instant is not None
         instant.counted = self._now - instant.started
         if granted := self.lease.renew(census, instant.started, self._now, instant.stride):
-            self._last_counted = instant.number
+            self._lead.last_counted = instant.number
         return granted
 
     def _conclude(self) -> None:
@@ -460,13 +432,13 @@ class Peer:
         """A restart says nothing of the fleet's speed, nor does an algorithm's filling its time."""
         instant = self._instant
         assert instant is not None
-        self._stride.next = instant.stride
+        self._lead.stride.next = instant.stride
         if attempt.wave.attempt == 0 and self._program.may_slow_down:
             finished = self._execution is not None and self._execution.finished
             solved = self._now - instant.started if finished else math.inf
             brief = self._program.is_brief(instant.number) and not self.lease.waited
             needed = periods_needed(self._timing, instant.counted, solved if brief else 0.0)
-            self._stride.judge(instant.stride, needed)
+            self._lead.stride.judge(instant.stride, needed)
 
     def _report(self, state: State, usable: bool) -> None:
         instant, attempt = self._instant, self._attempt

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 
 from distopt_ros import Fleet, Quadratic, load_scenario, simulate
-from distopt_ros.core.protocol.kinds import DOWN, UP
+from distopt_ros.core.protocol.frames import DOWN, UP
 from distopt_ros.sim.message_run import HOP
 
 NARROWED = [agent | {"p_max": 1.0} if agent["name"] == "v1g" else agent for agent in NINE]
 
 
 def ring(*script, run_type=WatchedRun, **keys):
-    return run_type(scenario(**{"demand": 20.0, "duration": 6} | keys, faults={"script": [*script]}))
+    return run_type(
+        scenario(**{"demand": 20.0, "duration": 6} | keys, faults={"script": [*script]})
+    )
 
 
 def narrow_v1g(run, at):

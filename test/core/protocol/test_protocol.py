@@ -9,8 +9,7 @@ from support.sample_fleets import NINE, optimum, scenario
 import numpy as np
 import pytest
 
-from distopt_ros.core.protocol.frames import Frame
-from distopt_ros.core.protocol.kinds import DOWN, SHARE, UP, WAVE
+from distopt_ros.core.protocol.frames import DOWN, SHARE, UP, WAVE, Frame
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.model import Overview
 from distopt_ros.sim.message_run import MessageRun

@@ -70,11 +70,21 @@ def test_a_split_waits_out_the_longer_lease(moment):
     assert totals[-1] == pytest.approx(15)
 
 
-def test_a_slow_device_gets_its_turn_whichever_instants_are_skipped():
+def test_a_slow_device_gets_its_turn_whichever_instants_are_skipped(tmp_path):
+    (ramp := tmp_path / "ramp.csv").write_text(
+        "time,signal\n" + "".join(f"{k},{k / 100}\n" for k in range(40))
+    )
     fleet = batteries({}, {}, {"update_period": 2}, {"update_period": 2, "phase": 1}, {})
     faults = {"script": [{"at": 0, "delay": 0.1}]}
-    run = WatchedRun(load_scenario(fleet, duration=40, protocol=PATIENT, faults=faults))
+    run = WatchedRun(load_scenario(fleet, signal=str(ramp), protocol=PATIENT, faults=faults))
     record = run.finish()
     assert record.skipped[20:].sum() == 10
     for agent in (2, 3):
         assert len(set(record.measured[20:, agent].round(9))) >= 9
+
+
+def test_a_listener_takes_over_even_if_its_wait_is_longer_than_a_period():
+    faults = {"script": [{"at": 1.5, "cut": ["ahu1", other]} for other in ("ahu2", "battery")]}
+    keys = {"demand": 20.0, "duration": 14, "protocol": {"resend": 0.4, "silence": 1}}
+    record = WatchedRun(scenario(**keys, faults=faults)).finish()
+    assert np.nanmax(record.setpoints[8:, 1:].sum(axis=1)) == pytest.approx(20)
