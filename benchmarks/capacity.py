@@ -12,13 +12,13 @@ SIZES, DURATION = (300, 400, 500, 600, 1000), 60
 
 def row(label: str, run: Watched) -> str:
     found = run.summary
-    skipped, nmse = found.get("skipped_instants", 0), found["nmse"]
+    skipped = found.get("skipped_instants", 0)
     converged = found["instants"] - skipped - found["unconverged_instants"]
     median = np.median(run.latencies) if run.latencies else np.nan
     return (
         f"| {label} | {run.start_up:.0f} s | {converged} | {skipped} "
         f"| {found['unconverged_instants']} | {found['missed_deadlines']:,} | {median:.2f} s "
-        f"| {'none' if nmse is None else f'{nmse:.0e}'} |"
+        f"| {run.nmse:.0e} |"
     )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks.processes import executables, processor_seconds, resident_mb
 from benchmarks.release import DISTOPT, start
+from distopt_ros import read_results
 from distopt_ros.files.bags import read_messages
 
 _SETTLED = 5  # s after the signal's start, and before its end, between which use is measured
@@ -28,6 +29,7 @@ class Use(NamedTuple):
 class Watched(NamedTuple):
     summary: dict[str, Any]
     latencies: list[float]  # s from the stamp of each reference to that of its last setpoint
+    nmse: float  # of the instants that converged
     start_up: float  # s
     use: dict[str, Use]  # by executable
 
@@ -50,7 +52,7 @@ def watched(version: Path, words: list[str], duration: int) -> Watched:
         if run.returncode:
             raise RuntimeError(f"the run failed:\n{log.read_text()[-2000:]}")
         summary = json.loads((out / "summary.json").read_text())
-        return Watched(summary, _latencies(out / "bag"), start_up, use)
+        return Watched(summary, _latencies(out / "bag"), _nmse(out), start_up, use)
 
 
 def _use(supervisor: int, duration: int) -> dict[str, Use]:
@@ -64,14 +66,22 @@ def _use(supervisor: int, duration: int) -> dict[str, Use]:
     return {kind: Use(len(rows), *np.mean(rows, axis=0)) for kind, rows in found.items()}
 
 
+def _nmse(out: Path) -> float:
+    results = read_results(out)
+    error, optimum = results.squared_error, results.squared_optimum
+    judged = results.converged & np.isfinite(error)
+    return error[judged].sum() / optimum[judged].sum() if optimum[judged].any() else np.nan
+
+
 def _latencies(bag: Path) -> list[float]:
-    sent, answered = {}, {}
+    sent, answered, seen = {}, {}, set()
     types = [f"distopt_ros/msg/{name}" for name in ("Reference", "Setpoint")]
     for topic, _, message in read_messages(bag, types):
         stamp, instant = message.stamp.sec + 1e-9 * message.stamp.nanosec, message.instant
         if topic.endswith("reference"):
             sent[instant] = stamp
-        elif not message.release:
+        elif not message.release and (setpoint := (topic, instant, message.power)) not in seen:
+            seen.add(setpoint)  # An overloaded fleet repeats them.
             answered[instant] = max(stamp, answered.get(instant, stamp))
     return [answered[instant] - sent[instant] for instant in sent if instant in answered]
 

@@ -12,7 +12,7 @@ string algorithm
 float64 reference              # kW that the fleet was asked for, as it reached this agent
 float64 setpoint               # kW, as in Setpoint
 float64 shortfall              # kW of the demand beyond the fleet's reach, signed
-uint32 rounds                  # spent on this instant, the spread of the reference included
+uint32 rounds                  # from the reference to the last setpoint
 uint32 agents                  # how many took part
 uint32 links_down              # planned neighbours that do not answer
 uint32 dropped                 # malformed messages since the node started
