@@ -227,7 +227,7 @@ def _check_headings(table: Table, known: Sequence[str], on_off: bool) -> None:
 
 def unique_names(table: Table, column: int) -> list[str]:
     names = table.texts(column)
-    if "" in names:
+    if not all(names):
         raise InputError(f"{table.place(names.index(''))}: the name is empty")
     if len(set(names)) < len(names):
         first: dict[str, int] = {}

@@ -33,7 +33,7 @@ def read_graph(
     start, end, weight = _columns(table)
     ends = [_unguarded(table.texts(column)) for column in (start, end)]
     for column, cells in zip((start, end), ends, strict=True):
-        if "" in cells:
+        if not all(cells):
             raise InputError(f"{table.place(cells.index(''), column)}: the name is empty")
     if names is None:
         names = list(dict.fromkeys(chain.from_iterable(zip(*ends, strict=True))))

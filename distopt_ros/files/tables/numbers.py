@@ -51,7 +51,7 @@ def parse_numbers(cells: Sequence[str], mark: str | None, place: Callable[[int],
     if "_" not in joined and ("." not in joined or mark == "."):
         try:
             plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
-            if "" in plain:
+            if not all(plain):
                 plain = [cell or "nan" for cell in plain]
             return np.fromiter(map(float, plain), float, len(cells))
         except ValueError:

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -134,7 +135,7 @@ class Table:
                 f"which is no unit of {quantity} that we know; use {unit_names(quantity)}"
             )
         units: Sequence[Unit | None] = ()
-        if not {cell[-1:] for cell in cells} <= set("0123456789") | {""}:
+        if not set(map(itemgetter(-1), filter(None, cells))) <= set("0123456789"):
             numbers, units = zip(*map(split_unit, cells), strict=True)
             cells = list(numbers)
         if not any(units) and not written and self._unit_column is not None:

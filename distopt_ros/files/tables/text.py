@@ -189,4 +189,4 @@ def split_clean(text: str, separator: str, skip: int, width: int) -> list[list[s
         for index, column in enumerate(columns):
             part = cells[index :: width + 1]
             column.extend(map(str.strip, part) if padded else part)
-    return None if "" in columns[0] else columns
+    return columns if all(columns[0]) else None

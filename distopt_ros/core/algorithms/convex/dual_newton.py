@@ -14,7 +14,7 @@ _SPREAD = np.array([-32, -8, -2, -0.7, 0, 0.7, 2, 8, 32])  # in recent moves of 
 _TRIALS = len(_SPREAD) + 2
 _EPSILON = float(np.finfo(float).eps)
 _PRECISION = 1e-13  # relative, in power
-_BLOCK = 4096  # agents whose supplies fit the processor's cache
+_BLOCK = 2048  # agents whose supplies fit the processor's cache
 _Supply = Callable[[int], Floats]  # gives a row of `_local_supply`
 
 
