@@ -31,8 +31,9 @@ from distopt_ros.grid.staging.tiers import StagingConstants
 
 PAUSED = "paused"  # among the details of a report
 LINK_DOWN = "link_down."  # and a neighbour's name; likewise
-STRIDE, BACKGROUND_ROUNDS = "stride", "background_rounds"  # likewise, unless they are 1 and 0
-SETPOINT_AGE = "setpoint_age"  # likewise: s by which an early setpoint came before its report
+PROTOCOL = "protocol."  # begins the names of these details, each absent where it says nothing
+STRIDE, BACKGROUND_ROUNDS = PROTOCOL + "stride", PROTOCOL + "background_rounds"
+SETPOINT_AGE = PROTOCOL + "setpoint_age"  # s by which the setpoint came before its report
 _REMINDER = 1.25  # periods after which a setpoint is sent again, while instants are skipped
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
 
@@ -124,7 +125,7 @@ class Agent(Program):
         self._checksum = problem_checksum(config.fleet)
         self._last = Conclusion(0, 0.0, State.IDLE, False, Rounds(0, 0), 0)
         self._prepared: int | None = None  # an instant whose reference the dispatcher still lacks
-        self._delivered = 0, -math.inf  # the last setpoint's instant, and when it was sent
+        self._standing = 0, math.inf  # the instant of a setpoint that holds, and when it was sent
         self._stride = 1
         self._metered_at = math.inf
         self._now = self._reported_at = -math.inf
@@ -193,7 +194,7 @@ class Agent(Program):
             if due := self._pacer.tick(now):
                 self.peer.hear(*due, now)
         self.peer.tick(now)
-        instant, sent = self._delivered
+        instant, sent = self._standing
         if self.peer.stride > 1 and self.peer.dispatching and now - sent >= _REMINDER * period:
             self._send_setpoint(instant, released=False)
         if now - self._metered_at > _METER_SILENCE * self.peer.stride * period:
@@ -266,7 +267,7 @@ class Agent(Program):
             self._send_setpoint(instant, released)
 
     def _send_setpoint(self, instant: int, released: bool) -> None:
-        self._delivered = instant, self._now
+        self._standing = instant, math.inf if released else self._now
         self._deliver(instant, float(self._dispatcher.setpoint[0]), released)
 
     def _account(self) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from distopt_ros.grid.agent import (
     BACKGROUND_ROUNDS,
     LINK_DOWN,
     PAUSED,
+    PROTOCOL,
     SETPOINT_AGE,
-    STRIDE,
     Report,
     problem_checksum,
 )
@@ -27,8 +27,7 @@ from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 
 _OPEN_INSTANTS = 4  # how long a row waits for stragglers
-_NOT_THE_ALGORITHMS = PREFIX, planner.PREFIX, LINK_DOWN  # among the details: prefixes,
-_OF_THE_PROTOCOL = BACKGROUND_ROUNDS, SETPOINT_AGE, STRIDE  # and whole names
+_NOT_THE_ALGORITHMS = PREFIX, planner.PREFIX, LINK_DOWN, PROTOCOL  # how such details begin
 _LONGEST_WAIT = 3.0  # s from its instant's end, where `hurry` is called
 _JOINING = 3.0  # s that it may take to discover a running fleet
 _LONGEST_JUMP = 3600  # instants; a longer one is a new count rather than time that nobody reported
@@ -229,12 +228,7 @@ class Collector:
         delays = [time - sent for _, time in row.reports.values()]
         late = sum(delay > self.ledger.overview.period for delay in delays)
         converged = bool(agreed) and all(r.state == State.CONVERGED for r in agreed.values())
-        names = Counter(
-            name
-            for report in active.values()
-            for name in report.details
-            if name not in _OF_THE_PROTOCOL
-        )
+        names = Counter(name for report in active.values() for name in report.details)
         account = self._account(active or reports)
         shortfall = leader.shortfall if leader else 0.0
         declared = (r.details[planner.NOW] for r in agreed.values() if planner.NOW in r.details)

@@ -88,3 +88,15 @@ def test_a_listener_takes_over_even_if_its_wait_is_longer_than_a_period():
     keys = {"demand": 20.0, "duration": 14, "protocol": {"resend": 0.4, "silence": 1}}
     record = WatchedRun(scenario(**keys, faults=faults)).finish()
     assert np.nanmax(record.setpoints[8:, 1:].sum(axis=1)) == pytest.approx(20)
+
+
+def test_only_a_setpoint_that_stands_is_repeated():
+    """An agent that has restarted or released gets its lease some time before its answer."""
+    (run := slow(0.2, {"at": 20, "until": 21, "crash": "v2g5"}, beta=0.6)).finish()
+    results = run.collector.ledger.results()
+    for agent in range(9):
+        for each in (x for x in run.sent if x.agent == agent and not x.release):
+            if each.instant < len(results.time):
+                reported = results.setpoints[each.instant, agent]
+                assert not np.isnan(reported), each
+                assert each.time - each.instant < 17, each
