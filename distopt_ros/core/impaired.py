@@ -45,9 +45,9 @@ class ImpairedNetwork(VectorNetwork):
 
     def _tree(self, root: int, inward: bool) -> Ints:
         """Its rows of `graph.arcs`."""
-        graph = self._graph
         from scipy.sparse import csgraph
 
+        graph = self._graph
         reach = graph.reach().T if inward else graph.reach()
         parents = csgraph.breadth_first_order(reach, root)[1]
         sender, receiver, _ = graph.arcs.T

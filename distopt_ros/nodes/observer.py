@@ -36,8 +36,8 @@ class Observer(BaseNode):
     def owners(self, kind: topics.Topic) -> dict[str, int]:
         """The agents that have a topic of this kind, with their ranks."""
         overview = self.description.overview
-        owning = {*overview.stores, *overview.stations} if kind == topics.STOCK else overview.names
-        return {name: rank for rank, name in enumerate(overview.names) if name in owning}
+        stocked, names = {*overview.stores, *overview.stations}, enumerate(overview.names)
+        return {name: rank for rank, name in names if kind != topics.STOCK or name in stocked}
 
     def watch_each(
         self, kind: topics.Topic, handler: Callable[[int, Any], object], raw: bool = False

@@ -50,12 +50,19 @@ def read_graph(
 
 
 def _positions(names: Sequence[str], columns: list[list[str]]) -> Ints:
-    """Of each cell among the names, or -1. Merging sorted hashes beats a dict of a million."""
+    """Of each cell among the names, or -1."""
+    if len(names) >= _MANY and (found := _positions_by_hash(names, columns)) is not None:
+        return found
+    index = {name: number for number, name in enumerate(names)}
+    return np.array([list(map(index.get, cells, repeat(-1))) for cells in columns], np.int64)
+
+
+def _positions_by_hash(names: Sequence[str], columns: list[list[str]]) -> Ints | None:
+    """Merging sorted hashes beats a dict of a million. None if two names have the same one."""
     own, *wanted = (np.fromiter(map(hash, x), np.int64, len(x)) for x in (names, *columns))
     ordered = own[order := np.argsort(own)]
-    if len(names) < _MANY or not np.diff(ordered).all():
-        index = {name: number for number, name in enumerate(names)}
-        return np.array([list(map(index.get, cells, repeat(-1))) for cells in columns], np.int64)
+    if not np.diff(ordered).all():
+        return None
     hashes = np.ravel(wanted)
     by_hash, found = np.argsort(hashes), np.empty(len(hashes), np.int64)
     nearest = np.minimum(np.searchsorted(ordered, hashes[by_hash]), len(names) - 1)
