@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from distopt_ros import Device
 from distopt_ros.cli.main import main
 from distopt_ros.cli.options import add_scenario_options, chosen_scenario
 from distopt_ros.deploy import parameters
@@ -22,7 +23,7 @@ RELEASES = [
 
 
 def released(part):
-    return [item for release in RELEASES for item in release[part].items()]
+    return [item for release in RELEASES for item in release.get(part, {}).items()]
 
 
 @pytest.mark.parametrize(("command", "words"), released("commands"))
@@ -58,6 +59,17 @@ def test_every_documented_name_imports_and_keeps_its_arguments(path, words):
     assert {word.lstrip("*") for word in words.split()} <= set(now)
     added = [p for n, p in now.items() if n not in words.replace("*", "").split()]
     assert all(parameter.default is not parameter.empty for parameter in added)
+
+
+@pytest.mark.parametrize(("path", "words"), released("members"))
+def test_every_public_class_keeps_its_members(path, words):
+    module, name = path.split(":")
+    assert set(words.split()) <= set(dir(getattr(importlib.import_module(module), name)))
+
+
+@pytest.mark.parametrize(("kind", "traits"), released("traits"))
+def test_every_type_of_device_keeps_its_traits(kind, traits):
+    assert {name: getattr(Device(kind, -1, 0).traits, name) for name in traits} == traits
 
 
 @pytest.mark.parametrize(("node", "defaults"), released("parameters"))

@@ -10,12 +10,14 @@ from rosbags.rosbag2 import Reader, Writer
 
 from distopt_ros import InputError, load_scenario, read_results, simulate
 from distopt_ros.cli.main import main
+from distopt_ros.deploy.parameters import AGENT, read_config
 from distopt_ros.deploy.startup import load_plan
 from distopt_ros.report.text import summary_text
 
 STORED = Path(__file__).parent / "stored"
 VERSIONS = sorted(path.parent for path in STORED.glob("*/scenario.yaml"))
 FIRST = VERSIONS[0]
+SERIES = [x for path in VERSIONS for x in json.loads((path / "series.json").read_text()).items()]
 each_version = pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
 
 
@@ -23,6 +25,8 @@ def assert_same_summary(results, folder):
     for key, value in json.loads((folder / "summary.json").read_text()).items():
         if isinstance(value, dict):
             assert results.summary[key].keys() == value.keys()
+        elif isinstance(value, list):
+            assert results.summary[key] == value, key
         else:
             assert results.summary[key] == pytest.approx(value, abs=1e-12), key
 
@@ -42,6 +46,9 @@ def test_the_scenario_and_the_host_file_load(stored):
     assert load_scenario(stored / "scenario.yaml").roster.names == ["one", "two"]
     plan = load_plan(str(stored / "host.yaml"), {})
     assert [process.label for process in plan.processes] == ["two", "two_bridge"]
+    (values,) = plan.nodes("agent").values()
+    config = read_config("two", {key: each.default for key, each in AGENT.items()} | values)
+    assert config.topology.neighbours == {"one": 0}
 
 
 @pytest.mark.parametrize("metered", [True, False])
@@ -92,9 +99,9 @@ def test_a_bag_of_a_users_algorithm_opens_whole_and_imports_nothing(tmp_path, mo
     assert "site_algorithms" not in sys.modules
 
 
-@pytest.mark.parametrize(("name", "was"), json.loads((FIRST / "series.json").read_text()).items())
+@pytest.mark.parametrize(("name", "was"), SERIES)
 def test_a_shipped_scenario_simulates_as_it_did(name, was):
-    """Six instants of up to nine agents. A change meant to alter them replaces the entry."""
+    """A few instants of up to nine agents. A change meant to alter them replaces the entry."""
     results = simulate(load_scenario(name, duration=was["duration"]))
     # Where an iteration stops depends on the last digits of its weights, and so on the processor.
     exact = set(results.algorithms).isdisjoint({"dana", "primal-dual"})

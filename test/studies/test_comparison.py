@@ -218,11 +218,12 @@ def command(tmp_path, monkeypatch, capsys):
     return run
 
 
-def test_the_command_still_writes_the_stored_format(command):
+@pytest.mark.parametrize("release", ["v1", "v2"])
+def test_the_command_still_writes_the_stored_format(command, release):
     status, printed, _ = command(
         "--demand 6 --algorithms admm,dual-newton --seeds 2 --out o --json"
     )
-    stored, out = TESTS / "stored" / "v1" / "comparison", Path("o")
+    stored, out = TESTS / "stored" / release / "comparison", Path("o")
     old, new = (json.loads((each / "comparison.json").read_text()) for each in (stored, out))
     assert (status, json.loads(printed)) == (0, new)
     assert new.keys() >= old.keys()
