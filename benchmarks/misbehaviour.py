@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.fleets import Keys, ring9, unlike_batteries
 from distopt_ros import load_scenario, simulate
 from distopt_ros.grid.devices import DEVICE_TYPES
-from distopt_ros.grid.market.scores import pjm_score
+from distopt_ros.results.market.scores import pjm_score
 
 HOUR = 3600
 

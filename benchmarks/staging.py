@@ -10,8 +10,8 @@ import cvxpy as cp
 import numpy as np
 
 from benchmarks.fleets import Keys, ring9
-from distopt_ros.grid.market.scores import tracking_figures
 from distopt_ros.grid.staging.schemes import SCHEMES
+from distopt_ros.results.market.scores import tracking_figures
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.simulate import simulate

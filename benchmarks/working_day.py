@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros import load_scenario, simulate
-from distopt_ros.grid.market.hours import Delivery
 from distopt_ros.grid.planning.planner import BLOCK
+from distopt_ros.results.market.hours import Delivery
 from distopt_ros.results.sessions import SERVED
 
 BIAS = 0.2

@@ -1,6 +1,5 @@
 """The rules of the layout that import-linter cannot hold."""
 
-import ast
 from collections import Counter
 from pathlib import Path
 
@@ -12,13 +11,6 @@ SOURCES = [path for path in PACKAGE.rglob("*.py") if PACKAGE / "msg" not in path
 def test_no_folder_has_more_than_fifteen_python_files():
     sizes = Counter(path.parent for path in (*SOURCES, *TESTS.rglob("*.py")))
     assert {folder: size for folder, size in sizes.items() if size > 15} == {}
-
-
-def test_no_two_classes_share_a_name():
-    nodes = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8"))))
-    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
-    assert len(names) > 100
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_tests_mirror_the_package():

@@ -22,8 +22,8 @@ from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.devices import IDEAL, Cadence, Device, Stay, check_keys
 from distopt_ros.grid.dispatch import ScheduledAlgorithm
-from distopt_ros.grid.market.offer import Offer
 from distopt_ros.grid.planning.needs import is_planned
+from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.staging.schemes import SCHEMES
 from distopt_ros.grid.staging.tiers import StagingConstants

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from time import monotonic
 
 from distopt_ros.drivers.background import Background, pause
-from distopt_ros.drivers.keeper import Keeper
 from distopt_ros.drivers.link import Link
 from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.drivers.shares import Window, by_headroom
+from distopt_ros.drivers.supervisor import UnitSupervisor
 from distopt_ros.grid.devices import Device, Driver, Reading, Turns, attainable
 
 CLOSING = 20.0  # s to release the devices; only one that lags or hangs needs so long
@@ -23,7 +23,7 @@ class Group(Driver):
         self, device: Device, links: Sequence[Link], settings: NetworkSettings, writes: bool
     ) -> None:
         self._device, self._pace = device, settings
-        self.keepers = [Keeper(link, settings, self._share, writes) for link in links]
+        self.supervisors = [UnitSupervisor(link, settings, self._share, writes) for link in links]
         self._power: float | None = None
         self._turns = Turns(device) if device.takes_turns else None
         self._now = 0.0  # of the last command
@@ -33,7 +33,7 @@ class Group(Driver):
 
     @property
     def ready(self) -> bool:
-        return all(keeper.answered and not keeper.state.pending for keeper in self.keepers)
+        return all(each.answered and not each.state.pending for each in self.supervisors)
 
     def command(self, power: float, now: float) -> None:
         self._used_at = monotonic()
@@ -44,7 +44,7 @@ class Group(Driver):
 
     def read(self, now: float) -> Reading:
         self._used_at = monotonic()
-        units = [(keeper.link.name, self.offer(keeper)) for keeper in self.keepers]
+        units = [(supervisor.link.name, self.offer(supervisor)) for supervisor in self.supervisors]
         faults = [f"{name} {reading.fault}" for name, reading in units if reading.fault]
         more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
         power, low, high = map(math.fsum, zip(*(unit[:3] for _, unit in units), strict=True))
@@ -52,7 +52,7 @@ class Group(Driver):
 
     def read_charge(self, now: float) -> float | None:
         """The mean of the units that give one."""
-        known = [each.state.charge for each in self.keepers if each.state.charge is not None]
+        known = [each.state.charge for each in self.supervisors if each.state.charge is not None]
         return sum(known) / len(known) if known else None
 
     def begin_close(self) -> None:
@@ -70,8 +70,8 @@ class Group(Driver):
         self._turns.move(power, self._now)
         return list(self._turns.powers.tolist())
 
-    def offer(self, keeper: Keeper) -> Reading:
-        return keeper.reading
+    def offer(self, supervisor: UnitSupervisor) -> Reading:
+        return supervisor.reading
 
     def _take(self, power: float | None, now: float) -> None:
         self._power, self._now = power, now
@@ -83,18 +83,18 @@ class Group(Driver):
         if self._power is None or abandoned:
             if self._turns:
                 self._turns.release()
-            for keeper in self.keepers:
-                keeper.want(None)
+            for supervisor in self.supervisors:
+                supervisor.want(None)
             return
-        shares = self.split(self._power, [self.offer(keeper)[1:3] for keeper in self.keepers])
-        for keeper, share in zip(self.keepers, shares, strict=True):
-            keeper.want(share if keeper.state.window else None)
+        shares = self.split(self._power, [self.offer(each)[1:3] for each in self.supervisors])
+        for supervisor, share in zip(self.supervisors, shares, strict=True):
+            supervisor.want(share if supervisor.state.window else None)
 
     async def _run(self) -> None:
-        running = [asyncio.create_task(keeper.run()) for keeper in self.keepers]
+        running = [asyncio.create_task(supervisor.run()) for supervisor in self.supervisors]
         while not self._closing.is_set():
             self._share()
             await pause(self._closing, 1.0)
-        for keeper in self.keepers:
-            keeper.close()
+        for supervisor in self.supervisors:
+            supervisor.close()
         await asyncio.wait(running, timeout=CLOSING - 2)

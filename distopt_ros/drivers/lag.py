@@ -27,7 +27,7 @@ class Told:
         return []
 
 
-class Spell:
+class OnDelayTimer:
     """How long something has been true without a break."""
 
     def __init__(self) -> None:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from distopt_ros.core import InputError
 from distopt_ros.core.plugins import import_class, load_entry_point
-from distopt_ros.grid.charging.simulated import simulated_driver
 from distopt_ros.grid.devices import SIMULATED, Device, Driver
+from distopt_ros.plant.cars import simulated_driver
 
 ENTRY_POINTS = "distopt_ros.drivers"
 

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from distopt_ros.drivers.group import Group
-from distopt_ros.grid.devices import Device, Driver, Reading, SimulatedDevice
+from distopt_ros.grid.devices import Device, Driver, Reading
+from distopt_ros.plant.devices import SimulatedDevice
 
 
 class UnitView(NamedTuple):
@@ -26,17 +27,17 @@ def survey(device: Device, driver: Driver, now: float = 0.0) -> list[UnitView]:
         reading = reading._replace(p_min=low, p_max=high)
         return [UnitView(device.type, reading, driver.ready, stuck, charge=charge)]
     views = []
-    for keeper in driver.keepers:
-        state, answered = keeper.state, keeper.answered
+    for supervisor in driver.supervisors:
+        state, answered = supervisor.state, supervisor.answered
         views.append(
             UnitView(
-                keeper.link.name,
-                keeper.reading._replace(fault=state.fault or state.doubt),
+                supervisor.link.name,
+                supervisor.reading._replace(fault=state.fault or state.doubt),
                 answered and state.power is not None,
                 bool(state.fault) and not state.passing,
-                keeper.link.reverts if answered else None,
+                supervisor.link.reverts if answered else None,
                 state.charge,
-                keeper.wanted,
+                supervisor.wanted,
             )
         )
     return views

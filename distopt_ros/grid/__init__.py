@@ -1,1 +1,1 @@
-"""The whole agent and its site: devices, staging and the market."""
+"""The whole agent: its controller, the five steps of that, and its devices."""

@@ -19,15 +19,15 @@ from distopt_ros.core.protocol.peer import Peer
 from distopt_ros.core.protocol.program import Begun, Conclusion, Program, State
 from distopt_ros.core.protocol.stride import LONGEST_STRIDE
 from distopt_ros.core.requests import Rounds
-from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
-from distopt_ros.grid.circuits.wiring import Wiring
-from distopt_ros.grid.devices import Device, Stock
+from distopt_ros.grid.devices import Device, EnergyState
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
-from distopt_ros.grid.metering.response import Behaviour, Meters
-from distopt_ros.grid.metering.unmetered import Unmetered
+from distopt_ros.grid.estimation.response import Behaviour, Meters
+from distopt_ros.grid.estimation.unmetered import Unmetered
+from distopt_ros.grid.network.wiring import Wiring
 from distopt_ros.grid.planning.needs import curvature_of, is_planned
 from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.staging.tiers import StagingConstants
+from distopt_ros.grid.wired import WiredDispatcher
 
 PAUSED = "paused"  # among the details of a report
 LINK_DOWN = "link_down."  # and a neighbour's name; likewise
@@ -182,10 +182,10 @@ class Agent(Program):
         if self._prepared is not None and before != meters:
             self.peer.withdraw()
 
-    def take_stock(self, stock: Stock) -> None:
+    def take_energy(self, energy: EnergyState) -> None:
         """From the agent's own bridge."""
         if self._dispatcher.planner:
-            self._dispatcher.planner.observe({0: stock})
+            self._dispatcher.planner.observe({0: energy})
 
     def tick(self, now: float) -> None:
         self._now, period = now, self._config.timing.period

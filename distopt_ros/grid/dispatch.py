@@ -11,10 +11,10 @@ from distopt_ros.core.algorithms.base import Algorithm, Outcome, Setup
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.devices import Device
-from distopt_ros.grid.metering.response import DeviceResponse, Meters
-from distopt_ros.grid.planning.lull import Lull
+from distopt_ros.grid.estimation.response import DeviceResponse, Meters
 from distopt_ros.grid.planning.planner import NOW, Planner, Planning
 from distopt_ros.grid.planning.rationing import Headroom
+from distopt_ros.grid.planning.steady_state import SteadyStateHold
 from distopt_ros.grid.staging.schemes import SCHEMES, Situation, Stage
 from distopt_ros.grid.staging.tiers import StagingConstants
 
@@ -69,7 +69,7 @@ class Dispatcher:
         self._outcomes: dict[object, Outcome] = {}
         self._warned = False
         self._centre = np.zeros(len(fleet))  # the power from which each agent's cost counts
-        self._shares, self._lull = self._centre, Lull(constants)
+        self._shares, self._lull = self._centre, SteadyStateHold(constants)
         self._allowed: tuple[Floats, Floats] | None = None  # by the plan
 
     @property

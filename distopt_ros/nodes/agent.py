@@ -20,7 +20,7 @@ from distopt_ros.core.protocol.switchboard import Switchboard
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import AGENT, read_changes, read_config
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.grid.devices import Stock
+from distopt_ros.grid.devices import EnergyState
 from distopt_ros.grid.planning.needs import is_planned
 from distopt_ros.msg import Behaviour, Setpoint, Stage, Status
 from distopt_ros.nodes.base import BaseNode, Housemates
@@ -61,9 +61,9 @@ class AgentNode(BaseNode):
         self._beside: dict[str, Callable[[Frame], None]] = {}  # neighbours in this process
         self._afar: set[str] = set()
         subscribe_through(self, gate(topics.MEASUREMENT.of(name)), self._on_measurement)
-        self._stock_awaited = is_planned(config.devices)
-        if self._stock_awaited:
-            subscribe_through(self, gate(topics.STOCK.of(name)), self._on_stock)
+        self._energy_awaited = is_planned(config.devices)
+        if self._energy_awaited:
+            subscribe_through(self, gate(topics.STOCK.of(name)), self._on_energy)
         self._reference = None
         if config.topology.listens:
             external, memory = self.settings["external"], self.settings["memory"]
@@ -104,7 +104,7 @@ class AgentNode(BaseNode):
             not self._peer.dispatching
             and not self._peer.links.down
             and self._bridge_seen
-            and not self._stock_awaited
+            and not self._energy_awaited
             and (self._reference is None or self._reference.get_publisher_count() > 0)
         )
 
@@ -127,9 +127,9 @@ class AgentNode(BaseNode):
             monotonic(),
         )
 
-    def _on_stock(self, message: Any, _: float) -> None:
-        self._stock_awaited = False
-        self._agent.take_stock(Stock.of(message))
+    def _on_energy(self, message: Any, _: float) -> None:
+        self._energy_awaited = False
+        self._agent.take_energy(EnergyState.of(message))
 
     def _on_exchange(self, neighbour: str, data: bytes, _: float) -> None:
         frame = decode(data)

@@ -61,7 +61,7 @@ class BridgeNode(BaseNode):
         return topics.bridge_name(self.settings["agent"])
 
     def connect(self, process: Housemates) -> None:
-        agent, stocked = self.settings["agent"], self._bridge.keeps_stock
+        agent, stocked = self.settings["agent"], self._bridge.reports_energy
         self._measurement = Outlet(self, process, topics.MEASUREMENT, agent)
         self._stock = Outlet(self, process, topics.STOCK, agent) if stocked else None
         self._pause = min(process.pause, _COUNTS_ON * self._period)
@@ -114,7 +114,7 @@ class BridgeNode(BaseNode):
             self.get_logger().warning(event)
         when = {"instant": (self._instant or 0) % 2**32, "idle": self._instant is None}
         if self._stock:
-            time, charge, cars = self._bridge.stock()
+            time, charge, cars = self._bridge.energy()
             listed = [
                 Car(**dict(zip(car._fields, (car[0], *map(float, car[1:])), strict=True)))
                 for car in cars

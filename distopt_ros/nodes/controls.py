@@ -19,7 +19,7 @@ from distopt_ros.core.circuits import LIMITS, check_limit
 from distopt_ros.core.protocol.peer import Peer
 from distopt_ros.deploy.topics import PAUSE, RESUME
 from distopt_ros.files.atomic import replacing
-from distopt_ros.grid.circuits.limits import Limits
+from distopt_ros.grid.network.limits import Limits
 from distopt_ros.nodes.base import BaseNode
 
 _LOOK = 0.2  # s between looks at what another listener may have been told

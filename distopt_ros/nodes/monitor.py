@@ -71,7 +71,7 @@ class Monitor(Observer):
             subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
         self.watch_each(topics.STATUS, self._on_status)
         self.watch_each(topics.MEASUREMENT, self._on_measurement)
-        self.watch_each(topics.STOCK, self._on_stock)
+        self.watch_each(topics.STOCK, self._on_energy)
         self._diagnostics = publisher(self, topics.DIAGNOSTICS)
         self._tracking = publisher(self, topics.TRACKING)
         self._snapshots = publisher(self, topics.SNAPSHOT)
@@ -97,8 +97,8 @@ class Monitor(Observer):
         heard.measured_at = monotonic()
         heard.events += message.events
 
-    def _on_stock(self, agent: int, message: Any) -> None:
-        self._health.heard[self._names[agent]].stock = self._listener.hear_stock(agent, message)
+    def _on_energy(self, agent: int, message: Any) -> None:
+        self._health.heard[self._names[agent]].energy = self._listener.hear_energy(agent, message)
 
     def _on_parameters(self, event: Any) -> None:
         if event.node in self.agent_nodes:

@@ -14,7 +14,7 @@ from distopt_ros.nodes.wire.bundles import unbundle
 from distopt_ros.nodes.wire.endpoints import Handler, message_type, subscribe_through
 from distopt_ros.nodes.wire.gate import Gate
 from distopt_ros.results.description import Description
-from distopt_ros.results.storage.shelf import Retention
+from distopt_ros.results.storage.archive import Retention
 from distopt_ros.scenario.declarations import Declared
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from distopt_ros.files.tables.times.stamps import as_stamp
-from distopt_ros.grid.market.scores import ratio
 from distopt_ros.report.charts import Line, chart, clock
 from distopt_ros.report.markup import MOST_ROWS, BarCell, pair, paragraph, section, table
 from distopt_ros.report.text import Summary, cars_text, figure, score_figure
+from distopt_ros.results.market.scores import ratio
 from distopt_ros.results.model import Results
-from distopt_ros.results.sessions import Session
+from distopt_ros.results.record import Session
 from distopt_ros.results.summary import delivery, plain
 
 _MOST_STORES, _IN_A_CHART = 24, 6

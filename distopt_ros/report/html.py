@@ -8,7 +8,7 @@ import numpy as np
 
 from distopt_ros.core import Floats
 from distopt_ros.grid.devices import traits_of
-from distopt_ros.grid.metering.response import Behaviour
+from distopt_ros.grid.estimation.response import Behaviour
 from distopt_ros.report.charts import Line, chart, clock, key
 from distopt_ros.report.circuits import circuits_section
 from distopt_ros.report.day import cars_section, hours_section, site_section

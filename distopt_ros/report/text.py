@@ -3,7 +3,11 @@
 import math
 from typing import Any
 
-from distopt_ros.grid.market.scores import DISQUALIFYING_SCORE, LOWEST_PAID_SCORE, QUALIFYING_SCORE
+from distopt_ros.results.market.scores import (
+    DISQUALIFYING_SCORE,
+    LOWEST_PAID_SCORE,
+    QUALIFYING_SCORE,
+)
 from distopt_ros.results.sessions import SERVED
 from distopt_ros.solving.kinds import kind_of
 

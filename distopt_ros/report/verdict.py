@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.grid.market.scores import QUALIFYING_SCORE
 from distopt_ros.report.markup import paragraph, tiles
 from distopt_ros.report.text import (
     counted,
@@ -20,6 +19,7 @@ from distopt_ros.report.text import (
     unmetered,
     unscored_reason,
 )
+from distopt_ros.results.market.scores import QUALIFYING_SCORE
 from distopt_ros.results.model import Results
 from distopt_ros.solving.kinds import kind_of
 

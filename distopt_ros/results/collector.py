@@ -20,8 +20,8 @@ from distopt_ros.grid.agent import (
     Report,
     problem_checksum,
 )
-from distopt_ros.grid.circuits.account import PREFIX, Account
-from distopt_ros.grid.devices import Measured, Stock
+from distopt_ros.grid.devices import EnergyState, Measured
+from distopt_ros.grid.network.account import PREFIX, Account
 from distopt_ros.grid.planning import planner
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
@@ -40,7 +40,7 @@ class _Open:
     sent: float = math.nan
     reports: dict[int, tuple[Report, float]] = field(default_factory=dict)
     meters: dict[int, Measured] = field(default_factory=dict)
-    stocks: dict[int, Stock] = field(default_factory=dict)
+    energy_states: dict[int, EnergyState] = field(default_factory=dict)
     # If a lease ran out before this instant began: when, and what the meter read first.
     lapsed_at: dict[int, float] = field(default_factory=dict)
     first_power: dict[int, float] = field(default_factory=dict)
@@ -118,8 +118,8 @@ class Collector:
         row.meters[agent] = measured
         row.first_power.setdefault(agent, measured.power)
 
-    def on_stock(self, agent: int, instant: int | None, stock: Stock) -> None:
-        self._metered_row(instant).stocks[agent] = stock
+    def on_energy(self, agent: int, instant: int | None, energy: EnergyState) -> None:
+        self._metered_row(instant).energy_states[agent] = energy
 
     def latest(self) -> Row | None:
         """The newest instant that is over, as far as it is known; for display."""
@@ -256,7 +256,7 @@ class Collector:
                 if count == len(active) and not name.startswith(_NOT_THE_ALGORITHMS)
             },
             account=account,
-            stocks=row.stocks,
+            energy_states=row.energy_states,
             baseline=next(declared, self.last.baseline if self.last else 0.0),
         )
 

@@ -9,7 +9,7 @@ from distopt_ros.core import Fleet, InputError
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.algorithms.registry import BUILT_IN, find_algorithm
 from distopt_ros.files.documents import Document
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.roster import roster_from_entries
 from distopt_ros.scenario.schema import ScenarioKeys

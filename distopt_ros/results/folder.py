@@ -15,12 +15,13 @@ from typing import Any
 
 from distopt_ros.core import InputError
 from distopt_ros.files.atomic import PARTIAL_SUFFIX, replacing
-from distopt_ros.results.model import Event, Overview, Results
+from distopt_ros.results.model import Results
+from distopt_ros.results.record import Event, Overview, Session
 from distopt_ros.results.rows import COLUMNS
-from distopt_ros.results.sessions import HEADINGS, Session, write_sessions
-from distopt_ros.results.storage.shelf import EARLIER, Shelf
+from distopt_ros.results.sessions import HEADINGS, write_sessions
+from distopt_ros.results.storage.archive import EARLIER, Archive
+from distopt_ros.results.storage.timeseries import read_timeseries, write_timeseries
 from distopt_ros.results.summary import FORMAT_VERSION, plain
-from distopt_ros.results.timeseries import read_timeseries, write_timeseries
 from distopt_ros.solving.kinds import CONVEX, NESTED
 
 TIMESERIES, SUMMARY, RUN, REPORT = "timeseries.csv", "summary.json", "run.json", "report.html"
@@ -30,8 +31,8 @@ PARTS_VERSION = (
 )
 _NAMES = (TIMESERIES, SUMMARY, RUN, REPORT)
 _OWN_FILES = (*_NAMES, *(name + PARTIAL_SUFFIX for name in (*_NAMES, SESSIONS)))
-ROWS = Shelf("rows", (*_OWN_FILES, SESSIONS))
-BAGS = Shelf(BAG, ("metadata.yaml", "bag_*.mcap", REPORT, f"*{PARTIAL_SUFFIX}"))
+ROWS = Archive("rows", (*_OWN_FILES, SESSIONS))
+BAGS = Archive(BAG, ("metadata.yaml", "bag_*.mcap", REPORT, f"*{PARTIAL_SUFFIX}"))
 _DESCRIPTION = (*(each.name for each in fields(Overview)), "engine", "problem", "facts", "began")
 _LATER = [each.name for each in fields(Results) if each.kw_only]  # An older run.json lacks them.
 _FIRST_COLUMNS = 12  # A run.json that lists no columns has these. Later ones go after them.
@@ -107,9 +108,9 @@ def _empty(path: Path, overwrite: bool) -> None:
             file.unlink()
         if bag.is_dir():
             bag.rmdir()
-        for shelf in (ROWS, BAGS):
-            for part in shelf.parts(path):
-                shelf.remove(part)
+        for archive in (ROWS, BAGS):
+            for part in archive.parts(path):
+                archive.remove(part)
         with suppress(OSError):  # It is absent, or a user has put something there.
             (path / EARLIER).rmdir()
 

@@ -9,9 +9,10 @@ from typing import Any
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.grid.devices import IDEAL
-from distopt_ros.grid.metering.response import Behaviour
+from distopt_ros.grid.estimation.response import Behaviour
 from distopt_ros.results.history import History
-from distopt_ros.results.model import Event, Overview, Results
+from distopt_ros.results.model import Results
+from distopt_ros.results.record import Event, Overview
 from distopt_ros.results.rows import Row
 from distopt_ros.results.sessions import SessionLog
 from distopt_ros.results.site import SiteReader, overloaded
@@ -56,9 +57,9 @@ class Ledger:
     def nmse(self) -> float:
         return self.error / self.optimum if self.optimum else math.nan
 
-    def hand_rows_to(self, keeper: Subscriber) -> None:
+    def hand_rows_to(self, writer: Subscriber) -> None:
         """In place of the history, so that the results have no rows."""
-        self.subscribers[self.subscribers.index(self.history)] = keeper
+        self.subscribers[self.subscribers.index(self.history)] = writer
 
     def note(self, instant: int, source: str, text: str) -> None:
         self.recent.append(event := Event(instant * self.overview.period, source, text))

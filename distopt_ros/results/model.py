@@ -1,123 +1,18 @@
-"""What a run leaves behind, whether it was simulated or ran on ROS."""
+"""A run's record, with the figures that follow from it."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from distopt_ros.core import Floats
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.grid.devices import MIXED, SIMULATED
-from distopt_ros.grid.market.offer import DAY, Offer
-from distopt_ros.grid.market.revenue import revenue_figures
-from distopt_ros.results.sessions import Session
-from distopt_ros.results.site import describe_circuits
+from distopt_ros.results.market.revenue import revenue_figures
+from distopt_ros.results.record import Record
 from distopt_ros.results.summary import delivery, summarise
-from distopt_ros.scenario.cars import station_names
-from distopt_ros.scenario.circuits import baseline_draws
-from distopt_ros.scenario.model import Scenario
-from distopt_ros.signals.source import External
-
-FOREIGN_SIGNAL = "the bag's reference"  # of a bag that does not describe its run
-
-
-@dataclass(frozen=True)
-class Event:
-    time: float  # s from the signal's start
-    source: str  # the node that noticed it
-    text: str
 
 
 @dataclass(frozen=True, eq=False)
-class Overview:
-    """What anyone may know about a run: no costs, and no agent's limits."""
-
-    scenario: str
-    signal: str  # where the signal came from, in words; a synthetic one says so
-    staging: str
-    period: float  # s
-    capacity: float  # plus-or-minus kW: half the fleet's range
-    middle: float  # kW, the middle of the fleet's range; scores measure from here
-    names: list[str]
-    kinds: list[str]  # each agent's type of device
-    simulated_devices: bool | None  # whether any is simulated or emulated; None if unknown
-    edges: list[tuple[str, str]]
-    mixed_devices: bool = field(default=False, kw_only=True)  # whether others are connected
-    circuits: dict[str, dict[str, Any]] = field(default_factory=dict, kw_only=True)  # by name
-    start: float | None = field(default=None, kw_only=True)  # s from 1970, on the site's clock
-    offer: list[Any] = field(default_factory=list, kw_only=True)  # as in `Offer.spans`
-    stores: list[str] = field(default_factory=list, kw_only=True)  # the agents that have a charge
-    stations: dict[str, list[str]] = field(default_factory=dict, kw_only=True)  # by agent
-    stays: dict[str, list[Any]] = field(default_factory=dict, kw_only=True)  # of simulated cars
-    cars: str = field(default="", kw_only=True)  # where those come from, in words
-
-    @property
-    def sold(self) -> Offer:
-        return Offer.parse({"clock": (self.start or 0.0) % DAY, "spans": self.offer})
-
-    @property
-    def devices(self) -> str:
-        if self.simulated_devices is None:
-            return "unknown"
-        if self.mixed_devices:
-            return "mixed"
-        return "simulated" if self.simulated_devices else "connected"
-
-    @property
-    def external(self) -> bool:
-        """Whether the references come at a pace of their own."""
-        return self.signal in (External.description, FOREIGN_SIGNAL)
-
-    @staticmethod
-    def of(scenario: Scenario, all_simulated: bool = False) -> "Overview":
-        names, devices = scenario.roster.names, scenario.roster.devices
-        wiring, all_simulated = scenario.wiring, all_simulated or scenario.keys.emulate
-        simulated = [all_simulated or d.driver == SIMULATED for own in devices for d in own]
-        parks = {names[agent]: devices[agent][0] for agent in scenario.roster.parks}
-        modelled = {k: d for k, d in parks.items() if all_simulated or d.driver == SIMULATED}
-        return Overview(
-            scenario=str(scenario.keys.name),
-            signal=scenario.signal.description,
-            staging=scenario.keys.staging,
-            period=scenario.timing.period,
-            capacity=scenario.constants.capacity,
-            middle=scenario.constants.middle,
-            names=names,
-            kinds=[own[0].type if len({d.type for d in own}) == 1 else MIXED for own in devices],
-            simulated_devices=any(simulated),
-            mixed_devices=any(simulated) and not all(simulated),
-            edges=[(names[i], names[j]) for i, j in scenario.graph.edges.tolist()],
-            circuits=describe_circuits(wiring, baseline_draws(scenario.roster)) if wiring else {},
-            start=scenario.start,
-            offer=[list(span) for span in scenario.offer.spans],
-            stores=[
-                n for n, own in zip(names, devices, strict=True) if any(d.storage for d in own)
-            ],
-            stations={name: station_names(name, device) for name, device in parks.items()},
-            stays={
-                name: list(map(asdict, device.stays or ())) for name, device in modelled.items()
-            },
-            cars=scenario.roster.cars if modelled else "",
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Results(Overview):
+class Results(Record):
     """A run. Each column of the time series is an attribute too, with one row an instant."""
-
-    engine: str  # "simulator" or "ros"
-    problem: str  # its kind
-    columns: dict[str, Any]  # arrays, by the names of `COLUMNS`; NaN where nobody reported
-    algorithms: list[str]  # the one in use at each instant
-    events: list[Event] = field(default_factory=list)
-    curves: dict[str, Floats] = field(default_factory=dict)  # such as price or objective
-    facts: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json
-    sessions: list[Session] = field(default_factory=list)
-    began: float | None = field(default=None, kw_only=True)  # the Unix time of time 0, on ROS
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in vars(self).get("columns", ()):
-            raise AttributeError(f"the results have no {name!r}")
-        return self.columns[name]
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -11,13 +11,14 @@ from distopt_ros.core import Fleet, InputError
 from distopt_ros.core.protocol.program import State
 from distopt_ros.files.bags import read_custom, read_messages
 from distopt_ros.grid.agent import Report, StageReport
-from distopt_ros.grid.devices import MIXED, Measured, Stock
-from distopt_ros.grid.metering.response import Behaviour
+from distopt_ros.grid.devices import MIXED, EnergyState, Measured
+from distopt_ros.grid.estimation.response import Behaviour
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
 from distopt_ros.results.folder import RUN
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import FOREIGN_SIGNAL, Overview, Results
+from distopt_ros.results.model import Results
+from distopt_ros.results.record import FOREIGN_SIGNAL, Overview
 from distopt_ros.results.revisions import EVENT, Revisions
 from distopt_ros.results.storage.spans import Moment, Span, read_folder, within
 from distopt_ros.signals.from_bags import REFERENCE, Heard, bag_references, spacing
@@ -71,9 +72,10 @@ class Listener(Collector):
         self.on_measurement(agent, None if message.idle else message.instant, measured)
         return measured
 
-    def hear_stock(self, agent: int, message: Any) -> Stock:
-        self.on_stock(agent, None if message.idle else message.instant, stock := Stock.of(message))
-        return stock
+    def hear_energy(self, agent: int, message: Any) -> EnergyState:
+        energy = EnergyState.of(message)
+        self.on_energy(agent, None if message.idle else message.instant, energy)
+        return energy
 
     def hear_behaviour(self, message: Any) -> None:
         if message.agent in (names := self.ledger.overview.names):
@@ -143,7 +145,7 @@ def results_from_bag(bag: Path) -> Results:
         elif kind == "measurement" and owner in agents:
             listener.hear_measurement(agents[owner], message)
         elif kind == "stock" and owner in agents:
-            listener.hear_stock(agents[owner], message)
+            listener.hear_energy(agents[owner], message)
     listener.finish()
     if not ledger.history.algorithms:
         raise InputError(f"{bag}: the bag holds no instant")

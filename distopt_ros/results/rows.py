@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopt_ros.core import Fleet, Floats
-from distopt_ros.grid.circuits.account import Account
-from distopt_ros.grid.devices import Measured, Stock
+from distopt_ros.grid.devices import EnergyState, Measured
+from distopt_ros.grid.network.account import Account
 
 
 class CircuitRow(NamedTuple):
@@ -42,7 +42,7 @@ class Row:
     problems: Sequence[tuple[Fleet, float, Floats]] = ()  # each stage, its demand, its answer
     details: Mapping[str, Floats] = field(default_factory=dict)
     account: Account | None = None
-    stocks: Mapping[int, Stock] = field(default_factory=dict)  # by agent
+    energy_states: Mapping[int, EnergyState] = field(default_factory=dict)  # by agent
     baseline: float = 0.0
     time: float = math.nan
     offered: float = math.nan
@@ -64,7 +64,7 @@ class Row:
 
     @property
     def charges(self) -> list[float]:
-        return [self.stocks[k].charge if k in self.stocks else math.nan for k in self.stores]
+        return [self.energy_states.get(k, EnergyState()).charge for k in self.stores]
 
     def squares(self) -> tuple[float, float]:
         """Of the error and of the optimum, summed over agents and stages."""

@@ -1,50 +1,23 @@
 """The cars' sessions: what the stations saw of them, against what the simulated cars needed."""
 
-from __future__ import annotations
-
 import csv
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from distopt_ros.files.atomic import replacing
 from distopt_ros.files.tables.graphs import guarded
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.grid.devices import Car, Stay
-from distopt_ros.grid.market.scores import ratio
+from distopt_ros.results.market.scores import ratio
+from distopt_ros.results.record import Overview, Record, Session
 from distopt_ros.results.rows import Row
-
-if TYPE_CHECKING:
-    from distopt_ros.results.model import Overview, Results
 
 HEADINGS = ("station", "arrival", "departure", "charged_kwh")
 SERVED = 0.95  # of its need
-
-
-@dataclass(frozen=True)
-class Session:
-    """Times are in seconds from the run's start. None is not known."""
-
-    station: str
-    arrival: float
-    departure: float | None
-    charged_kwh: float
-    requested_kwh: float | None
-    needed_kwh: float | None  # of a stay that the run cuts, in proportion
-
-    @property
-    def met_kwh(self) -> float:
-        return min(self.charged_kwh, self.needed_kwh or 0.0)
-
-    def later(self, seconds: float) -> Session:
-        departure = None if self.departure is None else self.departure + seconds
-        return replace(self, arrival=self.arrival + seconds, departure=departure)
-
-    def overlaps(self, since: float, until: float) -> bool:
-        return self.arrival < until and (self.departure is None or self.departure >= since)
 
 
 def merged(sessions: Iterable[Session]) -> list[Session]:
@@ -82,9 +55,9 @@ class SessionLog:
 
     def __call__(self, row: Row) -> None:
         self._end = time = row.time
-        for agent, stock in row.stocks.items():
+        for agent, energy in row.energy_states.items():
             known, self._heard[agent] = self._seen[agent], time
-            for car in stock.cars:
+            for car in energy.cars:
                 if (seen := known.get(car[:2])) is None:
                     seen = known[car[:2]] = _Seen(car, time, time)
                 elif car.charged_kwh < seen.car.charged_kwh:  # Its bridge has restarted.
@@ -165,7 +138,7 @@ def _part_within(stay: Stay, end: float) -> float:
     return _overlap(stay, 0.0, end) / length if length else 1.0
 
 
-def session_figures(results: Results) -> dict[str, Any]:
+def session_figures(results: Record) -> dict[str, Any]:
     """For summary.json."""
     known = [each for each in results.sessions if each.needed_kwh is not None]
     needs = [each.needed_kwh or 0.0 for each in known]
@@ -181,7 +154,7 @@ def session_figures(results: Results) -> dict[str, Any]:
     }
 
 
-def write_sessions(path: Path, results: Results) -> None:
+def write_sessions(path: Path, results: Record) -> None:
     start = results.start or 0.0
     times = [time for each in results.sessions for time in (each.arrival, each.departure or 0.0)]
     with_seconds = any(round(start + time) % 60 for time in times)

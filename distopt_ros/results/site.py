@@ -1,36 +1,18 @@
 """A run's circuits as a monitor sees them: their metered loading, and the optimum within them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from distopt_ros.core import Fleet, Floats, SolverError
-from distopt_ros.grid.circuits.account import Account
-from distopt_ros.grid.circuits.parts import Parts, cut, joined
-from distopt_ros.grid.circuits.wiring import Wiring
+from distopt_ros.grid.network.account import Account
+from distopt_ros.grid.network.parts import Parts, cut, joined
+from distopt_ros.results.record import Record
 from distopt_ros.results.rows import CircuitRow, Row
 from distopt_ros.solving.central_rows import optimum_within_rows
 
-if TYPE_CHECKING:
-    from distopt_ros.results.model import Results
-
 OVERLOAD = 1e-6  # kW; less is rounding
-
-
-def describe_circuits(wiring: Wiring, draws: Floats) -> dict[str, dict[str, Any]]:
-    """For an `Overview`. `draws` are the agents' at their baselines."""
-    return {
-        name: {
-            "members": np.flatnonzero(wiring.members[:, k]).tolist(),
-            "inside": np.flatnonzero(wiring.inside[k]).tolist(),
-            "baseline_draw": float(draws @ wiring.members[:, k]),
-            "limits": [x if np.isfinite(x) else None for x in wiring.limits[k].tolist()],
-        }
-        for k, name in enumerate(wiring.names)
-    }
 
 
 class SiteReader:
@@ -90,7 +72,7 @@ def overloaded(row: Row, names: Iterable[str]) -> dict[str, float]:
     return {name: kw for name, kw in zip(names, beyond, strict=False) if kw}
 
 
-def circuit_figures(results: Results) -> dict[str, Any]:
+def circuit_figures(results: Record) -> dict[str, Any]:
     """For summary.json."""
     if not results.circuits:
         return {"overload_max": 0.0, "overload_instants": 0}

@@ -1,27 +1,23 @@
 """The figures of a run, as summary.json holds them."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from distopt_ros.core import Bools, Floats
 from distopt_ros.files.tables.times.stamps import as_stamp
-from distopt_ros.grid.market.hours import Delivery, held_targets
-from distopt_ros.grid.market.scores import best_shift, ratio, rmse
+from distopt_ros.results.market.hours import Delivery, held_targets
+from distopt_ros.results.market.scores import best_shift, ratio, rmse
+from distopt_ros.results.record import Record
 from distopt_ros.results.sessions import session_figures
 from distopt_ros.results.site import circuit_figures
 from distopt_ros.solving.kinds import kind_of
 
-if TYPE_CHECKING:
-    from distopt_ros.results.model import Results
-
 FORMAT_VERSION = 1
 
 
-def summarise(results: Results) -> dict[str, Any]:
+def summarise(results: Record) -> dict[str, Any]:
     """Plain values for JSON, with None where a figure is undefined."""
     algorithms = np.array(results.algorithms, dtype=object)
     shortfall = np.abs(np.nan_to_num(results.shortfall))
@@ -76,7 +72,7 @@ def summarise(results: Results) -> dict[str, Any]:
     return plain(figures | {"detail." * (name in figures) + name: x for name, x in facts.items()})
 
 
-def delivery(results: Results) -> Delivery:
+def delivery(results: Record) -> Delivery:
     """Target and delivered power from the middle of the range, from the first target to the last.
 
     In a gap the last target stands. A meter that is silent counts as 0 kW. If all are
@@ -89,11 +85,11 @@ def delivery(results: Results) -> Delivery:
     return Delivery(*powers, capacity, results.period, results.time[scored], results.sold.clock)
 
 
-def device_types(results: Results) -> list[str]:
+def device_types(results: Record) -> list[str]:
     return list(dict.fromkeys(results.kinds))
 
 
-def type_totals(results: Results, kind: str) -> tuple[Floats, Floats]:
+def type_totals(results: Record, kind: str) -> tuple[Floats, Floats]:
     """What one type of device was told to deliver, and what it did."""
     members = np.array(results.kinds) == kind
     told, given = (np.nansum(x[:, members], axis=1) for x in (results.setpoints, results.measured))
@@ -115,7 +111,7 @@ def _finite(values: Floats) -> Floats:
     return values[np.isfinite(values)]
 
 
-def _solver_figures(results: Results, chosen: Bools) -> dict[str, Any]:
+def _solver_figures(results: Record, chosen: Bools) -> dict[str, Any]:
     error, optimum = results.squared_error, results.squared_optimum
     compared = chosen & ~np.isnan(error + optimum)
     rounds = _finite(results.rounds[chosen])
@@ -130,7 +126,7 @@ def _solver_figures(results: Results, chosen: Bools) -> dict[str, Any]:
     }
 
 
-def _type_figures(results: Results, kind: str) -> dict[str, Any]:
+def _type_figures(results: Record, kind: str) -> dict[str, Any]:
     metered = np.isfinite(results.measured[:, np.array(results.kinds) == kind]).any()
     told, given = (each[: len(each) * metered] for each in type_totals(results, kind))
     delay, shifted = best_shift(told, given, results.period)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.market.offer import DAY, HOUR, Offer, Sold
 from distopt_ros.grid.planning.needs import curvature_of, is_planned
+from distopt_ros.grid.planning.offer import DAY, HOUR, Offer, Sold
 from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.scenario.roster import Roster
 from distopt_ros.scenario.schema import OfferKeys

@@ -19,8 +19,8 @@ from distopt_ros.files.tables.times.stamps import (
     parse_stamps,
 )
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.charging.synthetic import synthetic_stays
 from distopt_ros.grid.devices import Device, Stay
+from distopt_ros.plant.synthetic import synthetic_stays
 from distopt_ros.scenario.roster import Roster
 from distopt_ros.scenario.schema import ScenarioKeys
 

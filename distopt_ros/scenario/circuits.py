@@ -19,11 +19,11 @@ from distopt_ros.core.circuits import (
 from distopt_ros.core.rows import nest
 from distopt_ros.drivers.registry import check_device, check_on_circuit
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.circuits.exposure import time_to_obey
-from distopt_ros.grid.circuits.limits import Limits
-from distopt_ros.grid.circuits.rounding import Rounding
-from distopt_ros.grid.circuits.wiring import OUTWARDS, SIDES, Change, Wiring
 from distopt_ros.grid.devices import Device
+from distopt_ros.grid.estimation.exposure import time_to_obey
+from distopt_ros.grid.network.limits import Limits
+from distopt_ros.grid.network.wiring import OUTWARDS, SIDES, Change, Wiring
+from distopt_ros.grid.protection.rounding import Rounding
 from distopt_ros.scenario.roster import Roster
 from distopt_ros.scenario.schema import CircuitKeys
 

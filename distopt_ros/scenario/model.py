@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from distopt_ros.core import Graph
 from distopt_ros.core.protocol.frames import Timing
-from distopt_ros.grid.circuits.wiring import Wiring
 from distopt_ros.grid.devices import SIMULATED
-from distopt_ros.grid.market.offer import Offer
+from distopt_ros.grid.network.wiring import Wiring
+from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.faults import Fault

@@ -22,7 +22,7 @@ from distopt_ros.files.tables.prices import read_price
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.files.validation import KeyedError, blaming, known_names
 from distopt_ros.grid.devices import SIMULATED
-from distopt_ros.grid.market.offer import Offer
+from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.baselines import read_offer, read_planning
 from distopt_ros.scenario.cars import ENDLESS, read_cars, read_start, with_cars

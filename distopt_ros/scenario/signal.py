@@ -6,7 +6,7 @@ import numpy as np
 
 from distopt_ros.files.documents import Document
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.market.offer import Offer
+from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.schema import ScenarioKeys
 from distopt_ros.signals.droop import Droop

@@ -8,7 +8,7 @@ import numpy as np
 
 from distopt_ros.core import FAR
 from distopt_ros.core.circuits import LIMITS
-from distopt_ros.grid.circuits.wiring import Change, Wiring
+from distopt_ros.grid.network.wiring import Change, Wiring
 from distopt_ros.scenario.declarations import parse, reading
 
 _EACH = -1  # circuit

@@ -9,7 +9,8 @@ from typing import Any
 
 from distopt_ros.core.protocol.frames import EVERYONE, Frame
 from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.grid.devices import Car, Driver, Reading, SimulatedDevice
+from distopt_ros.grid.devices import Car, Driver, Reading
+from distopt_ros.plant.devices import SimulatedDevice
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.scenario.agents import agent_configs
@@ -40,7 +41,7 @@ class MessageRun:
             self._boot(agent)
             if scenario.wiring or scenario.planning:  # Such an agent waits for its bridge.
                 self.agents[agent].observe(None, *self._bridges[agent].measure(0)[:3], self.now)
-                self.agents[agent].take_stock(self._bridges[agent].stock())
+                self.agents[agent].take_energy(self._bridges[agent].energy())
         for fault in scenario.faults:
             self.at(fault.start or self.now, self._begin_fault, fault)
             self.at(fault.end, self._end_fault, fault)
@@ -122,12 +123,12 @@ class MessageRun:
         self.collector.on_report(agent, aged, self.now)
 
     def _measure(self, agent: int, instant: int) -> None:
-        measured, stock = self._bridges[agent].measure(instant), self._bridges[agent].stock()
-        self.collector.on_stock(agent, instant, stock)
+        measured, energy = self._bridges[agent].measure(instant), self._bridges[agent].energy()
+        self.collector.on_energy(agent, instant, energy)
         self.collector.on_measurement(agent, instant, measured)
         if agent in self.agents:
             self.agents[agent].observe(instant, *measured[:3], self.now)
-            self.agents[agent].take_stock(stock)
+            self.agents[agent].take_energy(energy)
 
     def _begin_fault(self, fault: Fault) -> None:
         self._active.append(fault)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from distopt_ros.core import InputError
 from distopt_ros.results.ledger import Ledger, Subscriber
-from distopt_ros.results.model import Overview, Results
+from distopt_ros.results.model import Results
+from distopt_ros.results.record import Overview
 from distopt_ros.scenario.agents import tune_scenario
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.sim.message_run import MessageRun

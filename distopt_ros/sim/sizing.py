@@ -18,8 +18,8 @@ import numpy as np
 
 from distopt_ros.core import Bools, Floats, InputError
 from distopt_ros.files.documents import Document
-from distopt_ros.grid.market.offer import DAY, HOUR
-from distopt_ros.results.sessions import Session
+from distopt_ros.grid.planning.offer import DAY, HOUR
+from distopt_ros.results.record import Session
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import read_scenario
 from distopt_ros.sim.simulate import run_scenario

@@ -4,12 +4,12 @@ import numpy as np
 
 from distopt_ros.core import Fleet
 from distopt_ros.core.requests import Rounds
-from distopt_ros.grid.charging.simulated import simulated_driver
-from distopt_ros.grid.circuits.dispatcher import WiredDispatcher
 from distopt_ros.grid.devices import Bridge
 from distopt_ros.grid.dispatch import Dispatcher
-from distopt_ros.grid.metering.response import Meters
+from distopt_ros.grid.estimation.response import Meters
 from distopt_ros.grid.planning.planner import NOW
+from distopt_ros.grid.wired import WiredDispatcher
+from distopt_ros.plant.cars import simulated_driver
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 from distopt_ros.scenario.agents import schedule_of, tune_scenario
@@ -39,10 +39,10 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
     wired = scenario.wiring and WiredDispatcher(*given, scenario.wiring, scenario.planning)
     dispatcher = wired or Dispatcher(*given, scenario.planning)
     bridges = simulated_bridges(scenario)
-    stocked = {agent: bridge for agent, bridge in enumerate(bridges) if bridge.keeps_stock}
+    stocked = {agent: bridge for agent, bridge in enumerate(bridges) if bridge.reports_energy}
     if planner := dispatcher.planner:
         dispatcher.observe(Meters(None, *np.array([each.measure(0)[:3] for each in bridges]).T))
-        planner.observe({agent: bridge.stock() for agent, bridge in stocked.items()})
+        planner.observe({agent: bridge.energy() for agent, bridge in stocked.items()})
     else:
         dispatcher.observe(dispatcher.meters)  # as from bridges that have had no setpoint yet
     baseline, converged, rows = 0.0, False, list[Row]()
@@ -61,10 +61,10 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                 ledger.note(instant, roster.names[agent], text)
         power, low, high = np.array([measured[:3] for measured in meters.values()]).T
         dispatcher.observe(Meters(instant, power, low, high))
-        stocks = {agent: bridge.stock() for agent, bridge in stocked.items()}
+        energy_states = {agent: bridge.energy() for agent, bridge in stocked.items()}
         if planner:
             baseline = planner.declared(instant).get(NOW, baseline)
-            planner.observe(stocks)
+            planner.observe(energy_states)
         for whose, text in dispatcher.events:
             ledger.note(instant, "fleet" if whose is None else roster.names[whose], text)
         dispatcher.events.clear()
@@ -89,7 +89,7 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
                     for name, value in dispatcher.details.items()
                 },
                 account=account,
-                stocks=stocks,
+                energy_states=energy_states,
                 baseline=baseline,
             )
         )

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from distopt_ros.core import Fleet, Floats, random_connected
 from distopt_ros.core.algorithms.nested.discrn import Discrn
 from distopt_ros.core.costs.nested import NestedPolynomial
-from distopt_ros.grid.market.scores import ratio
+from distopt_ros.results.market.scores import ratio
 from distopt_ros.solving.solver import Solver
 from distopt_ros.studies.base import Cell, Findings, Settings, StudyTable, panels
 from distopt_ros.studies.nonconvex_case import AGENTS, DEMAND, LINKS, expected_cost, random_costs

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distopt_ros.core import Floats
-from distopt_ros.grid.market.scores import ratio
+from distopt_ros.results.market.scores import ratio
 from distopt_ros.results.rows import Row
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.simulate import run_scenario

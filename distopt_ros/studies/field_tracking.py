@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from distopt_ros.core import Floats
-from distopt_ros.grid.market.scores import best_shift, ratio, rmse
+from distopt_ros.results.market.scores import best_shift, ratio, rmse
 from distopt_ros.results.model import Results
 from distopt_ros.results.summary import device_types
 from distopt_ros.scenario.model import Scenario

@@ -268,7 +268,7 @@ def test_what_a_killed_bridge_left_is_not_taken_for_the_owners(models, left, und
     [(-0x80000000, "no value"), (0x7FFFFFFF, "no value"), (5_000_000, "check its scale")],
 )
 def test_a_marker_in_the_power_register_is_no_measurement(marker, words, monkeypatch):
-    monkeypatch.setattr("distopt_ros.drivers.keeper.BLIP", 0.2)
+    monkeypatch.setattr("distopt_ros.drivers.supervisor.BLIP", 0.2)
     registers, device = mapped(power=1000)
     with registers.serving(), driving(device) as driver:
         driver.command(1, 0)
@@ -281,7 +281,7 @@ def test_a_marker_in_the_power_register_is_no_measurement(marker, words, monkeyp
 
 
 def test_one_missing_reading_interrupts_nothing(monkeypatch):
-    monkeypatch.setattr("distopt_ros.drivers.keeper.BLIP", 60)
+    monkeypatch.setattr("distopt_ros.drivers.supervisor.BLIP", 60)
     with scripted(*MODERN, W=900).serving() as registers, driving(battery(registers)) as driver:
         driver.command(1, 0)
         until(lambda: registers["WSetEna"] == 1)

@@ -113,7 +113,7 @@ def test_units_keep_their_least_times_on_and_off(controller):
 
 
 def test_a_meter_in_fault_is_missing_and_the_units_are_released(controller, monkeypatch):
-    monkeypatch.setattr("distopt_ros.drivers.keeper.BLIP", 0.1)
+    monkeypatch.setattr("distopt_ros.drivers.supervisor.BLIP", 0.1)
     with driving(fans(controller.port)) as driver:
         driver.command(2, 0)
         running(controller, 1)

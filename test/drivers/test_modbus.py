@@ -77,7 +77,7 @@ def test_ratings_and_timers_that_are_not_implemented_are_left_out(inverter):
         inverter[point] = None
     with driving(battery(inverter, limit=90)) as driver:
         assert reading(driver)[1:3] == (-90, 90)
-        assert not driver.keepers[0].link.reverts
+        assert not driver.supervisors[0].link.reverts
         driver.command(1, 0)
         assert first_command(inverter) == [{"WSetMod": 1}, {"WSet": 100}, {"WSetEna": 1}]
 

@@ -19,7 +19,7 @@ def test_a_unit_that_has_had_its_turn_rests(name):
         reading(driver)
 
         def units():
-            return sorted(keeper.reading.power for keeper in driver.keepers)
+            return sorted(supervisor.reading.power for supervisor in driver.supervisors)
 
         # The last command asks for two moves, but only the first unit's rest is over.
         for now, asked, shares in (

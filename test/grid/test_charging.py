@@ -10,9 +10,9 @@ import pytest
 from distopt_ros import Device
 from distopt_ros.grid.charging.park import CarPark, Socket
 from distopt_ros.grid.charging.sharing import Sharing
-from distopt_ros.grid.charging.synthetic import synthetic_stays
 from distopt_ros.grid.charging.urgency import urgency
 from distopt_ros.grid.devices import Car
+from distopt_ros.plant.synthetic import synthetic_stays
 
 
 def stations(count, least=1.25, **keys):

@@ -6,7 +6,7 @@ import pytest
 from distopt_ros import load_scenario, simulate
 from distopt_ros.deploy.parameters import read_config
 from distopt_ros.deploy.plan import make_plan
-from distopt_ros.grid.devices import SimulatedDevice
+from distopt_ros.plant.devices import SimulatedDevice
 
 
 @pytest.mark.parametrize("staging", ["delay-aware", "two-stage"])

@@ -22,7 +22,7 @@ from distopt_ros.report.live.page import parts, shell
 from distopt_ros.report.live.recent import Recent
 from distopt_ros.report.live.snapshot import snapshot
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.sim.simulate import run_scenario
 
 pytest.importorskip("uplot", reason="uplot-python comes with the extra ros")
@@ -96,7 +96,7 @@ def test_every_name_stays_text():
     health, recent = Health(ledger), Recent(overview)
     for agent, name in enumerate(overview.names):
         hear(health, name, 0.0)
-        health.heard[name].stock = rows[-1].stocks.get(agent)
+        health.heard[name].energy = rows[-1].energy_states.get(agent)
     recent(rows[-1])
     shown = parts(state := state_of(ledger, health, recent, rows[-1]))
     for name, markup in (shown | {"shell": shell(json.dumps(state))}).items():

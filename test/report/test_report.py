@@ -16,7 +16,7 @@ from distopt_ros.cli.main import main
 from distopt_ros.report.charts import extremes
 from distopt_ros.report.html import write_report
 from distopt_ros.results.folder import write_output
-from distopt_ros.results.model import Event
+from distopt_ros.results.record import Event
 
 HOSTILE = "</title><script>alert(1)</script><img src=x>"
 # The report forbids scripts, so a page around it does the measuring.

@@ -11,7 +11,7 @@ from distopt_ros.grid.agent import Report
 from distopt_ros.grid.devices import Measured
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 
 
 class Fleet:

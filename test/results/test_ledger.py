@@ -12,7 +12,7 @@ from distopt_ros.report.status_line import StatusLine
 from distopt_ros.report.text import summary_text
 from distopt_ros.results.description import Description
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.sim.simulate import run_scenario
 
 

@@ -10,8 +10,8 @@ from rosbags.highlevel import AnyReader
 
 from distopt_ros import InputError
 from distopt_ros.files.bags import BagTopic, BagWriter
+from distopt_ros.results.storage.archive import Retention
 from distopt_ros.results.storage.bags import RollingBag
-from distopt_ros.results.storage.shelf import Retention
 
 TOPICS = [BagTopic("/reference", "distopt_ros/msg/Reference", True, 10)]
 UNBOUNDED = Retention()

@@ -17,13 +17,13 @@ import pytest
 
 from distopt_ros import InputError, load_scenario, read_results
 from distopt_ros.cli.main import main
-from distopt_ros.grid.devices import Car, Measured, Stock
+from distopt_ros.grid.devices import Car, EnergyState, Measured
 from distopt_ros.results.folder import claim_folder
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.results.rows import Row
+from distopt_ros.results.storage.archive import Retention
 from distopt_ros.results.storage.journal import Journal
-from distopt_ros.results.storage.shelf import Retention
 from distopt_ros.signals.synthetic import synthetic_signal
 from distopt_ros.sim.simulate import run_scenario
 
@@ -209,11 +209,11 @@ def test_the_disk_and_the_memory_stay_within_bounds(tmp_path):
 
 
 def test_only_the_runs_own_old_files_are_deleted_and_only_when_asked(rolled, tmp_path):
-    shelf = shutil.copytree(rolled, out := tmp_path / "out") / "earlier"
-    other = shutil.copytree(shelf / "rows-000001", tmp_path / "other")
-    (shelf / "rows-000000").symlink_to(other)
-    shutil.copytree(other, shelf / "rows-mine")
-    (shelf / "rows-000001/notes.txt").write_text("mine")
+    archive = shutil.copytree(rolled, out := tmp_path / "out") / "earlier"
+    other = shutil.copytree(archive / "rows-000001", tmp_path / "other")
+    (archive / "rows-000000").symlink_to(other)
+    shutil.copytree(other, archive / "rows-mine")
+    (archive / "rows-000001/notes.txt").write_text("mine")
     for path in tmp_path.rglob("*"):
         if "rows-000003" not in path.parts:
             os.utime(path, (time.time() - 3 * 86_400,) * 2)
@@ -222,12 +222,12 @@ def test_only_the_runs_own_old_files_are_deleted_and_only_when_asked(rolled, tmp
         Writer(out, retention).journal.checkpoint()
         assert set(tmp_path.rglob("*")) == before
     Writer(out, Retention(days=2.9)).journal.checkpoint()
-    gone = {str(path.relative_to(shelf)) for path in before - set(tmp_path.rglob("*"))}
+    gone = {str(path.relative_to(archive)) for path in before - set(tmp_path.rglob("*"))}
     own = {f"rows-00000{k}/{name}" for k in (1, 2) for name in ("run.json", "timeseries.csv")}
     assert gone == own | {"rows-000002"}
     claim_folder(out, overwrite=True)
-    assert {path.name for path in shelf.iterdir()} == {"rows-000000", "rows-000001", "rows-mine"}
-    assert size(other) == size(shelf / "rows-mine") > 0
+    assert {path.name for path in archive.iterdir()} == {"rows-000000", "rows-000001", "rows-mine"}
+    assert size(other) == size(archive / "rows-mine") > 0
 
 
 def test_a_users_files_of_the_same_names_are_refused(tmp_path):
@@ -247,7 +247,7 @@ def test_a_real_cars_session_is_one_through_rolls_and_a_restart(tmp_path):
             cars = tuple(
                 Car(at, came, np.nan, np.nan, (k - came) / 100, 7) for at, came, _ in there
             )
-            feed(writer.ledger, [k], stocks={0: Stock(k, np.nan, cars)})
+            feed(writer.ledger, [k], energy_states={0: EnergyState(k, np.nan, cars)})
         writer.journal.flush()
 
     live(Writer(tmp_path, overview=overview), range(900))

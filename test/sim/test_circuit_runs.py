@@ -10,9 +10,9 @@ import pytest
 
 from distopt_ros import Circuit, InputError, load_scenario, read_results, simulate, write_results
 from distopt_ros.deploy.parameters import AGENT, config_parameters, read_config
-from distopt_ros.grid.circuits.guard import Guard
+from distopt_ros.grid.protection.guard import Guard
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.scenario.agents import agent_configs
 from distopt_ros.sim.message_run import MessageRun
 
@@ -71,7 +71,7 @@ def test_a_settled_fleet_is_at_cvxpys_optimum(demand, phase):
 
 def test_the_nmse_would_tell_an_answer_that_is_merely_feasible(monkeypatch):
     site = scenario(agents=WIRED, circuits=PANELS, demand=-50, duration=3)
-    monkeypatch.setattr("distopt_ros.grid.circuits.parts.joined", lambda parts, _: -np.ones(9))
+    monkeypatch.setattr("distopt_ros.grid.network.parts.joined", lambda parts, _: -np.ones(9))
     assert simulate(site).summary["nmse"] > 0.1
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.sim.message_run import MessageRun
 
 ROOT, OTHER = 0, 4  # the listeners

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from distopt_ros.results.model import Event, Results
+from distopt_ros.results.model import Results
+from distopt_ros.results.record import Event
 from distopt_ros.signals.synthetic import synthetic_signal
 
 

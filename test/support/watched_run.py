@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.sim.message_run import MessageRun
 
 

@@ -12,10 +12,10 @@ from distopt_ros.core import InputError
 from distopt_ros.files.tables.measurements import read_measurements
 from distopt_ros.files.tables.prices import read_price
 from distopt_ros.files.tables.times.stamps import DATE_ORDERS
-from distopt_ros.grid.market.hours import Delivery
-from distopt_ros.grid.market.revenue import revenue_figures
 from distopt_ros.grid.series import filter_meter
 from distopt_ros.report.text import aligned, figure, score_lines
+from distopt_ros.results.market.hours import Delivery
+from distopt_ros.results.market.revenue import revenue_figures
 from distopt_ros.results.summary import FORMAT_VERSION, plain
 
 

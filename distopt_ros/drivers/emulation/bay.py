@@ -7,7 +7,7 @@ from distopt_ros.drivers.emulation.car import EmulatedCar
 from distopt_ros.drivers.emulation.plant import Plant
 from distopt_ros.drivers.ocpp.settings import OcppSettings
 from distopt_ros.grid.charging.park import Socket
-from distopt_ros.grid.charging.simulated import Visits
+from distopt_ros.plant.cars import Visits
 
 _FIRST_CEILING = 3.0  # s from a connection until a bridge has set one
 
@@ -42,4 +42,4 @@ class EmulatedBay(EmulatedCar):
 
     def _draw(self) -> float:
         self.socket = self._visits.advance(self.now, monotonic()).get(0) if self.now >= 0 else None
-        return self._appetite * self.socket.drawn if self.socket else 0.0
+        return self._draw_ratio * self.socket.drawn if self.socket else 0.0

@@ -17,10 +17,10 @@ class EmulatedCar:
         self.plant, self._settings = plant, settings
         self.profiles: dict[int, tuple[int, dict[str, Any]]] = {}  # each one's level and schedule
         self._quirks: Collection[str] = settings.quirks
-        self._appetite = 3 if "three_phase_car" in self._quirks else 1
+        self._draw_ratio = 3 if "three_phase_car" in self._quirks else 1
         if {"empty_bay", "full_car"}.intersection(self._quirks):
-            self._appetite = 0
-        self.drawn, self.energy = self._appetite * settings.baseline, 1000.0  # kW, Wh
+            self._draw_ratio = 0
+        self.drawn, self.energy = self._draw_ratio * settings.baseline, 1000.0  # kW, Wh
         self._time = monotonic()
 
     def tick(self) -> bool:
@@ -42,7 +42,7 @@ class EmulatedCar:
         return "Accepted"
 
     def _draw(self) -> float:
-        return self._appetite * (self._settings.baseline - self.plant.read().power)
+        return self._draw_ratio * (self._settings.baseline - self.plant.read().power)
 
     def _limit(self) -> float | None:
         for _, schedule in sorted(self.profiles.values(), key=lambda profile: -profile[0]):

@@ -4,7 +4,8 @@ import math
 from dataclasses import asdict, replace
 from time import monotonic
 
-from distopt_ros.grid.devices import Device, Reading, SimulatedDevice
+from distopt_ros.grid.devices import Device, Reading
+from distopt_ros.plant.devices import SimulatedDevice
 
 
 class _Unit(Device):

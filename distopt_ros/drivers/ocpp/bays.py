@@ -29,7 +29,7 @@ class BayLink(ChargerLink):
             connector.note_car(present=True)
         self.car = car = connector.car
         if car is None:
-            self._conduct.start_afresh()
+            self._compliance.start_afresh()
             return UnitState(0.0, window)
         if drawn is None and (
             connector.state not in OFFERING or now - car.since < self._settings.patience
@@ -55,14 +55,14 @@ class Bays(CarPark, ServedGroup):
 
     def sockets(self, now: float) -> Mapping[int, Socket]:
         sockets, seen, fallback = {}, {}, self.device.fallback
-        for k, (keeper, link) in enumerate(zip(self.keepers, self._links, strict=True)):
-            socket, state = Socket(), keeper.state
+        for k, (supervisor, link) in enumerate(zip(self.supervisors, self._links, strict=True)):
+            socket, state = Socket(), supervisor.state
             if car := link.car:
                 socket = seen[car] = self._seen.get(car) or Socket(arrival=now)
                 if math.isnan(socket.stated_departure):
                     socket.stated_departure = now + car.leaves_at - monotonic()
                 socket.requested_kwh, socket.charged_kwh = car.requested_kwh, car.charged_kwh
-            socket.drawn, socket.steered = -keeper.reading.power, state.window is not None
+            socket.drawn, socket.steered = -supervisor.reading.power, state.window is not None
             if not socket.steered:  # On a circuit, a car may begin to draw its fallback unseen.
                 socket.drawn = max(socket.drawn * bool(car), fallback or 0.0)
             sockets[k] = socket

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from time import monotonic
 
-from distopt_ros.drivers.keeper import Keeper
 from distopt_ros.drivers.ocpp.bays import Bays
 from distopt_ros.drivers.ocpp.link import ChargerLink
 from distopt_ros.drivers.ocpp.server import CentralSystem, ServedGroup
 from distopt_ros.drivers.ocpp.settings import LEAST_CURRENT, OcppSettings
 from distopt_ros.drivers.shares import Window, around_gap
+from distopt_ros.drivers.supervisor import UnitSupervisor
 from distopt_ros.grid.charging.sharing import TURN
 from distopt_ros.grid.devices import Device, Driver, Reading, attainable
 
@@ -40,9 +40,9 @@ class Chargers(ServedGroup):
             began[k] = now
         return shares
 
-    def offer(self, keeper: Keeper) -> Reading:
+    def offer(self, supervisor: UnitSupervisor) -> Reading:
         """Chargers that take turns go to the ends of their range, so none may be a pause."""
-        reading = keeper.reading
+        reading = supervisor.reading
         if not self._turns:
             return reading
         most = min(self._slowest, self._settings.unit_limits[1], reading.p_max)

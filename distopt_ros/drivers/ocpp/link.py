@@ -5,7 +5,7 @@ import math
 from time import monotonic
 
 from distopt_ros.drivers.link import Link, RefusedError, UnitState
-from distopt_ros.drivers.ocpp.conduct import Conduct, beyond
+from distopt_ros.drivers.ocpp.compliance import ComplianceMonitor, beyond
 from distopt_ros.drivers.ocpp.dialect import BROKEN, OFFERING, Connector
 from distopt_ros.drivers.ocpp.meter import CLOCK_SLACK, POWER, ChargerMeter
 from distopt_ros.drivers.ocpp.profiles import Profiles
@@ -26,7 +26,7 @@ class ChargerLink(Link):
         self._charger, self._settings, self._server = charger, settings, server
         self._writes = writes
         self._profiles = Profiles(station, charger.connector, settings)
-        self._conduct = Conduct(settings)
+        self._compliance = ComplianceMonitor(settings)
         self._life, self._met_at, self._asked_at = 0, 0.0, -math.inf
         self._retry_in_amps = False
 
@@ -77,9 +77,9 @@ class ChargerLink(Link):
         draw = settings.baseline - power
         draw = settings.released if abs(draw - settings.released) < 1e-9 else draw
         if not (ceiling := self._profiles.ceiling(draw)):
-            self._conduct.limit(0.0)  # The car may stop before the answer comes.
+            self._compliance.limit(0.0)  # The car may stop before the answer comes.
         await self._profiles.set(draw)
-        self._conduct.limit(ceiling)
+        self._compliance.limit(ceiling)
 
     async def release(self) -> None:
         """The next car must not find a pause that was meant for another."""
@@ -107,21 +107,22 @@ class ChargerLink(Link):
                 await station.request_interval()
 
     def _judge(self) -> UnitState:
-        settings, state, conduct = self._settings, self._connector.state, self._conduct
+        settings, state, compliance = self._settings, self._connector.state, self._compliance
         # Some chargers blame the car for a pause that the bridge asked for.
-        if state not in OFFERING and not (state == "SuspendedEV" and conduct.paused(monotonic())):
-            conduct.start_afresh()
+        paused = state == "SuspendedEV" and compliance.paused(monotonic())
+        if state not in OFFERING and not paused:
+            compliance.start_afresh()
             return UnitState(
                 self._apart(0.0), None, f"is not charging ({state})", state not in BROKEN
             )
         drawn, time = self._draw()
         if drawn is None or self._clock_is_ahead:
             return self._unmetered()
-        if conduct.wants_nothing(drawn, time):
+        if compliance.wants_nothing(drawn, time):
             return UnitState(
                 self._apart(drawn), None, "is not charging (its car draws nothing)", passing=True
             )
-        if conduct.wants_less(drawn, time):
+        if compliance.wants_less(drawn, time):
             return UnitState(
                 self._apart(drawn),
                 None,
@@ -140,10 +141,10 @@ class ChargerLink(Link):
         return UnitState(None, None, clock or self._no_power(), pending=waiting)
 
     def _breach(self, drawn: float, time: float) -> str:
-        breach = self._conduct.breach(drawn, time)
+        breach = self._compliance.breach(drawn, time)
         if breach and self._profiles.only_watts and not self._retry_in_amps:
             self._retry_in_amps = self._profiles.tries_amps = True
-            self._conduct.start_afresh()
+            self._compliance.start_afresh()
             return "ignores a ceiling in watts, and is now tried in amps"
         return breach
 

@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,21 @@ from distopt_ros.files.tables.headings import key
 from distopt_ros.files.tables.reader import read_table
 from distopt_ros.files.tables.table import Table
 from distopt_ros.files.tables.units import ENERGY, POWER, find_unit
-from distopt_ros.grid.market.revenue import Prices
 
 log = logging.getLogger(__name__)
 
 _CAPABILITY = ("reg_ccp", "rmccp", "capability_clearing_price")
 _PERFORMANCE = ("reg_pcp", "rmpcp", "performance_clearing_price", "mileage_clearing_price")
 _PRICE_UNIT = re.compile(r"(\$|usd|€|eur|£|gbp)(?:\s*(?:/|per)\s*(?:[Δ∆]|delta ?)?(\w+).*)?", re.I)
+
+
+@dataclass(frozen=True)
+class Prices:
+    capability: float  # $/MWh
+    performance: float = 0.0  # $/MWh
+    source: str = "a given price"
+    # This signal's mileage over that of PJM's traditional one, which few price files hold.
+    mileage_ratio: float = 1.0
 
 
 def read_price(spec: str) -> Prices:

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from distopt_ros.grid.charging.appetite import Appetite
+from distopt_ros.grid.charging.acceptance import AcceptanceEstimator
 from distopt_ros.grid.charging.sharing import Sharing
 from distopt_ros.grid.devices import Car, Device, Driver, Reading
 
@@ -27,7 +27,7 @@ class CarPark(Driver):
     def __init__(self, device: Device) -> None:
         self.device, self._sharing = device, Sharing(device)
         self._ceilings = self._resting = [-device.rest / device.count] * device.count
-        self._appetites: dict[tuple[int, float], Appetite] = {}
+        self._estimators: dict[tuple[int, float], AcceptanceEstimator] = {}
         self._sockets: Mapping[int, Socket] = {}
         self._cars: list[Car] = []
         self._fixed = 0.0  # kW of the stations that are not steered
@@ -54,7 +54,7 @@ class CarPark(Driver):
         self.limit(None, now)
 
     def read(self, now: float) -> Reading:
-        known, self._appetites, self._cars = self._appetites, {}, []
+        known, self._estimators, self._cars = self._estimators, {}, []
         total = wanted = self._fixed = 0.0
         self._sockets = self.sockets(now)
         for k, socket in self._sockets.items():
@@ -64,9 +64,9 @@ class CarPark(Driver):
             if (arrival := socket.arrival) is None:
                 continue
             if socket.steered and not socket.full:
-                appetite = known.get((k, arrival)) or Appetite(self.device)
-                appetite.observe(socket.drawn, self._ceilings[k], now)
-                self._appetites[k, arrival], most = appetite, appetite.most
+                acceptance = known.get((k, arrival)) or AcceptanceEstimator(self.device)
+                acceptance.observe(socket.drawn, self._ceilings[k], now)
+                self._estimators[k, arrival], most = acceptance, acceptance.most
             said, wanted = (socket.stated_departure, socket.requested_kwh), wanted + most
             self._cars.append(Car(k, arrival, *said, socket.charged_kwh, most))
         return Reading(0.0 - total, 0.0 - wanted - self._fixed, 0.0 - self._fixed)

@@ -2,7 +2,7 @@
 
 import math
 
-from distopt_ros.grid.devices.stock import Car
+from distopt_ros.grid.devices.energy import Car
 
 PRESSED = 0.9  # the urgency from which a car gives way neither to others nor to the signal
 _GREATEST = 1.2  # so that an absurd request buys nothing

@@ -14,8 +14,7 @@ from distopt_ros.grid.devices.device import (
     longest_delay,
     steps_within_limits,
 )
+from distopt_ros.grid.devices.energy import Car, EnergyState, Stay
 from distopt_ros.grid.devices.freshness import Freshness
-from distopt_ros.grid.devices.simulated import SimulatedDevice
-from distopt_ros.grid.devices.stock import Car, Stay, Stock
 from distopt_ros.grid.devices.turns import Turns
 from distopt_ros.grid.devices.types import DEVICE_TYPES, IDEAL, MIXED, traits_of

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from distopt_ros.grid.devices.device import SIMULATED, Device, Driver, Reading
-from distopt_ros.grid.devices.stock import Stock
+from distopt_ros.grid.devices.energy import EnergyState
 
 _STALE_PERIODS = 2.5  # without a setpoint, before the devices return to their baseline
 _COUNTED_ANEW = 10  # instants by which a number must fall to be a new count, and no straggler
@@ -22,7 +22,7 @@ class Bridge:
     def __init__(self, devices: Sequence[Device], drivers: Sequence[Driver], period: float) -> None:
         self.drivers = list(drivers)
         self.holding = False
-        self.keeps_stock = any(device.storage or device.traits.visited for device in devices)
+        self.reports_energy = any(device.storage or device.traits.visited for device in devices)
         self._devices, self._period = devices, period
         self._cadences = [device.cadence(period) for device in devices]
         self._commanded: list[int | None] = [None] * len(devices)  # the instant of each's last
@@ -84,7 +84,7 @@ class Bridge:
         events, self._events = self._events, []
         return Measured(sum(power), sum(low), sum(high), events)
 
-    def stock(self) -> Stock:
+    def energy(self) -> EnergyState:
         """As of the last measurement. The charge is known only if every store's is."""
         stored = storage = 0.0
         for device, driver in zip(self._devices, self.drivers, strict=True):
@@ -95,7 +95,7 @@ class Bridge:
                 )
                 storage += device.storage
         cars = tuple(self.drivers[0].read_cars(self._now))  # Chargers have an agent to themselves.
-        return Stock(self._now, min(stored / storage, 1.0) if storage else math.nan, cars)
+        return EnergyState(self._now, min(stored / storage, 1.0) if storage else math.nan, cars)
 
     def _time(self, instant: int) -> float:
         if instant * self._period + self._shift < self._now - _COUNTED_ANEW * self._period:

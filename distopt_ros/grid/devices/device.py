@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from distopt_ros.core import InputError
-from distopt_ros.grid.devices.stock import Car, Stay
+from distopt_ros.grid.devices.energy import Car, Stay
 from distopt_ros.grid.devices.types import DeviceType, traits_of
 
 SIMULATED, AUTO = "simulated", "auto"

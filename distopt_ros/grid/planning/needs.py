@@ -8,7 +8,7 @@ import numpy as np
 from distopt_ros.core import Fleet, Floats, InputError, Quadratic, clip
 from distopt_ros.core.arrays import scattered
 from distopt_ros.grid.charging.urgency import PRESSED, car_priority, priority, urgency
-from distopt_ros.grid.devices import Device, Stock
+from distopt_ros.grid.devices import Device, EnergyState
 
 _RESTORING = 600.0  # s in which a store's baseline would bring it to its target
 _AT_TARGET = 0.002  # of its energy
@@ -39,11 +39,11 @@ def curvature_of(own: Fleet) -> float:
     return float(own.cost.a[0])
 
 
-def car_needs(agent: int, rank: int, device: Device, stock: Stock) -> list[Need]:
+def car_needs(agent: int, rank: int, device: Device, energy: EnergyState) -> list[Need]:
     needs = []
-    for car in (car for car in stock.cars if car.most):
-        urgent = urgency(car, stock.time, device.max_power)
-        first = car_priority(car, stock.time, device.max_power)
+    for car in (car for car in energy.cars if car.most):
+        urgent = urgency(car, energy.time, device.max_power)
+        first = car_priority(car, energy.time, device.max_power)
         first -= _TIE * scattered(rank * device.count + car.station)
         kept = car.most * (urgent >= PRESSED)
         owed = kept or min(_MARGIN * urgent * device.max_power, car.most)

@@ -15,10 +15,10 @@ from distopt_ros.core import FAR, Fleet, Floats, Ints, Reduce, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
 from distopt_ros.grid.charging.urgency import TOP_PRIORITY
-from distopt_ros.grid.circuits.wiring import OUTWARDS
-from distopt_ros.grid.devices import Device, Stock
-from distopt_ros.grid.market.offer import Offer
+from distopt_ros.grid.devices import Device, EnergyState
+from distopt_ros.grid.network.wiring import OUTWARDS
 from distopt_ros.grid.planning.needs import Need, Stores, car_needs
+from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.planning.rationing import Headroom, Rationing
 from distopt_ros.grid.staging.tiers import StagingConstants
 
@@ -62,19 +62,20 @@ class Planner:
     ) -> None:
         self._planning, self._constants, self._ranks = planning, constants, ranks.tolist()
         self._parks = {k: own[0] for k, own in enumerate(devices) if own[0].traits.visited}
-        self._stores, self._stocks = Stores(devices), [Stock()] * len(devices)
+        self._stores, self._energy_states = Stores(devices), [EnergyState()] * len(devices)
         self._charges = np.full(len(devices), np.nan)
         self._eagerness = self._stores.eagerness(self._charges)
         self._cars: _Cars = dict.fromkeys(self._parks, frozenset())
         self._blocks: dict[int, _Block] = {}
         self._due: dict[int, float | None] = {}  # to be planned, with any total that must stand
 
-    def observe(self, stocks: dict[int, Stock]) -> None:
-        for agent, stock in stocks.items():
-            self._stocks[agent], self._charges[agent] = stock, stock.charge
+    def observe(self, energy_states: dict[int, EnergyState]) -> None:
+        for agent, energy in energy_states.items():
+            self._energy_states[agent], self._charges[agent] = energy, energy.charge
         self._eagerness = self._stores.eagerness(self._charges)
         self._cars = {
-            k: frozenset(car[:2] for car in self._stocks[k].cars if car.most) for k in self._parks
+            k: frozenset(car[:2] for car in self._energy_states[k].cars if car.most)
+            for k in self._parks
         }
 
     def declared(self, instant: int) -> dict[str, float]:
@@ -163,12 +164,12 @@ class Planner:
         absent: Floats,
     ) -> Steps[_Block]:
         cars = {k: own for k, own in self._cars.items() if offered[0, k] < offered[1, k]}
-        needs, n = list(restoring), len(self._stocks)
+        needs, n = list(restoring), len(self._energy_states)
         for k, device in self._parks.items():
             if (fixed := -offered[1, k]) > 0:  # Stations that take no ceiling draw all the same.
                 needs.append(Need(k, 0, 0.0, fixed, 2 * TOP_PRIORITY, fixed, fixed))
             if k in cars:
-                needs += car_needs(k, self._ranks[k], device, self._stocks[k])
+                needs += car_needs(k, self._ranks[k], device, self._energy_states[k])
         owed, kept = np.zeros(2), np.zeros(n)
         for need in needs:
             owed[need.side] += need.owed

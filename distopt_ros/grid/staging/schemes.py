@@ -14,7 +14,7 @@ import numpy as np
 
 from distopt_ros.core import Bools, Fleet, Floats, Ints, Reduce, Steps, clip
 from distopt_ros.grid.devices import Device, longest_delay
-from distopt_ros.grid.metering.response import DeviceResponse
+from distopt_ros.grid.estimation.response import DeviceResponse
 from distopt_ros.grid.staging.forecast import Forecaster
 from distopt_ros.grid.staging.tiers import Speed, StagingConstants
 

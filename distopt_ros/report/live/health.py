@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from distopt_ros.core.protocol.program import State
 from distopt_ros.grid.agent import LINK_DOWN, Report
-from distopt_ros.grid.devices import Measured, Stock
+from distopt_ros.grid.devices import EnergyState, Measured
 from distopt_ros.report.text import counted
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
@@ -43,7 +43,7 @@ class LastHeard:
     reported_at: float = -math.inf
     measured: Measured | None = None
     measured_at: float = -math.inf
-    stock: Stock | None = None
+    energy: EnergyState | None = None
     events: list[str] = field(default_factory=list)  # that no diagnostics have had yet
 
 

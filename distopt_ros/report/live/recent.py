@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from distopt_ros.core import Floats
-from distopt_ros.grid.market.hours import Delivery, held_targets
-from distopt_ros.grid.market.offer import HOUR
-from distopt_ros.grid.market.scores import SAMPLE_STEP
-from distopt_ros.results.model import Overview
+from distopt_ros.grid.planning.offer import HOUR
+from distopt_ros.results.market.hours import Delivery, held_targets
+from distopt_ros.results.market.scores import SAMPLE_STEP
+from distopt_ros.results.record import Overview
 from distopt_ros.results.rows import Row
 
 PLOTTED = 600  # instants

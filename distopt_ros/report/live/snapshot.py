@@ -35,7 +35,7 @@ def snapshot(
         return agents[name]._asdict() | {
             "kind": kind,
             "measured": heard.measured.power if metered and heard.measured else None,
-            "charge": heard.stock.charge if metered and heard.stock else None,
+            "charge": heard.energy.charge if metered and heard.energy else None,
         }
 
     described = {key: getattr(overview, key) for key in ("scenario", "signal", "devices", "stores")}
@@ -56,8 +56,8 @@ def snapshot(
 
 def _cars(ledger: Ledger, health: Health, now: float, epoch: float) -> Iterator[dict[str, Any]]:
     for name, stations in ledger.overview.stations.items():
-        if (stock := health.heard[name].stock) and health.is_metered(name, now):
-            for car in (car for car in stock.cars if car.station < len(stations)):
+        if (energy := health.heard[name].energy) and health.is_metered(name, now):
+            for car in (car for car in energy.cars if car.station < len(stations)):
                 times = {"arrival": car.arrival, "stated_departure": car.stated_departure}
                 dated = {key: epoch + time for key, time in times.items()}
                 yield car._asdict() | dated | {"station": stations[car.station]}

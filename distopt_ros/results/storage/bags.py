@@ -8,7 +8,7 @@ from distopt_ros.core import InputError
 from distopt_ros.files.bags import BagTopic, BagWriter, read_custom
 from distopt_ros.results.description import BAG_KEY
 from distopt_ros.results.folder import BAG, BAGS
-from distopt_ros.results.storage.shelf import Retention
+from distopt_ros.results.storage.archive import Retention
 
 _BAG_BYTES = 2**30
 _MOST_FILES = 100  # Each checkpoint lists them all.

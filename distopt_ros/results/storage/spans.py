@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopt_ros.core import InputError
-from distopt_ros.grid.market.offer import DAY, HOUR
-from distopt_ros.grid.market.revenue import REVENUE_FIGURES
+from distopt_ros.grid.planning.offer import DAY, HOUR
 from distopt_ros.results.folder import ROWS, TIMESERIES, read_output, read_run
 from distopt_ros.results.ledger import UNLISTED
-from distopt_ros.results.model import Overview, Results
+from distopt_ros.results.market.revenue import REVENUE_FIGURES
+from distopt_ros.results.model import Results
+from distopt_ros.results.record import Overview
 from distopt_ros.results.sessions import merged
-from distopt_ros.results.timeseries import extent
+from distopt_ros.results.storage.timeseries import extent
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ import pytest
 
 from distopt_ros.core.protocol.frames import DOWN, SHARE, UP, WAVE, Frame
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.sim.message_run import MessageRun
 
 BEST = optimum(NINE, 20.0)

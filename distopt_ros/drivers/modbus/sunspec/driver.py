@@ -5,7 +5,7 @@ from time import monotonic
 from sunspec2.modbus.modbus import FUNC_WRITE_MULTIPLE
 
 from distopt_ros.drivers.group import Group
-from distopt_ros.drivers.lag import Spell, Told
+from distopt_ros.drivers.lag import OnDelayTimer, Told
 from distopt_ros.drivers.link import UnitState
 from distopt_ros.drivers.modbus.link import Controls, ModbusLink
 from distopt_ros.drivers.modbus.settings import Address, SunSpecSettings
@@ -31,7 +31,7 @@ class SunSpecLink(ModbusLink):
     def __init__(self, address: Address, settings: SunSpecSettings) -> None:
         super().__init__(address, settings, FUNC_WRITE_MULTIPLE)
         self._settings = settings
-        self._commands, self._excess, self._has_pv = Told(), Spell(), False
+        self._commands, self._excess, self._has_pv = Told(), OnDelayTimer(), False
 
     def discover(self) -> Controls | None:
         self._commands, self._scanned_at, self._incomplete = Told(), monotonic(), False

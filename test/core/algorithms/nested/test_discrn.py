@@ -18,7 +18,7 @@ from distopt_ros.core.spectra import spectrum
 from distopt_ros.core.vector import VectorNetwork
 from distopt_ros.files.documents import Document
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Overview
+from distopt_ros.results.record import Overview
 from distopt_ros.scenario.reader import load_scenario, read_scenario
 from distopt_ros.sim.message_run import MessageRun
 from distopt_ros.sim.simulate import simulate

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopt_ros.core import Floats, Ints
-from distopt_ros.grid.market.offer import HOUR
-from distopt_ros.grid.market.scores import pjm_2025_intervals, pjm_score, ratio, tracking_figures
+from distopt_ros.grid.planning.offer import HOUR
+from distopt_ros.results.market.scores import pjm_2025_intervals, pjm_score, ratio, tracking_figures
 
 _SHORTEST = 600.0  # s that can be scored
 

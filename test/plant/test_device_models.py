@@ -4,7 +4,8 @@ from support.sample_fleets import scenario
 
 import pytest
 
-from distopt_ros.grid.devices import Bridge, Device, Reading, SimulatedDevice
+from distopt_ros.grid.devices import Bridge, Device, Reading
+from distopt_ros.plant.devices import SimulatedDevice
 from distopt_ros.scenario.reader import load_scenario
 from distopt_ros.sim.vector_run import simulated_bridges
 

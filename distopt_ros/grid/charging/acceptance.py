@@ -10,7 +10,7 @@ _WAKING = 40.0  # s that a car may take to start, beyond its charger's delay
 _FIRST_RETRY, _LAST_RETRY = 120.0, 7200.0  # s
 
 
-class Appetite:
+class AcceptanceEstimator:
     """A car may only be asleep, or cold, so each verdict lapses, after ever longer waits."""
 
     def __init__(self, device: Device) -> None:

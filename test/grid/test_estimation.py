@@ -10,7 +10,7 @@ import pytest
 from benchmarks.fleets import ring9 as ring9_with
 from distopt_ros import InputError, load_scenario, simulate
 from distopt_ros.deploy.plan import make_plan
-from distopt_ros.grid.devices import SimulatedDevice
+from distopt_ros.plant.devices import SimulatedDevice
 from distopt_ros.scenario.faults import Fault
 from distopt_ros.signals.source import Series
 

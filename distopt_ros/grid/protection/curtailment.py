@@ -11,7 +11,7 @@ import numpy as np
 
 from distopt_ros.core import Floats, Ints
 from distopt_ros.core.arrays import scattered
-from distopt_ros.grid.circuits.rounding import Rounding
+from distopt_ros.grid.protection.rounding import Rounding
 
 # Parts of the way to the wish. Devices with steps get there first, since they lose more below it.
 _SMOOTH = [0, 0.25, 0.5, 0.68, 0.8, 0.87, 0.91, 0.94, 1.0]

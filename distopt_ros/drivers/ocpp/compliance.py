@@ -3,7 +3,7 @@
 import math
 from time import monotonic
 
-from distopt_ros.drivers.lag import Spell, Told
+from distopt_ros.drivers.lag import OnDelayTimer, Told
 from distopt_ros.drivers.ocpp.settings import LEAST_CURRENT, OcppSettings
 
 _PARDON = 600.0  # s after which a charger that broke its ceiling is tried again
@@ -14,14 +14,14 @@ def beyond(drawn: float, ceiling: float) -> bool:
     return drawn > 1.2 * ceiling + 0.5
 
 
-class Conduct:
+class ComplianceMonitor:
     def __init__(self, settings: OcppSettings) -> None:
         self._settings = settings
         self._paused_until = -math.inf
         self.start_afresh()
 
     def start_afresh(self) -> None:
-        self._ceilings, self._over, self._under = Told(), Spell(), Spell()
+        self._ceilings, self._over, self._under = Told(), OnDelayTimer(), OnDelayTimer()
         self._breach, self._pardoned_at = "", -math.inf
 
     def limit(self, ceiling: float) -> None:

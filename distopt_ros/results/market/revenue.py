@@ -2,21 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from distopt_ros.grid.market.hours import ScoredHour
-from distopt_ros.grid.market.offer import HOUR
-from distopt_ros.grid.market.scores import LOWEST_PAID_SCORE, ratio
-
-
-@dataclass(frozen=True)
-class Prices:
-    capability: float  # $/MWh
-    performance: float = 0.0  # $/MWh
-    source: str = "a given price"
-    # This signal's mileage over that of PJM's traditional one, which few price files hold.
-    mileage_ratio: float = 1.0
+from distopt_ros.files.tables.prices import Prices
+from distopt_ros.grid.planning.offer import HOUR
+from distopt_ros.results.market.hours import ScoredHour
+from distopt_ros.results.market.scores import LOWEST_PAID_SCORE, ratio
 
 
 def hourly_credit(megawatts: float, score: float, prices: Prices) -> float:

@@ -9,8 +9,8 @@ import pytest
 from distopt_ros.cli.main import main
 from distopt_ros.core.errors import InputError
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.grid.market.revenue import Prices, hourly_credit
-from distopt_ros.grid.market.scores import pjm_score, tracking_figures
+from distopt_ros.results.market.revenue import Prices, hourly_credit
+from distopt_ros.results.market.scores import pjm_score, tracking_figures
 from distopt_ros.signals.synthetic import synthetic_signal
 
 LONG = synthetic_signal(2701, 1.0, seed=2) + 0.3 * np.sin(np.arange(2701) / 9)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from distopt_ros.grid.market.offer import DAY
+from distopt_ros.grid.planning.offer import DAY
 
 EARLIER = "earlier"
 _PARTS = 16  # into which a bound is cut
@@ -31,7 +31,7 @@ class Retention(NamedTuple):
         return self.rolls and (size >= most or seconds >= (self.days * DAY / _PARTS or math.inf))
 
 
-class Shelf(NamedTuple):
+class Archive(NamedTuple):
     """The folders earlier/KIND-000001 and so on. Only files of these patterns are ever deleted."""
 
     kind: str

@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 from distopt_ros.core import Bools, Floats, Ints, Reduce, Steps
-from distopt_ros.grid.circuits.wiring import Wiring
+from distopt_ros.grid.network.wiring import Wiring
 
 _LATE = 30  # instants after the others, from which an agent that starts may be one that restarts
 

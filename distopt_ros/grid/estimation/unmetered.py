@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distopt_ros.grid.devices import Device
-from distopt_ros.grid.metering.commitments import Commitments
+from distopt_ros.grid.estimation.commitments import Commitments
 
 
 class Unmetered:

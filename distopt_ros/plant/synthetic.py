@@ -3,7 +3,7 @@
 import random
 
 from distopt_ros.grid.devices import Device, Stay
-from distopt_ros.grid.market.offer import DAY, HOUR
+from distopt_ros.grid.planning.offer import DAY, HOUR
 
 
 def synthetic_stays(device: Device, clock: float, duration: float, seed: str) -> list[Stay]:

@@ -15,7 +15,7 @@ import math
 from typing import NamedTuple
 
 from distopt_ros.grid.devices import Device, longest_delay
-from distopt_ros.grid.metering.readings import FEW, MANY, PACE, Readings
+from distopt_ros.grid.estimation.readings import FEW, MANY, PACE, Readings
 
 _TOLERANCE, _PUSH = 0.02, 0.1  # of the range: an error that is let pass, and a trial's step
 _LEAST_ERROR = 0.005  # of the range; it counts if it is also half of the command
@@ -31,7 +31,7 @@ class _Anchor(NamedTuple):
     offset: float
 
 
-class Watch:
+class TrackingMonitor:
     """Times are in readings. A side is +1 for more power, and -1 for less.
 
     It begins after `seen` readings that were just as expected, of which the last was `level`.

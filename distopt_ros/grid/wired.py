@@ -8,16 +8,16 @@ from distopt_ros.core import Bools, Fleet, Floats, InputError, Steps, clip
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.circuits import LIMITS
 from distopt_ros.core.rows import OUTSIDE
-from distopt_ros.grid.circuits.account import Account
-from distopt_ros.grid.circuits.guard import Grant, Guard
-from distopt_ros.grid.circuits.limits import Limits
-from distopt_ros.grid.circuits.parts import InParts, Parts
-from distopt_ros.grid.circuits.wiring import OUTWARDS, SIDES, Wiring
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
-from distopt_ros.grid.metering.response import Meters
+from distopt_ros.grid.estimation.response import Meters
+from distopt_ros.grid.network.account import Account
+from distopt_ros.grid.network.limits import Limits
+from distopt_ros.grid.network.parts import InParts, Parts
+from distopt_ros.grid.network.wiring import OUTWARDS, SIDES, Wiring
 from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.planning.rationing import Headroom
+from distopt_ros.grid.protection.guard import Grant, Guard
 from distopt_ros.grid.staging.schemes import Situation, Stage
 from distopt_ros.grid.staging.tiers import StagingConstants
 

@@ -7,7 +7,7 @@ from distopt_ros.grid.devices import longest_delay
 from distopt_ros.grid.staging.tiers import StagingConstants
 
 
-class Lull:
+class SteadyStateHold:
     """It begins once every device has had the time to show what the last change brought about."""
 
     def __init__(self, constants: StagingConstants) -> None:

@@ -28,13 +28,13 @@ class Car(NamedTuple):  # as in msg/Car.msg
     most: float  # kW that it would take; 0 once it has finished
 
 
-class Stock(NamedTuple):  # as in msg/Stock.msg
+class EnergyState(NamedTuple):  # as in msg/Stock.msg
     time: float = 0.0
     charge: float = math.nan  # from 0 to 1
     cars: tuple[Car, ...] = ()
 
     @classmethod
-    def of(cls, message: Any) -> "Stock":
+    def of(cls, message: Any) -> "EnergyState":
         """From rclpy or from rosbags. What makes no sense is taken as not known."""
         cars = (Car(*(getattr(car, name) for name in Car._fields)) for car in message.cars)
         sound = tuple(

@@ -11,9 +11,12 @@ import numpy as np
 from distopt_ros.core import Bools, Floats, Ints, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
-from distopt_ros.grid.circuits.budget import Budget
-from distopt_ros.grid.circuits.exposure import Exposure
-from distopt_ros.grid.circuits.ladder import (
+from distopt_ros.grid.devices import Device
+from distopt_ros.grid.estimation.exposure import Exposure
+from distopt_ros.grid.estimation.response import Meters
+from distopt_ros.grid.network.wiring import OUTWARDS, Wiring, uses
+from distopt_ros.grid.protection.budget import Budget
+from distopt_ros.grid.protection.curtailment import (
     RUNGS,
     WHOLE,
     at_height,
@@ -21,10 +24,7 @@ from distopt_ros.grid.circuits.ladder import (
     smooth_ladder,
     stepped_ladder,
 )
-from distopt_ros.grid.circuits.rounding import Rounding
-from distopt_ros.grid.circuits.wiring import OUTWARDS, Wiring, uses
-from distopt_ros.grid.devices import Device
-from distopt_ros.grid.metering.response import Meters
+from distopt_ros.grid.protection.rounding import Rounding
 
 _FILL = 0.3  # of the way from its wish to its limit, that an agent may go to fill a circuit
 _STILL = 0.01  # of its range; a meter that moves less has shown nothing

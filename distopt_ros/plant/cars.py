@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from distopt_ros.grid.charging.park import CarPark, Socket
-from distopt_ros.grid.devices import Device, Driver, SimulatedDevice, Stay
+from distopt_ros.grid.devices import Device, Driver, Stay
+from distopt_ros.plant.devices import SimulatedDevice
 
 
 def simulated_driver(device: Device, seed: str) -> Driver:

@@ -13,7 +13,7 @@ from contextlib import suppress
 from time import monotonic
 
 from distopt_ros.drivers.background import pause
-from distopt_ros.drivers.lag import Spell
+from distopt_ros.drivers.lag import OnDelayTimer
 from distopt_ros.drivers.link import Link, RefusedError, UnitState, cause_of
 from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.drivers.shares import rest_of
@@ -38,7 +38,7 @@ class Backoff:
         return self._wait
 
 
-class Keeper:
+class UnitSupervisor:
     """`changed` is called whenever the unit's range or fault changes."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Keeper:
         self._pace, self._changed, self._writes = settings, changed, writes
         self._wake, self._closing = asyncio.Event(), asyncio.Event()
         self._reconnect, self._trial = Backoff(LAST_RECONNECT), Backoff(LAST_TRIAL)
-        self._refusal, self._unmetered = "", Spell()
+        self._refusal, self._unmetered = "", OnDelayTimer()
         self._last_good: UnitState | None = None
         self._sent: float | None = None
         self._resend = True  # whatever was sent before

@@ -8,9 +8,9 @@ import numpy as np
 
 from distopt_ros.core import Fleet, Floats, InputError, Ints, clip
 from distopt_ros.grid.devices import Device, longest_delay
-from distopt_ros.grid.metering.commitments import Commitments
-from distopt_ros.grid.metering.learner import MOST_GAIN, Learner
-from distopt_ros.grid.metering.watch import Watch
+from distopt_ros.grid.estimation.commitments import Commitments
+from distopt_ros.grid.estimation.learner import MOST_GAIN, Learner
+from distopt_ros.grid.estimation.tracking import TrackingMonitor
 
 _SPIKE_WINDOW = 5  # readings; the middle one is a spike if it is far from their median
 _STALEST = 8  # instants after which a reading is not used
@@ -108,7 +108,9 @@ class DeviceResponse:
             if agent not in self._watches:
                 span, rest, level = (float(x[agent]) for x in (self.span, self._rest, before))
                 device, seen = self._devices[agent], self._readings - 1
-                self._watches[agent] = Watch(device, self._period, span, rest, level, seen)
+                self._watches[agent] = TrackingMonitor(
+                    device, self._period, span, rest, level, seen
+                )
         if self._watches:
             metered, due, coming = meters.power.tolist(), expected.tolist(), heading.tolist()
             for k, watch in self._watches.items():
@@ -118,7 +120,7 @@ class DeviceResponse:
             self._collect()
 
     def _watch_anew(self) -> None:
-        self._watches: dict[int, Watch] = {}
+        self._watches: dict[int, TrackingMonitor] = {}
         self._readings = 0
         self._recent.clear()
         self._collect()

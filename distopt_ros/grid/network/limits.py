@@ -6,7 +6,7 @@ from bisect import bisect_right
 import numpy as np
 
 from distopt_ros.core import FAR, Floats, Reduce, Steps
-from distopt_ros.grid.circuits.wiring import Wiring
+from distopt_ros.grid.network.wiring import Wiring
 
 _TIGHTER = np.array([-1.0, -1.0, 1.0])  # wins if two agents are told at once; for each of LIMITS
 

@@ -1,0 +1,1 @@
+"""The circuits as data: rows, limits, load and headroom."""

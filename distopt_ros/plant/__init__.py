@@ -1,0 +1,1 @@
+"""Simulated devices and cars. No agent imports them."""
