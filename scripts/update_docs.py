@@ -35,10 +35,9 @@ def device_types():
     rows = []
     for name, kind in DEVICE_TYPES.items():
         defaults = ", ".join(f"`{key}` {value:g}" for key, value in kind.defaults.items())
-        traits = [trait for trait, value in kind._asdict().items() if value is True]
-        traits += [f"steps of {kind.step:g} kW"] * bool(kind.step)
-        rows.append([f"`{name}`", kind.label, defaults, ", ".join(traits)])
-    return table(["`type`", "Is", "Defaults", "Traits"], rows)
+        steps = f", in steps of {kind.step:g} kW" if kind.step else ""
+        rows.append([f"`{name}`", kind.label, defaults, kind.resource.partition(":")[2] + steps])
+    return table(["`type`", "Is", "Defaults", "Resource"], rows)
 
 
 def quirks():

@@ -15,7 +15,7 @@ SITE = """
 signal: {source: ramp}
 duration: 8
 agents:
-  - {name: pumps, p_min: -4, p_max: 4, a: 1, device: {type: pump, count: 4}}
+  - {name: heaters, p_min: -4, p_max: 4, a: 1, device: {type: heater, count: 4}}
   - {name: store, p_min: -9, p_max: 9, a: 1, device: {type: battery, update_period: 1}}
 """
 
@@ -62,14 +62,15 @@ def test_a_key_becomes_a_flag_a_launch_argument_and_part_of_a_bag(python):
         python("-m", "distopt_ros", "simulate", "site.yaml", "--ramp-limit", "0")
 
 
-def test_the_column_the_type_and_the_source_reach_the_results(python):
+def test_the_column_the_resource_and_the_source_reach_the_results(python):
     python("-m", "distopt_ros", "simulate", "site.yaml", "--ramp-limit", "3", "--out", "out")
     rows = list(csv.DictReader((python.folder / "out" / "timeseries.csv").read_text().splitlines()))
     assert [float(row["target"]) for row in rows] == list(range(8))
     assert {row["ceiling.store"] for row in rows} == {"9"}
-    assert {float(row["measured.pumps"]) % 2 for row in rows} == {0}  # whole pumps of 2 kW
-    assert any(float(row["measured.pumps"]) for row in rows)
-    assert "Pumps" in (python.folder / "out" / "report.html").read_text("utf-8")
+    assert {float(row["measured.heaters"]) % 2 for row in rows} == {0}  # whole heaters of 2 kW
+    assert any(float(row["measured.heaters"]) for row in rows)
+    assert {float(row["baseline"]) for row in rows} == {-0.8}
+    assert "Water heaters" in (python.folder / "out" / "report.html").read_text("utf-8")
     code = "import sys, distopt_ros; print(*distopt_ros.read_results(sys.argv[1]).columns)"
     assert "ceiling" in python("-c", code, "out")
     assert "ceiling" in python("-c", code, ROOT / "test/stored/v1/out/bag")
@@ -79,4 +80,4 @@ def test_the_column_the_type_and_the_source_reach_the_results(python):
 def test_make_docs_lists_them(python):
     python("scripts/update_docs.py")
     manual = "".join(page.read_text("utf-8") for page in python.folder.glob("docs/*.md"))
-    assert all(f"| {row}" in manual for row in ("`ramp_limit` †", "`ceiling.NAME`", "`pump`"))
+    assert all(f"| {row}" in manual for row in ("`ramp_limit` †", "`ceiling.NAME`", "`heater`"))

@@ -20,9 +20,9 @@ from distopt_ros.core.algorithms.registry import (
 from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.grid.agent import AgentConfig
+from distopt_ros.grid.allocation import ScheduledAlgorithm
+from distopt_ros.grid.controller import ControllerConfig
 from distopt_ros.grid.devices import IDEAL, Cadence, Device, Stay, check_keys
-from distopt_ros.grid.dispatch import ScheduledAlgorithm
-from distopt_ros.grid.planning.needs import is_planned
 from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.staging.schemes import SCHEMES
@@ -151,7 +151,7 @@ def read_changes(text: str) -> list[tuple[int, dict[str, Any]]]:
 
 
 def config_parameters(config: AgentConfig) -> dict[str, Any]:
-    topology = config.topology
+    topology, own = config.topology, config.controller
     schedule = [
         {
             "algorithm": method.name,
@@ -162,10 +162,10 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
             "seed": method.setup.seed,
             "weights": dict(weights),
         }
-        for method, weights in zip(config.methods, config.weights, strict=True)
+        for method, weights in zip(own.methods, config.weights, strict=True)
     ]
     return {
-        **problem_parameters(config.fleet),
+        **problem_parameters(own.fleet),
         **asdict(config.timing),
         "rank": topology.rank,
         "neighbours": list(topology.neighbours),
@@ -176,12 +176,12 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
         "external": config.hold is not None,
         "reference_timeout": TIMEOUT if config.hold is None else config.hold,
         "schedule": json.dumps(schedule),
-        "staging": config.staging,
-        "rhythm": json.dumps(asdict(config.constants)),
+        "staging": own.staging,
+        "rhythm": json.dumps(asdict(own.constants)),
         "devices": devices_parameter([device.as_entered() for device in config.devices]),
-        "unmetered": list(config.unmetered),
-        "wiring": wiring_parameter(config.wiring),
-        "planning": json.dumps(asdict(config.planning)) if config.planning else "",
+        "unmetered": list(own.unmetered),
+        "wiring": wiring_parameter(own.wiring),
+        "planning": json.dumps(asdict(own.planning)) if own.planning else "",
     }
 
 
@@ -206,21 +206,18 @@ def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
     if not cadences or min(cadence.every for cadence in cadences) < 1:
         raise InputError("the parameter rhythm needs cadences, each of at least one instant")
     wiring = read_wiring_parameter(values["wiring"])
-    for method in methods if wiring else ():
+    for method in methods if wiring.names else ():
         require_honours_rows(method.name)
     return AgentConfig(
         topology=topology,
         timing=Timing(*(values[key] for key in ("period", "resend", "silence", "max_rounds"))),
-        fleet=read_problem(values),
-        devices=devices,
-        methods=methods,
+        controller=ControllerConfig(
+            *(read_problem(values), [devices], methods, values["staging"], constants, wiring),
+            planning=_planning(values["planning"], devices),
+            unmetered=values["unmetered"],
+        ),
         weights=[dict.fromkeys(topology.neighbours, 1.0) | weights for weights in given],
-        staging=values["staging"],
-        constants=constants,
-        unmetered=values["unmetered"],
         hold=values["reference_timeout"] if values["external"] else None,
-        wiring=wiring,
-        planning=_planning(values["planning"], devices),
     )
 
 
@@ -229,7 +226,7 @@ def _planning(text: str, devices: Sequence[Device]) -> Planning | None:
         if values := parse("planning", text, {}):
             offer = Offer.parse(values.pop("offer"))
             return Planning(offer, **{key: float(value) for key, value in values.items()})
-    if is_planned(devices):
+    if devices[0].resource.planned:
         raise InputError("chargers, and devices with a target_charge, need the parameter planning")
     return None
 

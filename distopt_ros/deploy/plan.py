@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -177,7 +176,7 @@ def _require_room(processes: Sequence[Process]) -> None:
 def _agent(config: AgentConfig) -> dict[str, Any]:
     settings = map(check_device, config.devices)
     unmetered = [k for k, own in enumerate(settings) if own and not own.metered]
-    return config_parameters(replace(config, unmetered=unmetered))
+    return config_parameters(config) | {"unmetered": unmetered}
 
 
 def _by_connection(configs: Sequence[AgentConfig]) -> list[list[AgentConfig]]:

@@ -2,29 +2,8 @@
 
 import asyncio
 import math
-from collections import deque
 from collections.abc import Awaitable, Callable
 from time import monotonic
-
-
-class Told:
-    """The values that a device was given. While it lags, it may act on any recent one."""
-
-    def __init__(self) -> None:
-        self._values: deque[tuple[float, float]] = deque(maxlen=4096)
-
-    def add(self, value: float) -> None:
-        if not self._values or self._values[-1][1] != value:
-            self._values.append((monotonic(), value))
-
-    def since(self, start: float) -> list[float]:
-        """Each value that has been in force since then; none if it had been told nothing yet."""
-        values = []
-        for time, value in reversed(self._values):
-            values.append(value)
-            if time <= start:
-                return values
-        return []
 
 
 class OnDelayTimer:

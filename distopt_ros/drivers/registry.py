@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from distopt_ros.core import InputError
 from distopt_ros.core.plugins import import_class, load_entry_point
 from distopt_ros.grid.devices import SIMULATED, Device, Driver
+from distopt_ros.grid.resources.cars import Cars
 from distopt_ros.plant.cars import simulated_driver
 
 ENTRY_POINTS = "distopt_ros.drivers"
@@ -34,7 +35,7 @@ _FALLING_BACK = (SIMULATED, "ocpp", "csv")
 
 def check_device(device: Device) -> Any:
     """Refuse an unknown driver or bad settings, offline. Returns a built-in's settings."""
-    if device.traits.visited and device.driver not in (SIMULATED, "ocpp"):
+    if isinstance(device.resource, Cars) and device.driver not in (SIMULATED, "ocpp"):
         raise InputError(f"the driver {device.driver} knows nothing of cars; use ocpp")
     if device.fallback is not None and device.driver not in _FALLING_BACK:
         raise InputError(

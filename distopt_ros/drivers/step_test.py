@@ -8,6 +8,7 @@ from typing import NamedTuple
 from distopt_ros.drivers.shares import rest_of
 from distopt_ros.drivers.survey import UnitView, survey
 from distopt_ros.grid.devices import Device, Driver, attainable
+from distopt_ros.grid.resources.loads import SwitchedLoad
 
 PART = 0.1  # of a unit's range, by default
 _STEADY = 2.0  # s for which a meter must hold its value
@@ -62,7 +63,9 @@ class StepTest:
         high = sum(unit.reading.p_max for unit in units)
         rest = sum(rest_of(unit.reading[1:3], device.fallen_back / len(units)) for unit in units)
         size = self._size or PART * (device.p_max - device.p_min) / device.count
-        if device.traits.switched:  # Whole units, and its link knows which make the baseline.
+        if isinstance(
+            device.resource, SwitchedLoad
+        ):  # Whole units, and its link knows which make the baseline.
             size = device.resolution * max(round(size / device.resolution), 1)
         else:
             rest = attainable(device, rest)

@@ -1,100 +1,47 @@
-"""One whole agent, free of I/O: the ROS node and the fault simulator both run this."""
+"""The controller on the protocol, free of I/O: the ROS node and the fault simulator run this."""
 
-import json
 import math
-import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from distopt_ros.core import Fleet
-from distopt_ros.core.algorithms.registry import find_algorithm
-from distopt_ros.core.costs.specs import spec_from_cost
 from distopt_ros.core.problems import LARGEST
 from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import Pacer
 from distopt_ros.core.protocol.peer import Peer
 from distopt_ros.core.protocol.program import Begun, Conclusion, Program, State
-from distopt_ros.core.protocol.stride import LONGEST_STRIDE
 from distopt_ros.core.requests import Rounds
-from distopt_ros.grid.devices import Device, EnergyState
-from distopt_ros.grid.dispatch import Dispatcher, ScheduledAlgorithm
-from distopt_ros.grid.estimation.response import Behaviour, Meters
-from distopt_ros.grid.estimation.unmetered import Unmetered
-from distopt_ros.grid.network.wiring import Wiring
-from distopt_ros.grid.planning.needs import curvature_of, is_planned
-from distopt_ros.grid.planning.planner import Planning
-from distopt_ros.grid.staging.tiers import StagingConstants
-from distopt_ros.grid.wired import WiredDispatcher
+from distopt_ros.grid.controller import Controller, ControllerConfig
+from distopt_ros.grid.devices import Device
+from distopt_ros.grid.estimation.response import Meters
+from distopt_ros.grid.reports import (
+    BACKGROUND_ROUNDS,
+    LINK_DOWN,
+    PAUSED,
+    STRIDE,
+    Report,
+    problem_checksum,
+)
 
-PAUSED = "paused"  # among the details of a report
-LINK_DOWN = "link_down."  # and a neighbour's name; likewise
-PROTOCOL = "protocol."  # begins the names of these details, each absent where it says nothing
-STRIDE, BACKGROUND_ROUNDS = PROTOCOL + "stride", PROTOCOL + "background_rounds"
-SETPOINT_AGE = PROTOCOL + "setpoint_age"  # s by which the setpoint came before its report
 _REMINDER = 1.25  # periods after which a setpoint is sent again, while instants are skipped
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
 
 
 @dataclass(frozen=True)
 class AgentConfig:
-    """All that an agent is told: its own data, its neighbours, and a few constants."""
+    """All that an agent is told."""
 
     topology: LocalTopology
     timing: Timing
-    fleet: Fleet  # of one
-    devices: Sequence[Device]
-    methods: Sequence[ScheduledAlgorithm]
+    controller: ControllerConfig  # of one agent
     weights: Sequence[Mapping[str, float]]  # for each method, by neighbour
-    staging: str
-    constants: StagingConstants
-    unmetered: Sequence[int] = ()  # positions among the devices
     hold: float | None = None  # s for which to hold a reference; None if one comes each instant
-    wiring: Wiring | None = None
-    planning: Planning | None = None
-
-
-class StageReport(NamedTuple):  # as in msg/Stage.msg
-    demand: float
-    low: float
-    high: float
-    power: float
-
-
-@dataclass(frozen=True)
-class Report:  # as in msg/Status.msg
-    instant: int
-    state: State
-    algorithm: str
-    reference: float
-    setpoint: float
-    shortfall: float = 0.0
-    rounds: int = 0
-    agents: int = 0
-    links_down: int = 0
-    dropped: int = 0
-    terms: int = 0
-    stages: Sequence[StageReport] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)  # numbers, or lists of them
-    events: Sequence[str] = ()
 
     @property
-    def stride(self) -> int:
-        return int(min(max(1, self.details.get(STRIDE, 1)), LONGEST_STRIDE))
-
-    def aged(self, seconds: float) -> "Report":
-        """With the time since its setpoint was sent, if that may have been early."""
-        if BACKGROUND_ROUNDS not in self.details or self.state == State.IDLE:
-            return self
-        return replace(self, details={**self.details, SETPOINT_AGE: seconds})
-
-
-def problem_checksum(own: Fleet) -> int:
-    """Lets a monitor tell which revision of an agent's cost and limits an instant used."""
-    problem = [spec_from_cost(own.cost), own.p_min.tolist(), own.p_max.tolist()]
-    return zlib.crc32(json.dumps(problem).encode())
+    def devices(self) -> Sequence[Device]:
+        return self.controller.devices[0]
 
 
 class Agent(Program):
@@ -108,41 +55,27 @@ class Agent(Program):
         report: Callable[[Report], None],
     ) -> None:
         self._config, self._deliver, self._report = config, deliver, report
-        given = config.fleet, [config.devices], config.methods, config.staging, config.constants
-        self.circuits = config.wiring and WiredDispatcher(*given, config.wiring, config.planning)
-        self._dispatcher = self.circuits or Dispatcher(*given, config.planning)
-        # The guard of circuits counts on a reading and a grant in each period.
-        self.may_slow_down = not self.circuits
+        self.controller = Controller(config.controller)
+        self.may_slow_down = self.controller.may_skip_instants
         self.peer = Peer(config.topology, config.timing, self, send)
         self._pacer = None
         if config.topology.listens and config.hold is not None:
             self._pacer = Pacer(config.timing.period, config.hold)
         self._paused = False
-        self._unmetered = None
-        if config.unmetered:
-            self._unmetered = Unmetered(config.devices, config.unmetered, config.timing.period)
-        self._next_fleet = config.fleet
-        self._checksum = problem_checksum(config.fleet)
+        self._next_fleet = self.controller.fleet
+        self._checksum = problem_checksum(self._next_fleet)
+        self._reading: tuple[int | None, float, float, float] | None = None
         self._last = Conclusion(0, 0.0, State.IDLE, False, Rounds(0, 0), 0)
-        self._prepared: int | None = None  # an instant whose reference the dispatcher still lacks
+        self._prepared: int | None = None  # an instant whose reference the controller still lacks
         self._standing = 0, math.inf  # the instant of a setpoint that holds, and when it was sent
         self._stride = 1
         self._metered_at = math.inf
         self._now = self._reported_at = -math.inf
 
-    def check(self, own: Fleet) -> None:
-        """Refuse a cost or limits that the scheduled algorithms cannot take."""
-        for method in self._config.methods:
-            find_algorithm(method.name).check_fleet(own)
-        if self.circuits:
-            self.circuits.check(own)
-        if is_planned(self._config.devices):
-            curvature_of(own)
-
     def revise(self, own: Fleet) -> None:
         """Use another cost or other limits, from the next instant on."""
         changed = problem_checksum(own) != self._checksum
-        self._next_fleet = own if changed else self._dispatcher.fleet
+        self._next_fleet = own if changed else self.controller.fleet
         if changed:
             self.peer.withdraw()
 
@@ -158,14 +91,7 @@ class Agent(Program):
     def resign(self) -> None:
         """Release the devices, before the agent stops."""
         if self.peer.dispatching:
-            self._deliver(
-                (self._last.instant + 1) % 2**32, float(self._dispatcher.release()[0]), True
-            )
-
-    @property
-    def behaviour(self) -> Behaviour | None:
-        """What it has found out about its devices; None if some have no meter."""
-        return None if self._unmetered else self._dispatcher.response.behaviour(0)
+            self._deliver((self._last.instant + 1) % 2**32, self.controller.release().item(), True)
 
     def observe(
         self, instant: int | None, power: float, low: float, high: float, now: float
@@ -173,19 +99,13 @@ class Agent(Program):
         """Take a measurement from the agent's own bridge; `instant` is None before the first."""
         if math.isfinite(power + low + high) and low <= high:
             self._metered_at = now
-            assumed = self._unmetered.power if self._unmetered else 0.0
-            self._observe(Meters(instant, *np.array([[power + assumed], [low], [high]])))
+            self._observe((instant, power, low, high))
 
-    def _observe(self, meters: Meters) -> None:
-        before = self._dispatcher.meters
-        self._dispatcher.observe(meters)
-        if self._prepared is not None and before != meters:
+    def _observe(self, reading: tuple[int | None, float, float, float] | None) -> None:
+        before, self._reading = self._reading, reading
+        self.controller.observe(reading and Meters(reading[0], *np.array(reading[1:])[:, None]))
+        if self._prepared is not None and before != reading:
             self.peer.withdraw()
-
-    def take_energy(self, energy: EnergyState) -> None:
-        """From the agent's own bridge."""
-        if self._dispatcher.planner:
-            self._dispatcher.planner.observe({0: energy})
 
     def tick(self, now: float) -> None:
         self._now, period = now, self._config.timing.period
@@ -199,7 +119,7 @@ class Agent(Program):
             self._send_setpoint(instant, released=False)
         if now - self._metered_at > _METER_SILENCE * self.peer.stride * period:
             self._metered_at = math.inf
-            self._observe(Meters(None, *[self._dispatcher.rest] * 3))
+            self._observe(None)
             self.peer.events.append("the device bridge fell silent")
         # A large fleet asks again less often, and for the same reason repeats itself less.
         eager = max(0.25 * period, 10 * self._config.timing.resend)
@@ -209,40 +129,40 @@ class Agent(Program):
             self._send_report()
 
     def is_brief(self, instant: int) -> bool:
-        return self._dispatcher.is_brief(instant)
+        return self.controller.is_brief(instant)
 
     def prepare(self, instant: int) -> Begun | None:
-        if not (self.is_brief(instant) and self._dispatcher.meters.instant == self._last.instant):
+        if not (
+            self.is_brief(instant) and self._reading and self._reading[0] == self._last.instant
+        ):
             return None
         return self.begin(instant, None, root=False)
 
     def begin(self, instant: int, reference: float | None, root: bool) -> Begun:
         self._prepared = instant if reference is None else None
-        dispatcher = self._dispatcher
-        if dispatcher.fleet is not self._next_fleet:
-            dispatcher.fleet, self._checksum = self._next_fleet, problem_checksum(self._next_fleet)
+        controller = self.controller
+        if controller.fleet is not self._next_fleet:
+            controller.fleet, self._checksum = self._next_fleet, problem_checksum(self._next_fleet)
             self.peer.events.append("its cost or limits changed")
-        if self.circuits and not self.peer.dispatching:
-            dispatcher.release()  # After a stall, its room may have gone to others.
-        dispatcher.stride = self.peer.stride
-        steps = dispatcher.steps(instant, reference, np.array([float(root)]))
-        return steps, self._config.weights[dispatcher.method_at(instant)]
+        if not self.peer.dispatching:
+            controller.release()  # After a stall, its bridge has released the devices.
+        steps = controller.instant(instant, reference, np.array([float(root)]), self.peer.stride)
+        return steps, self._config.weights[controller.method_at(instant)]
 
     def deliver_early(self, instant: int) -> None:
-        self._dispatcher.settle(instant)
+        self.controller.settle(instant)
         self._hand_over(instant, released=False)
 
     def conclude(self, conclusion: Conclusion) -> None:
         if self._prepared == conclusion.instant and conclusion.state != State.IDLE:
             self._prepared = None
-            self._dispatcher.hear(conclusion.instant, conclusion.reference)
+            self.controller.hear(conclusion.instant, conclusion.reference)
         self._tell_changes(conclusion)
-        self._last, dispatcher = conclusion, self._dispatcher
-        released = not (self.peer.dispatching or (conclusion.usable and not self.circuits))
-        if released:
-            dispatcher.release()
+        self._last, controller = conclusion, self.controller
+        if released := not self.peer.dispatching:
+            controller.release()
         elif not conclusion.delivered:
-            dispatcher.settle(conclusion.instant, conclusion.usable)
+            controller.settle(conclusion.instant, conclusion.usable)
         if not conclusion.delivered:
             self._hand_over(conclusion.instant, released)
         self._send_report()
@@ -260,62 +180,45 @@ class Agent(Program):
             self.peer.events.append(f"in a part of {conclusion.agents} that may not deliver")
 
     def _hand_over(self, instant: int, released: bool) -> None:
-        if self._unmetered:
-            self._unmetered.follow(instant, float(self._dispatcher.setpoint[0]), released)
-        # Only a bridge that has had no setpoint yet can tell that nothing is on its way.
-        if not self.circuits or self.circuits.guard.metered:
+        if self.controller.may_command:
             self._send_setpoint(instant, released)
 
     def _send_setpoint(self, instant: int, released: bool) -> None:
         self._standing = instant, math.inf if released else self._now
-        self._deliver(instant, float(self._dispatcher.setpoint[0]), released)
-
-    def _account(self) -> dict[str, Any]:
-        if not self.circuits:
-            return {}
-        account = self.circuits.account(self._last.instant, self._last.usable)
-        return account.details(self._config.topology.listens)
+        self._deliver(instant, self.controller.setpoints.item(), released)
 
     def _send_report(self) -> None:
-        dispatcher, last, self._reported_at = self._dispatcher, self._last, self._now
-        p_min = float(dispatcher.fleet.p_min[0])
-        span = float(dispatcher.fleet.p_max[0]) - p_min or 1.0
-        stages = [
-            StageReport(demand, (low - p_min) / span, (high - p_min) / span, power)
-            for demand, low, high, power in (
-                np.ravel(stage).tolist() for stage in dispatcher.solved
-            )
-            if last.usable
-        ]
-        planner, background = dispatcher.planner, last.rounds.background
-        events = [*self.peer.events, *(text for _, text in dispatcher.events)]
-        self.peer.events.clear()
-        dispatcher.events.clear()
+        controller, last, peer, self._reported_at = (
+            self.controller,
+            self._last,
+            self.peer,
+            self._now,
+        )
+        dispatch = controller.dispatch(last.instant, last.usable)
+        events = [*peer.events, *(text for _, text in controller.events)]
+        peer.events.clear()
+        controller.events.clear()
+        protocol = {
+            PAUSED: self._paused,
+            STRIDE: self._stride if self._stride > 1 else 0,
+            BACKGROUND_ROUNDS: last.rounds.background,
+        } | {LINK_DOWN + name: 1 for name in peer.links.down}
         self._report(
             Report(
                 instant=last.instant,
                 state=last.state,
-                algorithm=self._config.methods[dispatcher.method_at(last.instant)].name,
+                algorithm=dispatch.algorithm,
                 reference=last.reference,
-                setpoint=float(dispatcher.setpoint[0]),
-                shortfall=dispatcher.shortfall if last.usable else 0.0,
+                setpoint=dispatch.setpoints.item(),
+                shortfall=float(dispatch.shortfall),
                 rounds=last.rounds.waited,
                 agents=last.agents,
-                links_down=len(self.peer.links.down),
-                dropped=self.peer.dropped,
+                links_down=len(peer.links.down),
+                dropped=peer.dropped,
                 terms=self._checksum,
-                stages=stages,
-                details={
-                    name: value[0].tolist() if isinstance(value, np.ndarray) else float(value)
-                    for name, value in dispatcher.details.items()
-                    if last.usable
-                }
-                | ({PAUSED: 1.0} if self._paused else {})
-                | ({STRIDE: float(self._stride)} if self._stride > 1 else {})
-                | ({BACKGROUND_ROUNDS: float(background)} if background else {})
-                | {LINK_DOWN + name: 1.0 for name in self.peer.links.down}
-                | self._account()
-                | (planner.declared(last.instant) if planner and last.usable else {}),
+                stages=dispatch.stages(controller.fleet),
+                details=dispatch.all_details(self._config.topology.listens)
+                | {name: float(value) for name, value in protocol.items() if value},
                 events=events,
             )
         )

@@ -19,9 +19,9 @@ from distopt_ros.core.protocol.program import State
 from distopt_ros.core.protocol.switchboard import Switchboard
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import AGENT, read_changes, read_config
-from distopt_ros.grid.agent import Agent, Report
+from distopt_ros.grid.agent import Agent
 from distopt_ros.grid.devices import EnergyState
-from distopt_ros.grid.planning.needs import is_planned
+from distopt_ros.grid.reports import Report
 from distopt_ros.msg import Behaviour, Setpoint, Stage, Status
 from distopt_ros.nodes.base import BaseNode, Housemates
 from distopt_ros.nodes.controls import LimitParameters, PauseServices
@@ -45,8 +45,8 @@ class AgentNode(BaseNode):
         name = self.get_name()
         config = read_config(name, self.settings)
         self._agent = Agent(config, self._send, self._deliver, self._report)
-        self._agent.check(config.fleet)
-        self._peer = self._agent.peer
+        self._peer, self._controller = self._agent.peer, self._agent.controller
+        self._controller.check(self._controller.fleet)
         self._behaviour = publisher(self, topics.BEHAVIOUR)
         self._told: object = None
         self._bridge_seen = False
@@ -61,7 +61,7 @@ class AgentNode(BaseNode):
         self._beside: dict[str, Callable[[Frame], None]] = {}  # neighbours in this process
         self._afar: set[str] = set()
         subscribe_through(self, gate(topics.MEASUREMENT.of(name)), self._on_measurement)
-        self._energy_awaited = is_planned(config.devices)
+        self._energy_awaited = self._controller.needs_energy
         if self._energy_awaited:
             subscribe_through(self, gate(topics.STOCK.of(name)), self._on_energy)
         self._reference = None
@@ -72,8 +72,7 @@ class AgentNode(BaseNode):
             self._reference = subscribe_through(self, references, self._on_reference)
             path = Path(memory) if memory else None
             PauseServices(self, self._peer, path)
-            if self._agent.circuits:
-                LimitParameters(self, self._peer, self._agent.circuits.limits, path)
+            LimitParameters(self, self._peer, self._controller.limits, path)
         self.add_on_set_parameters_callback(self._validate)
         self.add_post_set_parameters_callback(self._revise)
         self._changes = read_changes(self.settings["changes"])
@@ -129,7 +128,7 @@ class AgentNode(BaseNode):
 
     def _on_energy(self, message: Any, _: float) -> None:
         self._energy_awaited = False
-        self._agent.take_energy(EnergyState.of(message))
+        self._controller.observe_energy({0: EnergyState.of(message)})
 
     def _on_exchange(self, neighbour: str, data: bytes, _: float) -> None:
         frame = decode(data)
@@ -200,7 +199,7 @@ class AgentNode(BaseNode):
             self._apply_changes(report.instant + 1)
 
     def _tell_behaviour(self, instant: int) -> None:
-        behaviour = self._agent.behaviour
+        behaviour = self._controller.behaviour(0)
         if behaviour and (news := (behaviour, instant // _BEHAVIOUR_REPEAT)) != self._told:
             self._told, fields = news, behaviour._asdict()
             self._behaviour.publish(Behaviour(stamp=self.stamp(), agent=self.get_name(), **fields))
@@ -211,7 +210,7 @@ class AgentNode(BaseNode):
             values = self._cost_and_limits() | self._changes.pop(0)[1]
             terms = [Parameter(name, value=value) for name, value in values.items()]
             if not (result := Node.set_parameters_atomically(self, terms)).successful:
-                self._peer.events.append(f"a planned change was refused: {result.reason}")
+                self._peer.events.append(f"a scheduled change was refused: {result.reason}")
 
     def _validate(self, changes: list[Any]) -> Any:
         before = self._cost_and_limits()
@@ -219,7 +218,7 @@ class AgentNode(BaseNode):
         try:
             if values["cost"] and any(values[key] != before[key] for key in ("a", "b")):
                 raise InputError("a and b have no effect while the parameter cost is set")
-            self._agent.check(read_problem(values))
+            self._controller.check(read_problem(values))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

@@ -67,6 +67,8 @@ class LimitParameters:
     """`circuits.NAME.max_import` and the like. They show what holds, whoever ordered it."""
 
     def __init__(self, node: BaseNode, peer: Peer, limits: Limits, memory: Path | None) -> None:
+        if not limits.circuits:
+            return
         self._node, self._peer, self._limits = node, peer, limits
         self._memory = _Memory(node, memory and memory.with_suffix(".limits"), self._orders)
         self._places = {

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 from distopt_ros.grid.charging.park import CarPark, Socket
 from distopt_ros.grid.devices import Device, Driver, Stay
+from distopt_ros.grid.resources.cars import Cars
 from distopt_ros.plant.devices import SimulatedDevice
 
 
 def simulated_driver(device: Device, seed: str) -> Driver:
-    return (SimulatedPark if device.traits.visited else SimulatedDevice)(device, seed)
+    return (SimulatedPark if isinstance(device.resource, Cars) else SimulatedDevice)(device, seed)
 
 
 @dataclass

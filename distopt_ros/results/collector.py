@@ -11,21 +11,23 @@ from distopt_ros.core import Fleet, Floats
 from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.protocol.program import State
 from distopt_ros.core.protocol.stride import LONGEST_STRIDE
-from distopt_ros.grid.agent import (
+from distopt_ros.grid.devices import EnergyState, Measured
+from distopt_ros.grid.network.account import PREFIX, Account
+from distopt_ros.grid.planning import planner
+from distopt_ros.grid.reports import (
     BACKGROUND_ROUNDS,
     LINK_DOWN,
     PAUSED,
     PROTOCOL,
     SETPOINT_AGE,
+    Dispatch,
     Report,
     problem_checksum,
 )
-from distopt_ros.grid.devices import EnergyState, Measured
-from distopt_ros.grid.network.account import PREFIX, Account
-from distopt_ros.grid.planning import planner
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 
+_Reports = dict[int, Report]  # by agent
 _OPEN_INSTANTS = 4  # how long a row waits for stragglers
 _NOT_THE_ALGORITHMS = PREFIX, planner.PREFIX, LINK_DOWN, PROTOCOL  # how such details begin
 _LONGEST_WAIT = 3.0  # s from its instant's end, where `hurry` is called
@@ -214,9 +216,7 @@ class Collector:
         return max((sent for sent in times if last - period < sent <= last), default=math.nan)
 
     def _assemble(self, instant: int, row: _Open) -> Row:
-        setpoints = np.full(self._n, np.nan)
         reports = {agent: row.reports[agent][0] for agent in sorted(row.reports)}
-        setpoints[list(reports)] = [report.setpoint for report in reports.values()]
         active = {agent: report for agent, report in reports.items() if report.stages}
         # Where no stage was due, the agents agreed on an instant with nothing to solve.
         agreed = active or {k: r for k, r in reports.items() if r.state != State.STANDBY}
@@ -228,44 +228,44 @@ class Collector:
         delays = [time - sent for _, time in row.reports.values()]
         late = sum(delay > self.ledger.overview.period for delay in delays)
         converged = bool(agreed) and all(r.state == State.CONVERGED for r in agreed.values())
-        names = Counter(name for report in active.values() for name in report.details)
-        account = self._account(active or reports)
-        shortfall = leader.shortfall if leader else 0.0
-        declared = (r.details[planner.NOW] for r in agreed.values() if planner.NOW in r.details)
-        return Row(
-            instant=instant,
-            target=target,
-            algorithm=leader.algorithm if leader else self.last.algorithm if self.last else "",
-            setpoints=setpoints,
-            meters=row.meters,
-            rounds=max((report.rounds for report in agreed.values()), default=math.nan),
+        rounds = (
+            max((report.rounds for report in agreed.values()), default=math.nan),
+            max(
+                (each.details.get(BACKGROUND_ROUNDS, 0.0) for each in agreed.values()), default=0.0
+            ),
+        )
+        dispatch = self._dispatch(reports, active, agreed)
+        return Row.of(
+            *(instant, target, dispatch, row.meters, row.energy_states, rounds),
             converged=converged or paused or skipped or not asked,  # Those leave nothing to solve.
-            shortfall=shortfall + (account.withheld.sum() if account else 0.0),
+            last=self.last,
             missed=self._n - len(reports) + late if asked else 0,
             paused=paused,
             skipped=skipped,
-            background_rounds=max(
-                (report.details.get(BACKGROUND_ROUNDS, 0.0) for report in agreed.values()),
-                default=0.0,
-            ),
             latency=max(delays, default=math.nan),
+        )
+
+    def _dispatch(self, reports: _Reports, active: _Reports, agreed: _Reports) -> Dispatch:
+        setpoints, leader = np.full(self._n, np.nan), next(iter((active or reports).values()), None)
+        setpoints[list(reports)] = [report.setpoint for report in reports.values()]
+        names = Counter(name for report in active.values() for name in report.details)
+        told = {agent: report.details for agent, report in (active or reports).items()}
+        circuits = len(self.ledger.overview.circuits)
+        return Dispatch(
+            algorithm=leader.algorithm if leader else self.last.algorithm if self.last else "",
+            setpoints=setpoints,
+            shortfall=leader.shortfall if leader else 0.0,
             problems=self._problems(active),
             details={
                 name: np.array([report.details[name] for report in active.values()])
                 for name, count in names.items()
                 if count == len(active) and not name.startswith(_NOT_THE_ALGORITHMS)
             },
-            account=account,
-            energy_states=row.energy_states,
-            baseline=next(declared, self.last.baseline if self.last else 0.0),
+            account=Account.gather(told, circuits) if circuits else None,
+            declared=next((x.details for x in agreed.values() if planner.NOW in x.details), {}),
         )
 
-    def _account(self, reports: dict[int, Report]) -> Account | None:
-        if not (count := len(self.ledger.overview.circuits)):
-            return None
-        return Account.gather({agent: report.details for agent, report in reports.items()}, count)
-
-    def _problems(self, active: dict[int, Report]) -> list[tuple[Fleet, float, Floats]]:
+    def _problems(self, active: _Reports) -> list[tuple[Fleet, float, Floats]]:
         """The stages, if everyone who took part has a cost and limits that are known here."""
         key = [(agent, report.terms) for agent, report in active.items()]
         known = all(terms in self._revisions[agent] for agent, terms in key)

@@ -10,9 +10,9 @@ from typing import Any
 from distopt_ros.core import Fleet, InputError
 from distopt_ros.core.protocol.program import State
 from distopt_ros.files.bags import read_custom, read_messages
-from distopt_ros.grid.agent import Report, StageReport
 from distopt_ros.grid.devices import MIXED, EnergyState, Measured
 from distopt_ros.grid.estimation.response import Behaviour
+from distopt_ros.grid.reports import Report, StageReport
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
 from distopt_ros.results.folder import RUN

@@ -140,8 +140,6 @@ class Record(Overview):
 
 
 def _describe_circuits(scenario: Scenario) -> dict[str, dict[str, Any]]:
-    if not scenario.wiring:
-        return {}
     wiring, draws = scenario.wiring, baseline_draws(scenario.roster)
     return {
         name: {

@@ -11,8 +11,8 @@ from distopt_ros.core.circuits import LIMITS
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.core.protocol.program import State
 from distopt_ros.files.bags import read_messages
-from distopt_ros.grid.agent import problem_checksum
 from distopt_ros.grid.network.account import PREFIX
+from distopt_ros.grid.reports import problem_checksum
 from distopt_ros.results.description import Description
 from distopt_ros.results.playback import STATUS, details_of
 from distopt_ros.results.revisions import EVENT, Revisions

@@ -10,6 +10,8 @@ import numpy as np
 from distopt_ros.core import Fleet, Floats
 from distopt_ros.grid.devices import EnergyState, Measured
 from distopt_ros.grid.network.account import Account
+from distopt_ros.grid.planning.planner import NOW
+from distopt_ros.grid.reports import Dispatch
 
 
 class CircuitRow(NamedTuple):
@@ -50,6 +52,33 @@ class Row:
     circuits: CircuitRow | None = None
     compared: Sequence[tuple[Floats, Floats]] = ()  # each stage's error, and its optimum
     figures: Mapping[str, float | list[float]] = field(default_factory=dict)  # of the details
+
+    @classmethod
+    def of(
+        cls,
+        instant: int,
+        target: float,
+        dispatch: Dispatch,
+        meters: Mapping[int, Measured],
+        energy_states: Mapping[int, EnergyState],
+        rounds: tuple[float, float],
+        converged: bool,
+        last: "Row | None",
+        **others: Any,
+    ) -> "Row":
+        """The last baseline stands until another is declared. `rounds` is as `Rounds` is."""
+        fields, account = dispatch._asdict() | others, dispatch.account
+        fields["shortfall"] += account.withheld.sum() if account else 0.0
+        fields["baseline"] = fields.pop("declared").get(NOW, last.baseline if last else 0.0)
+        fields["rounds"], fields["background_rounds"] = rounds
+        return cls(
+            instant,
+            target,
+            meters=meters,
+            energy_states=energy_states,
+            converged=converged,
+            **fields,
+        )
 
     def metered(self, name: str) -> Floats:
         """That field of each agent's `Measured`, or NaN."""

@@ -51,11 +51,11 @@ class SiteReader:
     def _optimum(
         self, account: Account, stage: int, window: Fleet, demand: float, answer: Floats
     ) -> tuple[Floats, Floats]:
-        rests, pivots = account.pivots[:, :2], account.pivots[:, 2 * stage : 2 * stage + 2]
+        fallbacks, pivots = account.pivots[:, :2], account.pivots[:, 2 * stage : 2 * stage + 2]
         key = account.agents.tobytes()
         if self._parts is None or self._parts[0] != key:
             self._parts = key, Parts(self._members[account.agents])
-        fleet = self._parts[1].fleet(window, rests, pivots, account.rooms)
+        fleet = self._parts[1].fleet(window, fallbacks, pivots, account.headroom)
         best = optimum_within_rows(fleet, demand + pivots.sum(), cut(answer, pivots))
         return answer, joined(best.power, pivots)
 

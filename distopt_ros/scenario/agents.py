@@ -5,7 +5,8 @@ import numpy as np
 from distopt_ros.core import Ints
 from distopt_ros.core.protocol.frames import LocalTopology
 from distopt_ros.grid.agent import AgentConfig
-from distopt_ros.grid.dispatch import ScheduledAlgorithm
+from distopt_ros.grid.allocation import ScheduledAlgorithm
+from distopt_ros.grid.controller import ControllerConfig
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.solving.solver import Solver
 
@@ -19,9 +20,17 @@ def tune_scenario(scenario: Scenario, separate: bool = False) -> list[Solver]:
     ]
 
 
-def schedule_of(rows: Ints, scenario: Scenario, solvers: list[Solver]) -> list[ScheduledAlgorithm]:
+def controller_config(agents: Ints, scenario: Scenario, solvers: list[Solver]) -> ControllerConfig:
     pairs = zip(scenario.schedule, solvers, strict=True)
-    return [ScheduledAlgorithm(name, start, each.setup(rows)) for (name, start, _), each in pairs]
+    return ControllerConfig(
+        fleet=scenario.roster.fleet.select(agents),
+        devices=[scenario.roster.devices[agent] for agent in agents.tolist()],
+        methods=[ScheduledAlgorithm(name, start, x.setup(agents)) for (name, start, _), x in pairs],
+        staging=scenario.keys.staging,
+        constants=scenario.constants,
+        wiring=scenario.wiring.select(agents),
+        planning=scenario.planning,
+    )
 
 
 def agent_configs(scenario: Scenario) -> list[AgentConfig]:
@@ -33,15 +42,9 @@ def agent_configs(scenario: Scenario) -> list[AgentConfig]:
         AgentConfig(
             topology=LocalTopology(name, agent, neighbours[agent], agent in listeners, *counts),
             timing=scenario.timing,
-            fleet=scenario.roster.own(agent),
-            devices=scenario.roster.devices[agent],
-            methods=schedule_of(np.array([agent]), scenario, solvers),
+            controller=controller_config(np.array([agent]), scenario, solvers),
             weights=[{names[j]: w for j, w in each[agent].items()} for each in weights],
-            staging=scenario.keys.staging,
-            constants=scenario.constants,
             hold=None if scenario.signal.published else scenario.keys.reference_timeout,
-            wiring=scenario.wiring and scenario.wiring.select(np.array([agent])),
-            planning=scenario.planning,
         )
         for agent, name in enumerate(names)
     ]

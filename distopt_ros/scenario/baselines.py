@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.planning.needs import curvature_of, is_planned
 from distopt_ros.grid.planning.offer import DAY, HOUR, Offer, Sold
-from distopt_ros.grid.planning.planner import Planning
+from distopt_ros.grid.planning.planner import Planning, curvature_of
 from distopt_ros.scenario.roster import Roster
 from distopt_ros.scenario.schema import OfferKeys
 
@@ -30,11 +29,11 @@ def read_offer(entries: Sequence[OfferKeys], start: float) -> Offer:
 
 def read_planning(roster: Roster, offer: Offer, beta: float) -> Planning | None:
     prices = []
-    for agent in (k for k, own in enumerate(roster.devices) if is_planned(own)):
+    for agent in (k for k, own in enumerate(roster.devices) if own[0].resource.planned):
         with blaming(*roster.path(agent, "a")):
             own = roster.own(agent)
             price = curvature_of(own) * float(own.p_max[0] - own.p_min[0]) / 2
-        prices.append(price * (not roster.devices[agent][0].traits.visited))
+        prices.append(price if roster.devices[agent][0].storage else 0.0)
     grain = max((roster.devices[agent][0].min_power for agent in roster.parks), default=0.0)
     return Planning(offer, beta, max(prices), grain) if prices else None
 

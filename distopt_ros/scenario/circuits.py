@@ -20,10 +20,11 @@ from distopt_ros.core.rows import nest
 from distopt_ros.drivers.registry import check_device, check_on_circuit
 from distopt_ros.files.validation import KeyedError, blaming
 from distopt_ros.grid.devices import Device
+from distopt_ros.grid.devices.shares import Rounding
 from distopt_ros.grid.estimation.exposure import time_to_obey
 from distopt_ros.grid.network.limits import Limits
 from distopt_ros.grid.network.wiring import OUTWARDS, SIDES, Change, Wiring
-from distopt_ros.grid.protection.rounding import Rounding
+from distopt_ros.grid.resources.loads import ThrottledLoad
 from distopt_ros.scenario.roster import Roster
 from distopt_ros.scenario.schema import CircuitKeys
 
@@ -35,16 +36,11 @@ _TIMEOUT = 15.0  # s for a device to revert by itself, unless its driver allows 
 
 
 def suited_to_circuits(roster: Roster) -> Roster:
-    """A charger on a circuit falls back to its least rate, unless its entry says otherwise."""
-
     def suited(name: str, device: Device) -> Device:
-        traits = device.traits
-        if device.takes_turns and not (traits.throttled or traits.switched):
-            # Units that pull both ways would overshoot together on their way back to rest.
+        safe = device.resource.on_circuit()
+        if safe.groups != device.groups:
             log.warning("%s: on a circuit its units move together, and take no turns", name)
-            return replace(device, groups=1)
-        unset = traits.throttled and device.fallback is None and not traits.visited
-        return replace(device, fallback=device.min_rate) if unset else device
+        return safe
 
     devices = [
         [suited(name, device) for device in own] if on else own
@@ -54,7 +50,7 @@ def suited_to_circuits(roster: Roster) -> Roster:
 
 
 def with_fallbacks(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Roster:
-    """Stations fall back to their least power, unless the room kept for that would be too dear."""
+    """Stations fall back to their least power, unless that would take too much headroom."""
     unset = [
         k for k in roster.parks if roster.circuits[k] and roster.devices[k][0].fallback is None
     ]
@@ -69,7 +65,7 @@ def with_fallbacks(entries: Sequence[CircuitKeys], roster: Roster, period: float
 
     off, on = (_wiring(entries, falling_to(dict.fromkeys(unset, x)), period) for x in (False, True))
     last = max((change.instant for change in on.changes), default=0)
-    with_them, without = (Limits(wiring).rooms(0, last)[:, 0] for wiring in (on, off))
+    with_them, without = (Limits(wiring).headroom(0, last)[:, 0] for wiring in (on, off))
     scarce = (with_them < without / 2) & (with_them < without)
     for k in np.flatnonzero(scarce & on.members[unset].any(axis=0)).tolist():
         text = "circuit %r is too small to keep min_power for each station, so their fallback is 0"
@@ -77,28 +73,28 @@ def with_fallbacks(entries: Sequence[CircuitKeys], roster: Roster, period: float
     return falling_to({k: not (on.members[k] & scarce).any() for k in unset})
 
 
-def read_wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wiring | None:
-    if not entries and not any(roster.circuits):
-        return None
+def read_wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wiring:
     wiring = _wiring(entries, roster, period)
     for k in np.flatnonzero(~wiring.members.any(axis=0)).tolist():
         log.warning("no agent is on the circuit %r, so its limits restrain nobody", wiring.names[k])
-    _require_room(wiring, period)
+    _require_headroom(wiring, period)
     return wiring
 
 
 def _wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wiring:
     layout = _layout(entries, roster)
     wired, fleet = np.flatnonzero(layout.members.any(axis=1)).tolist(), roster.fleet
-    rests, unbidden = np.zeros((2, len(fleet), 2))
-    obeys, rested = np.zeros((2, len(fleet)), dtype=int)
+    fallbacks, unbidden = np.zeros((2, len(fleet), 2))
+    obeys, released = np.zeros((2, len(fleet)), dtype=int)
     for k in wired:
         with blaming(*roster.path(k, "circuit")):
             _check_devices(roster.names[k], roster.devices[k])
-        rests[k], unbidden[k] = _rests(roster.devices[k], fleet.p_min[k], fleet.p_max[k])
+        fallbacks[k], unbidden[k] = _fallbacks(roster.devices[k], fleet.p_min[k], fleet.p_max[k])
         obeys[k] = time_to_obey(roster.devices[k], period)
-        rested[k] = obeys[k] + _RELEASE + math.ceil(max(map(_timeout, roster.devices[k])) / period)
-    reach = np.maximum((np.column_stack([fleet.p_min, fleet.p_max]) - rests) * OUTWARDS, 0)
+        released[k] = (
+            obeys[k] + _RELEASE + math.ceil(max(map(_timeout, roster.devices[k])) / period)
+        )
+    reach = np.maximum((np.column_stack([fleet.p_min, fleet.p_max]) - fallbacks) * OUTWARDS, 0)
     members, nesting = layout.members, nest(layout.members.astype(float))
     return Wiring(
         names=layout.names,
@@ -106,13 +102,13 @@ def _wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wi
         limits=layout.limits,
         changes=_changes(entries, period),
         tree=None if nesting is None else np.array(nesting[:2]),
-        resting=members.T @ ((unbidden - baseline_draws(roster)[:, None]) * OUTWARDS),
-        greatest=members.T @ reach,
+        fallback_flows=members.T @ ((unbidden - baseline_draws(roster)[:, None]) * OUTWARDS),
+        total_reach=members.T @ reach,
         lead=_greatest(obeys, layout),
-        patience=_greatest(rested, layout),
-        fallen_back=sum(d.fallen_back for own in roster.devices for d in own),
+        patience=_greatest(released, layout),
+        fallen_back=sum(d.fallen_back for own in roster.devices for d in own) if entries else None,
         members=members,
-        rests=rests,
+        fallbacks=fallbacks,
         reach=reach,
     )
 
@@ -149,7 +145,7 @@ def _layout(entries: Sequence[CircuitKeys], roster: Roster) -> Layout:
 
 def _check_devices(agent: str, devices: Sequence[Device]) -> None:
     try:
-        if len({device.traits.throttled for device in devices}) > 1:
+        if len({isinstance(device.resource, ThrottledLoad) for device in devices}) > 1:
             raise InputError("on a circuit, chargers need an agent of their own")
         for device in devices:
             check_on_circuit(device)
@@ -157,14 +153,14 @@ def _check_devices(agent: str, devices: Sequence[Device]) -> None:
         raise InputError(f"{agent}: {error}") from None
 
 
-def _rests(devices: Sequence[Device], low: float, high: float) -> tuple[Floats, Floats]:
+def _fallbacks(devices: Sequence[Device], low: float, high: float) -> tuple[Floats, Floats]:
     """The powers that it may take without a grant; and those that may be metered without one."""
     rest = sum(device.rest for device in devices)
     setpoint = min(max(rest, low), high)
     ends = [rest, setpoint, Rounding(devices).power(setpoint)]
     # A car may stop at any time.
-    stopped = [sum(d.baseline_draw for d in devices)] * devices[0].traits.throttled
-    most = max(*ends, *stopped)
+    may_stop = isinstance(devices[0].resource, ThrottledLoad)
+    most = max(*ends, sum(d.baseline_draw for d in devices) if may_stop else rest)
     return np.array([min(ends), max(*ends, min(most, high))]), np.array([min(ends), most])
 
 
@@ -194,19 +190,19 @@ def _changes(entries: Sequence[CircuitKeys], period: float) -> list[Change]:
     return changes
 
 
-def _require_room(wiring: Wiring, period: float) -> None:
-    """At the start the devices must fit at rest. A later cut may ask them to work against it."""
+def _require_headroom(wiring: Wiring, period: float) -> None:
+    """At the start the fallbacks must fit. A later cut may ask the devices to work against it."""
     planned = Limits(wiring)
     for instant in sorted({0, *(change.instant for change in wiring.changes)}):
         limits = planned.at(instant)
-        rooms, relief = wiring.rooms(limits), wiring.greatest[:, ::-1] * (instant > 0)
-        for k, side in np.argwhere(rooms < -1e-9).tolist():
+        headroom, relief = wiring.headroom(limits), wiring.total_reach[:, ::-1] * (instant > 0)
+        for k, side in np.argwhere(headroom < -1e-9).tolist():
             name, limit = wiring.names[k], limits[k, side]
             state = (
-                f"circuit {name!r} {SIDES[side]}s {limit - rooms[k, side]:.6g} kW with its load "
-                f"and its devices at rest, above its {LIMITS[side]} of {limit:g}"
+                f"circuit {name!r} {SIDES[side]}s {limit - headroom[k, side]:.6g} kW with its load "
+                f"and its devices released, above its {LIMITS[side]} of {limit:g}"
             )
-            state += f" from {instant * period:g} s" * (instant > 0)
-            if rooms[k, side] + relief[k, side] < -1e-9:
+            state += f" from {instant * period:g} s" if instant else ""
+            if headroom[k, side] + relief[k, side] < -1e-9:
                 raise KeyedError(state, "circuits", k, "changes" if instant else LIMITS[side])
             log.warning("%s; a fault or a pause would then overload it", state)

@@ -36,7 +36,7 @@ class Scenario:
     signal: SignalSource
     faults: list[Fault]
     hosts: dict[str, HostKeys]
-    wiring: Wiring | None
+    wiring: Wiring
     start: float | None  # s from 1970 on the site's clock, if anything depends on it
     offer: Offer
     planning: Planning | None

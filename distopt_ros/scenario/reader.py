@@ -120,7 +120,7 @@ def _build(
     roster = with_cars(roster, sessions, keys, start, duration)
     wiring = read_wiring(keys.circuits, roster, period)
     schedule = _schedule(keys, options, signal.instants, ("algorithm",) in document.overridden)
-    for k, entry in enumerate(schedule if wiring else ()):
+    for k, entry in enumerate(schedule if wiring.names else ()):
         with blaming("algorithm", k):
             require_honours_rows(entry.algorithm)
     return Scenario(

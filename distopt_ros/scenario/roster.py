@@ -17,7 +17,17 @@ from distopt_ros.files.documents import Document
 from distopt_ros.files.tables.circuits import chosen_circuits
 from distopt_ros.files.tables.fleets import OPTIONAL, fleet_from_table, read_fleet_table
 from distopt_ros.files.validation import KeyedError, blaming
-from distopt_ros.grid.devices import AUTO, DEVICE_TYPES, IDEAL, SIMULATED, Device, Stay, check_keys
+from distopt_ros.grid.devices import (
+    AUTO,
+    CARS,
+    DEVICE_TYPES,
+    IDEAL,
+    SIMULATED,
+    Device,
+    Stay,
+    check_keys,
+)
+from distopt_ros.grid.resources.cars import Cars
 from distopt_ros.scenario.schema import AgentKeys, DeviceKeys
 
 _CHARGERS_PRICE = 20.0  # the slope of their cost, when they are all their power off their baseline
@@ -35,7 +45,9 @@ class Roster:
     @cached_property
     def parks(self) -> list[int]:
         """The agents whose devices are of the type charger."""
-        return [agent for agent, own in enumerate(self.devices) if own[0].traits.visited]
+        return [
+            agent for agent, own in enumerate(self.devices) if isinstance(own[0].resource, Cars)
+        ]
 
     def path(self, agent: int, key: str) -> tuple[str | int, ...]:
         """To the scenario's key that gave this of an agent."""
@@ -127,7 +139,7 @@ def _own_problem(entry: AgentKeys) -> Fleet:
 def _of_chargers(entry: AgentKeys) -> dict[str, float]:
     """The limits and the cost that an agent of chargers has not given."""
     listed = entry.device or entry.devices
-    if not (listed and DEVICE_TYPES[listed[0].type].visited):
+    if not (listed and DEVICE_TYPES[listed[0].type].is_a(CARS)):
         return {}
     with blaming("device" if entry.device else "devices", 0):
         whole = -_groups(listed[0], 0, 0)[0].p_min
@@ -137,7 +149,7 @@ def _of_chargers(entry: AgentKeys) -> dict[str, float]:
 
 def _fitting(devices: list[Device], low: float, high: float) -> list[Device]:
     """Refuse devices that cannot share an agent, or have these limits."""
-    if any(device.traits.visited for device in devices):
+    if any(isinstance(device.resource, Cars) for device in devices):
         if len(devices) > 1:
             raise KeyedError("each entry of the type charger needs an agent of its own")
         if high or low > -devices[0].min_power:
@@ -169,7 +181,7 @@ def _groups(entry: DeviceKeys, low: float, high: float) -> list[Device]:
     keys["actual"] = entry.actual.model_dump(exclude_none=True)
     if entry.stays is not None:
         keys["stays"] = [Stay(**dict(stay)) for stay in entry.stays]
-    if DEVICE_TYPES[entry.type].visited:
+    if DEVICE_TYPES[entry.type].is_a(CARS):
         low, high = -keys["max_power"] * entry.count, 0.0
     device, groups = (
         Device(**{"type": entry.type, "p_min": low, "p_max": high} | keys),

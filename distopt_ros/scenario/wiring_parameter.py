@@ -16,28 +16,32 @@ _ARRAYS: dict[str, tuple[Any, ...]] = {  # the type, and the shape
     "inside": (bool, _EACH, _EACH),
     "limits": (float, _EACH, len(LIMITS)),
     "tree": (int, 2, _EACH),
-    "resting": (float, _EACH, 2),
-    "greatest": (float, _EACH, 2),
+    "fallback_flows": (float, _EACH, 2),
+    "total_reach": (float, _EACH, 2),
     "lead": (int, _EACH),
     "patience": (int, _EACH),
     "members": (bool, 1, _EACH),
-    "rests": (float, 1, 2),
+    "fallbacks": (float, 1, 2),
     "reach": (float, 1, 2),
 }
+_KEYS = {"fallback_flows": "resting", "total_reach": "greatest", "fallbacks": "rests"}  # released
+_NO_CIRCUITS: dict[str, Any] = {each.name: [] for each in fields(Wiring)}
+_NO_CIRCUITS |= {"fallen_back": None, "fallbacks": [0, 0], "reach": [0, 0]}
 
 
-def wiring_parameter(wiring: Wiring | None) -> str:
-    if wiring is None:
+def wiring_parameter(wiring: Wiring) -> str:
+    if not (wiring.names or wiring.fallen_back):
         return ""
-    values = {each.name: getattr(wiring, each.name) for each in fields(wiring)}
+    values = {_KEYS.get(x.name, x.name): getattr(wiring, x.name) for x in fields(wiring)}
     values["limits"] = np.minimum(wiring.limits, FAR)  # JSON has no infinity.
     return json.dumps(values, default=np.ndarray.tolist)
 
 
-def read_wiring_parameter(text: str) -> Wiring | None:
+def read_wiring_parameter(text: str) -> Wiring:
     with reading("wiring"):
-        if not (values := parse("wiring", text, {})):
-            return None
+        names = {key: name for name, key in _KEYS.items()}
+        given = parse("wiring", text, {}) or _NO_CIRCUITS
+        values = {names.get(key, key): value for key, value in given.items()}
         count = len(values["names"])
         for key, (kind, *shape) in _ARRAYS.items():
             if values[key] is not None or key != "tree":

@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any
 
 from distopt_ros.core.protocol.frames import EVERYONE, Frame
-from distopt_ros.grid.agent import Agent, Report
-from distopt_ros.grid.devices import Car, Driver, Reading
+from distopt_ros.grid.agent import Agent
+from distopt_ros.grid.devices import Car, Driver, Measured, Reading
+from distopt_ros.grid.reports import Report
 from distopt_ros.plant.devices import SimulatedDevice
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
@@ -39,9 +40,8 @@ class MessageRun:
         self.agents: dict[int, Agent] = {}
         for agent in range(len(self._configs)):
             self._boot(agent)
-            if scenario.wiring or scenario.planning:  # Such an agent waits for its bridge.
-                self.agents[agent].observe(None, *self._bridges[agent].measure(0)[:3], self.now)
-                self.agents[agent].take_energy(self._bridges[agent].energy())
+            if scenario.wiring.names or scenario.planning:  # Such an agent waits for its bridge.
+                self._tell(agent, None, self._bridges[agent].measure(0))
         for fault in scenario.faults:
             self.at(fault.start or self.now, self._begin_fault, fault)
             self.at(fault.end, self._end_fault, fault)
@@ -60,7 +60,7 @@ class MessageRun:
                 self._measure(agent, instant)
         self.collector.finish()
         for number, each in sorted(self.agents.items()):
-            self.collector.ledger.note_behaviour(number, each.behaviour)
+            self.collector.ledger.note_behaviour(number, each.controller.behaviour(0))
 
     def run_until(self, end: float) -> None:
         while self._queue[0][0] < end:
@@ -123,12 +123,15 @@ class MessageRun:
         self.collector.on_report(agent, aged, self.now)
 
     def _measure(self, agent: int, instant: int) -> None:
-        measured, energy = self._bridges[agent].measure(instant), self._bridges[agent].energy()
-        self.collector.on_energy(agent, instant, energy)
+        measured = self._bridges[agent].measure(instant)
+        self.collector.on_energy(agent, instant, self._bridges[agent].energy())
         self.collector.on_measurement(agent, instant, measured)
+        self._tell(agent, instant, measured)
+
+    def _tell(self, agent: int, instant: int | None, measured: Measured) -> None:
         if agent in self.agents:
             self.agents[agent].observe(instant, *measured[:3], self.now)
-            self.agents[agent].take_energy(energy)
+            self.agents[agent].controller.observe_energy({0: self._bridges[agent].energy()})
 
     def _begin_fault(self, fault: Fault) -> None:
         self._active.append(fault)

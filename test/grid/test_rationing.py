@@ -1,19 +1,24 @@
 """The plan's shares, against the limits themselves and a linear programme."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from distopt_ros.grid.resources.base import Need
+from distopt_ros.scenario.wiring_parameter import read_wiring_parameter
 from scipy.optimize import linprog
 
 from distopt_ros.core.graphs import family
 from distopt_ros.core.vector import VectorNetwork
-from distopt_ros.grid.planning.needs import Need
-from distopt_ros.grid.planning.rationing import Headroom, Rationing
+from distopt_ros.grid.planning.rationing import Rationing
 
 AGENTS, LEAST = 12, 1.25
 
 
-def rationed(needs, headroom, most):
-    rationing = Rationing(needs, np.full((AGENTS, 2), np.inf), headroom, LEAST)
+def rationed(needs, members, inside, headroom, most):
+    own = {"members": members, "inside": inside, "fallbacks": np.zeros((AGENTS, 2))}
+    wiring = replace(read_wiring_parameter(""), **own)
+    rationing = Rationing(needs, np.full((AGENTS, 2), np.inf), wiring, headroom, LEAST)
 
     def steps():
         return (yield from rationing.run((yield from rationing.trial()), np.array([most, 0])))
@@ -29,9 +34,9 @@ def test_the_shares_fit_and_leave_less_than_a_car_of_room_in_each_circuit(seed):
     inside = inside if nested else np.eye(4, dtype=bool)
     owners = np.repeat(np.arange(AGENTS), rng.integers(0, 2 + seed % 3, AGENTS))
     first = rng.uniform(0, 3.4, len(owners)) if seed % 2 else 1 + 1e-4 * rng.random(len(owners))
-    needs = [Need(k, 0, LEAST, 6.6, x, 0, 0) for k, x in zip(owners.tolist(), first, strict=True)]
+    needs = {k: [Need(0, LEAST, 6.6, x, 0, 0) for x in first[owners == k]] for k in range(AGENTS)}
     rooms, most = rng.uniform(0, 1, (4, 2)) * [[60], [30], [12], [20]], rng.uniform(5, 80)
-    total, drawn = rationed(needs, Headroom(members, inside, np.zeros((AGENTS, 2)), rooms), most)
+    total, drawn = rationed(needs, members, inside, rooms, most)
     assert -total == pytest.approx(drawn.sum()) and drawn.sum() <= most + 1e-9
     assert (drawn @ members <= rooms[:, 0] + 1e-9).all() and (
         drawn[drawn > 0] >= LEAST - 1e-9

@@ -15,8 +15,8 @@ import pytest
 
 from distopt_ros import InputError, load_scenario
 from distopt_ros.core.protocol.program import State
-from distopt_ros.grid.agent import LINK_DOWN, Report
 from distopt_ros.grid.devices import Measured
+from distopt_ros.grid.reports import LINK_DOWN, Report
 from distopt_ros.report.live.health import Health, Level, circuit_alarms, fleet_alarm
 from distopt_ros.report.live.page import parts, shell
 from distopt_ros.report.live.recent import Recent

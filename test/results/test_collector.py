@@ -7,8 +7,8 @@ from support.sample_fleets import NINE, scenario
 import pytest
 
 from distopt_ros.core.protocol.program import State
-from distopt_ros.grid.agent import Report
 from distopt_ros.grid.devices import Measured
+from distopt_ros.grid.reports import Report
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.record import Overview

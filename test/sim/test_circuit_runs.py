@@ -1,6 +1,7 @@
 """Simulated fleets under circuits: what they deliver, what they refuse, and what they report."""
 
 import json
+from dataclasses import fields
 
 from support.row_cases import cvxpy_site
 from support.sample_fleets import NINE, scenario
@@ -211,7 +212,7 @@ def ordered(agents, orders, faults=()):
     running = MessageRun(site, ledger := Ledger(Overview.of(site), "simulator"))
 
     def order(agent, value):
-        running.agents[agent].circuits.limits.pending[0, 0] = value
+        running.agents[agent].controller.limits.pending[0, 0] = value
 
     for time, agent, value in orders:
         running.at(time, order, agent, value)
@@ -243,9 +244,9 @@ def test_under_a_cut_that_the_baselines_break_the_devices_work_against_it():
 def test_an_agent_is_told_no_other_agents_circuits_or_limits():
     config = agent_configs(load_scenario("ring9_circuits"))[3]
     values = {key: each.default for key, each in AGENT.items()} | config_parameters(config)
-    told = read_config("v2g1", values).wiring
-    for key, value in vars(config.wiring).items():
-        assert np.array_equal(getattr(told, key), value)
+    told = read_config("v2g1", values).controller.wiring
+    for key in (each.name for each in fields(told)):
+        assert np.array_equal(getattr(told, key), getattr(config.controller.wiring, key))
     assert (told.members.shape, told.reach.tolist()) == ((1, 3), [[5, 5]])
 
 

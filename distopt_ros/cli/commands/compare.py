@@ -110,7 +110,7 @@ def _problem(args: argparse.Namespace) -> tuple[Problem, dict[str, Any]]:
     if suffix not in (".yaml", ".yml") and (suffix or args.fleet.is_file()):
         return read_problem(args), {}
     scenario = load_scenario(str(args.fleet))
-    if scenario.wiring or args.circuits or args.lines:
+    if scenario.wiring.names or args.circuits or args.lines:
         raise InputError(f"{args.fleet}: to compare within circuits, give a table and --circuits")
     problem = Problem(scenario.roster.names, scenario.roster.fleet, args.demand)
     return problem, {"the scenario's": scenario.graph}

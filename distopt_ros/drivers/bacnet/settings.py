@@ -11,6 +11,7 @@ from distopt_ros.drivers.quirks import quirks_of
 from distopt_ros.drivers.settings import Factor, HostName, NetworkSettings, Port, is_loopback
 from distopt_ros.files.validation import Several, Whole
 from distopt_ros.grid.devices import Device
+from distopt_ros.grid.resources.loads import SwitchedLoad
 
 OPERATOR = 8  # the priority of a manual override
 _Quirks: Any = quirks_of("bacnet")
@@ -76,6 +77,6 @@ class BacnetSettings(NetworkSettings):
 
     def check(self, device: Device) -> None:
         super().check(device)
-        if not (device.traits.switched and device.resolution):
+        if not (isinstance(device.resource, SwitchedLoad) and device.resolution):
             raise InputError("bacnet switches on/off loads: use type ahu, with p_min below p_max")
         self.require_distinct("object in points", self.points)

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from time import monotonic
 
 from distopt_ros.grid.devices import Device, Reading
+from distopt_ros.grid.resources.loads import ThrottledLoad
 from distopt_ros.plant.devices import SimulatedDevice
 
 
@@ -20,7 +21,7 @@ class Plant:
     def __init__(self, group: Device, seed: str, unit: int = 0) -> None:
         count = group.count
         # A charger can be switched off, though the group's range may end at min_rate.
-        most = group.baseline_draw if group.traits.throttled else group.p_max
+        most = group.baseline_draw if isinstance(group.resource, ThrottledLoad) else group.p_max
         own = {"p_min": group.p_min / count, "p_max": most / count, "count": 1, "min_rate": 0.0}
         meter = {"noise": group.noise / math.sqrt(count), "spikes": group.spikes / count}
         self.device = _Unit(**asdict(replace(group, fallback=None, stays=None)) | own | meter)

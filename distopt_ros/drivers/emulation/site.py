@@ -12,6 +12,7 @@ from distopt_ros.drivers.emulation.modbus_server import Bank, serve_modbus
 from distopt_ros.drivers.emulation.plant import Plant
 from distopt_ros.drivers.registry import check_device, check_installed
 from distopt_ros.grid.devices import Device
+from distopt_ros.grid.resources.cars import Cars
 
 EMULATED = ("sunspec", "modbus", "ocpp", "bacnet")
 TICK, LINGERING = 0.05, 4.0  # s
@@ -80,7 +81,7 @@ class Site:
         from distopt_ros.drivers.emulation.car import EmulatedCar
         from distopt_ros.drivers.emulation.charger import EmulatedCharger
 
-        kind = EmulatedBay if plants[0].device.traits.visited else EmulatedCar
+        kind = EmulatedBay if isinstance(plants[0].device.resource, Cars) else EmulatedCar
         sockets = list(zip(settings.units, plants, strict=True))
         for k, (name, entry) in enumerate({unit.name: unit for unit in settings.units}.items()):
             cars = {u.connector: kind(p, settings) for u, p in sockets if u.name == name}

@@ -12,10 +12,11 @@ from contextlib import suppress
 from functools import partial
 from time import monotonic
 
-from distopt_ros.drivers.lag import Told, outstanding
+from distopt_ros.drivers.lag import outstanding
 from distopt_ros.drivers.link import Link, RefusedError, UnitState
 from distopt_ros.drivers.modbus.gateway import ModbusUnit
 from distopt_ros.drivers.modbus.settings import Address, ModbusSettings
+from distopt_ros.grid.devices import CommandLog
 
 PointValues = dict[str, float]  # by name, in the order of writing
 
@@ -57,7 +58,7 @@ class ModbusLink(Link):
         self._controls: Controls | None = None
         self._owners: PointValues = {}
         self._touched_at = -math.inf  # inf while anything of ours may be in the device
-        self._told: dict[str, Told] = defaultdict(Told)
+        self._told: dict[str, CommandLog] = defaultdict(CommandLog)
 
     @property
     def holding(self) -> bool:
@@ -156,7 +157,7 @@ class ModbusLink(Link):
 
     def _note(self, written: PointValues) -> None:
         for name, value in written.items():
-            self._told[name].add(value)
+            self._told[name].add(value, monotonic())
 
     def _refuse(self, missing: list[str]) -> None:
         if missing:

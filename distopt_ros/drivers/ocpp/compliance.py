@@ -3,8 +3,10 @@
 import math
 from time import monotonic
 
-from distopt_ros.drivers.lag import OnDelayTimer, Told
+from distopt_ros.drivers.lag import OnDelayTimer
 from distopt_ros.drivers.ocpp.settings import LEAST_CURRENT, OcppSettings
+from distopt_ros.grid.charging.acceptance import takes_less
+from distopt_ros.grid.devices import CommandLog
 
 _PARDON = 600.0  # s after which a charger that broke its ceiling is tried again
 
@@ -21,11 +23,11 @@ class ComplianceMonitor:
         self.start_afresh()
 
     def start_afresh(self) -> None:
-        self._ceilings, self._over, self._under = Told(), OnDelayTimer(), OnDelayTimer()
+        self._ceilings, self._over, self._under = CommandLog(), OnDelayTimer(), OnDelayTimer()
         self._breach, self._pardoned_at = "", -math.inf
 
     def limit(self, ceiling: float) -> None:
-        self._ceilings.add(ceiling)
+        self._ceilings.add(ceiling, monotonic())
         resumed = min(self._paused_until, monotonic() + self._settings.settling)
         self._paused_until = resumed if ceiling else math.inf
 
@@ -40,7 +42,7 @@ class ComplianceMonitor:
         """As a car does that is nearly full. What it leaves of its baseline is no regulation."""
         settings = self._settings
         ceilings = self._ceilings.since(time - settings.settling)
-        short = bool(ceilings) and drawn < 0.7 * min(*ceilings, settings.baseline)
+        short = bool(ceilings) and takes_less(drawn, min(*ceilings, settings.baseline))
         return self._under.exceeds(3 * settings.grace, short, time)
 
     def breach(self, drawn: float, time: float) -> str:

@@ -12,10 +12,11 @@ from distopt_ros.drivers.shares import Window, around_gap
 from distopt_ros.drivers.supervisor import UnitSupervisor
 from distopt_ros.grid.charging.sharing import TURN
 from distopt_ros.grid.devices import Device, Driver, Reading, attainable
+from distopt_ros.grid.resources.cars import Cars
 
 
 def open_device(device: Device, settings: OcppSettings, writes: bool) -> Driver:
-    return (Bays if device.traits.visited else Chargers)(device, settings, writes)
+    return (Bays if isinstance(device.resource, Cars) else Chargers)(device, settings, writes)
 
 
 class Chargers(ServedGroup):

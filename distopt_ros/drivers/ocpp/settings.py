@@ -11,6 +11,8 @@ from distopt_ros.drivers.secrets import Variable, read_password
 from distopt_ros.drivers.settings import FilePath, HostName, NetworkSettings, Port
 from distopt_ros.files.validation import KeyedError, Whole, matching
 from distopt_ros.grid.devices import Device
+from distopt_ros.grid.resources.cars import Cars
+from distopt_ros.grid.resources.loads import ThrottledLoad
 
 LEAST_CURRENT = 6.0  # A; below it a car stops charging
 _Name = Annotated[str, matching(r"[\w*=+|@.-]{1,48}", "be up to 48 letters, digits and *=+|@._-")]
@@ -80,7 +82,7 @@ class OcppSettings(NetworkSettings):
 
     def check(self, device: Device) -> None:
         super().check(device)
-        if not device.traits.throttled:
+        if not isinstance(device.resource, ThrottledLoad):
             raise InputError("OCPP can only limit charging, so the type must be v1g or charger")
         self.require_distinct("name in chargers, or connector", [unit[:2] for unit in self.units])
         stations = set(self.chargers)
@@ -100,7 +102,7 @@ class OcppSettings(NetworkSettings):
             raise InputError("give both tls_cert and tls_key, or neither")
         least, most = (amps * self.kw_per_amp for amps in (LEAST_CURRENT, self.max_current))
         draws = {"each charger's baseline, p_max / count + min_rate,": self.baseline}
-        if device.traits.visited:
+        if isinstance(device.resource, Cars):
             draws = {"min_power": device.min_power, "max_power": device.max_power}
             if self.purpose == "transaction":
                 raise KeyedError(

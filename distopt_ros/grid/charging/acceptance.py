@@ -4,10 +4,14 @@ import math
 
 from distopt_ros.grid.devices import Device
 
-_FOLLOWING = 0.7  # of its ceiling; a car that draws less wants no more
 _NOTHING = 0.25  # kW
 _WAKING = 40.0  # s that a car may take to start, beyond its charger's delay
 _FIRST_RETRY, _LAST_RETRY = 120.0, 7200.0  # s
+
+
+def takes_less(drawn: float, ceiling: float) -> bool:
+    """Whether the car, and not its ceiling, sets its power."""
+    return drawn < 0.7 * ceiling
 
 
 class AcceptanceEstimator:
@@ -28,7 +32,7 @@ class AcceptanceEstimator:
         elif now >= self._lapses_at:
             self.most = device.max_power if self.most else max(device.min_power, 2 * _NOTHING)
             self._lapses_at, self._wait = math.inf, min(4 * self._wait, _LAST_RETRY)
-        if not self.most or drawn >= _FOLLOWING * ceiling or ceiling <= _NOTHING:
+        if not self.most or not takes_less(drawn, ceiling) or ceiling <= _NOTHING:
             self._short_since, self._peak = math.inf, 0.0
             return
         self._short_since, self._peak = min(self._short_since, now), max(self._peak, drawn)

@@ -1,6 +1,7 @@
-"""An agent's devices: their types, their simulated models and their bridge."""
+"""An agent's devices: their types, their commands and their bridge."""
 
 from distopt_ros.grid.devices.bridge import Bridge, Measured
+from distopt_ros.grid.devices.commands import CommandLog
 from distopt_ros.grid.devices.device import (
     AUTO,
     LONGEST,
@@ -17,4 +18,4 @@ from distopt_ros.grid.devices.device import (
 from distopt_ros.grid.devices.energy import Car, EnergyState, Stay
 from distopt_ros.grid.devices.freshness import Freshness
 from distopt_ros.grid.devices.turns import Turns
-from distopt_ros.grid.devices.types import DEVICE_TYPES, IDEAL, MIXED, traits_of
+from distopt_ros.grid.devices.types import CARS, DEVICE_TYPES, IDEAL, MIXED, traits_of

@@ -22,7 +22,7 @@ class Bridge:
     def __init__(self, devices: Sequence[Device], drivers: Sequence[Driver], period: float) -> None:
         self.drivers = list(drivers)
         self.holding = False
-        self.reports_energy = any(device.storage or device.traits.visited for device in devices)
+        self.reports_energy = any(each.storage or each.resource.planned for each in devices)
         self._devices, self._period = devices, period
         self._cadences = [device.cadence(period) for device in devices]
         self._commanded: list[int | None] = [None] * len(devices)  # the instant of each's last

@@ -6,11 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from distopt_ros.core import InputError
 from distopt_ros.grid.devices.energy import Car, Stay
-from distopt_ros.grid.devices.types import DeviceType, traits_of
+from distopt_ros.grid.devices.types import DeviceType, resource_class, traits_of
+
+if TYPE_CHECKING:
+    from distopt_ros.grid.resources.base import Resource
 
 SIMULATED, AUTO = "simulated", "auto"
 LONGEST = 3600  # s, of a delay or an update period
@@ -55,6 +58,10 @@ class Device:
     def traits(self) -> DeviceType:
         return traits_of(self.type)
 
+    @cached_property
+    def resource(self) -> "Resource":
+        return resource_class(self.traits.resource)(self)
+
     @property
     def takes_turns(self) -> bool:
         return self.groups == AUTO and self.count > 1 and self.update_period > 0
@@ -66,13 +73,12 @@ class Device:
     @property
     def storage(self) -> float:
         """The kWh that the group stores and can give back."""
-        return 0.0 if self.traits.switched or self.traits.throttled else self.energy * self.count
+        return self.resource.storage
 
     @property
     def baseline_draw(self) -> float:
         """The kW that the group draws from the grid at a setpoint of zero."""
-        is_load = self.traits.switched or self.traits.throttled
-        return self.p_max + self.count * self.min_rate if is_load else 0.0
+        return self.resource.baseline_draw
 
     @property
     def rest(self) -> float:
@@ -81,14 +87,12 @@ class Device:
 
     @property
     def fallen_back(self) -> float:
-        if self.fallback is None:
-            return self.p_min if self.traits.visited else 0.0
-        return self.clamp(self.baseline_draw - self.count * self.fallback)
+        return self.resource.fallen_back
 
     @property
     def resolution(self) -> float:
         """The step in kW between the draws that the group can take; 0 if there is none."""
-        return self.unit_range if self.traits.switched else self.traits.step
+        return self.resource.resolution
 
     def clamp(self, power: float) -> float:
         return min(max(power, self.p_min), self.p_max)
@@ -115,34 +119,7 @@ def check_keys(device: Device, blaming: Callable[[str], Any] = nullcontext) -> N
             with blaming(key):
                 raise InputError(f"{key} {cause}")
 
-    visited, least, most = device.traits.visited, device.min_power, device.max_power
-    for key in ("max_power", "min_power", "stations", "stays"):
-        require(visited or not getattr(device, key), key, "is for the type charger")
-    if visited:
-        require(
-            most > 0 and most >= least, "max_power", f"must be above 0, and min_power's {least:g}"
-        )
-        for key in ("min_rate", "energy"):
-            require(not getattr(device, key), key, "is not for the type charger")
-        require(device.groups == 1, "groups", "is not for the type charger")
-        require(device.p_max == 0, "p_max", "of a charger must be 0")
-        whole = -most * device.count
-        require(math.isclose(device.p_min, whole), "p_min", f"of these chargers must be {whole:g}")
-        free = dict.fromkeys(range(device.count), -math.inf)
-        for stay in sorted(device.stays or (), key=lambda stay: (stay.arrival, stay.departure)):
-            fits = free.get(stay.station, math.inf) <= stay.arrival <= stay.departure
-            require(fits, "stays", f"has one at {stay.arrival:g} s with no time or no free station")
-            free[stay.station] = stay.departure
-    stores = "is for a device that has an energy, and can give it back"
-    require(device.target_charge is None or device.storage, "target_charge", stores)
-    require(device.efficiency == 1 or device.energy, "efficiency", "needs an energy")
-    if (fallback := device.fallback) is not None:
-        others = "is refused: only a charger has a fallback, and other devices have their baseline"
-        require(device.traits.throttled, "fallback", others)
-        most = (device.baseline_draw - device.p_min) / device.count
-        span = f"must be from min_rate, {device.min_rate:g}, to {most:g} kW"
-        require(device.min_rate <= fallback <= most + 1e-9, "fallback", span)
-        require(not 0 < fallback < least, "fallback", f"must be 0, or at least {least:g} kW")
+    device.resource.check(require)
 
 
 def steps_within_limits(device: Device, baseline: float) -> tuple[int, int]:

@@ -1,40 +1,58 @@
-"""The types of device. Everything that differs between them is in this table."""
+"""The types of device: each one's defaults, and the kind of resource that it is."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from distopt_ros.core.plugins import import_class
+
+IDEAL, MIXED = "ideal", "mixed"  # the default, and an agent whose devices differ in type
+STORE, CARS = "store:Store", "cars:Cars"
 
 
-class DeviceType(NamedTuple):
+@dataclass(frozen=True)
+class DeviceType:
     label: str  # for the report
-    defaults: Mapping[str, float] = {}  # of a device's keys
-    switched: bool = False  # each unit is a load that is either on or off
-    throttled: bool = False  # each unit is a load that can be slowed or paused, but not reversed
-    visited: bool = False  # cars come and go; its power is its whole power, with no fixed baseline
+    resource: str  # a class in `grid.resources`
+    defaults: Mapping[str, float] = field(default_factory=dict)  # of a device's keys
     step: float = 0.0  # kW between the draws that a group can take
     unlimited: bool = False  # when simulated it has no limits, so that its agent's can be widened
 
+    # For users' drivers. The package itself asks `Device.resource`.
+    switched = property(lambda self: self.is_a("loads:SwitchedLoad"))
+    throttled = property(lambda self: self.is_a("loads:ThrottledLoad"))
+    visited = property(lambda self: self.is_a(CARS))
 
-IDEAL, MIXED = "ideal", "mixed"  # the default, and an agent whose devices differ in type
+    def is_a(self, resource: str) -> bool:
+        return issubclass(resource_class(self.resource), resource_class(resource))
+
+
 # The defaults are those of the field test's last trial, but for energies and for `charger`.
 DEVICE_TYPES = {
-    IDEAL: DeviceType("Ideal devices", unlimited=True),
-    "ahu": DeviceType("Air handlers", {"update_period": 60, "delay": 105}, switched=True),
+    IDEAL: DeviceType("Ideal devices", STORE, unlimited=True),
+    "ahu": DeviceType("Air handlers", "loads:SwitchedLoad", {"update_period": 60, "delay": 105}),
     "v1g": DeviceType(
         "V1G chargers",
+        "loads:ThrottledLoad",
         {"update_period": 60, "delay": 10, "min_rate": 1.6},
-        throttled=True,
         step=1.0,
     ),
-    "v2g": DeviceType("V2G chargers", {"update_period": 1, "delay": 3, "energy": 40}),
-    "battery": DeviceType("Batteries", {"update_period": 20, "delay": 0, "energy": 10}),
+    "v2g": DeviceType("V2G chargers", STORE, {"update_period": 1, "delay": 3, "energy": 40}),
+    "battery": DeviceType("Batteries", STORE, {"update_period": 20, "delay": 0, "energy": 10}),
     "charger": DeviceType(
         "Charging stations",
+        CARS,
         {"update_period": 10, "delay": 4, "max_power": 7.2, "min_power": 1.4},
-        throttled=True,
-        visited=True,
     ),
 }
 
 
 def traits_of(name: str) -> DeviceType:
-    return DEVICE_TYPES.get(name) or DeviceType("Mixed devices" if name == MIXED else name)
+    label = "Mixed devices" if name == MIXED else name
+    return DEVICE_TYPES.get(name) or DeviceType(label, STORE)
+
+
+@cache
+def resource_class(path: str) -> Any:
+    return import_class(f"distopt_ros.grid.resources.{path}", object)

@@ -1,18 +1,20 @@
 """What the local agents' devices were told, and when they can next be told otherwise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from distopt_ros.core import Bools, Floats, Ints
-from distopt_ros.grid.devices import Device, Turns, attainable
+from distopt_ros.grid.devices import CommandLog, Device, Turns, attainable
+from distopt_ros.grid.devices.shares import Rounding
 
 
 class Commitments:
-    """Mirrors the bridges. `history[agent, k]` is the sum of its commands in force k instants ago.
+    """Mirrors the bridges. It is the one record of commands that a controller keeps.
 
-    Only the devices that are `counted` enter that sum.
+    `history[agent, k]` is the sum of the agent's commands that were in force k instants ago. An
+    agent that is `logged` also has in `sent` the power of each setpoint, taken up or not.
     """
 
     def __init__(
@@ -20,10 +22,11 @@ class Commitments:
         devices: Sequence[Sequence[Device]],
         period: float,
         memory: int,
-        counted: Bools | bool = True,
+        logged: Iterable[int] = (),
+        unmetered: Sequence[int] = (),
     ) -> None:
         self._devices = [device for own in devices for device in own]
-        self._period, self._counted = period, counted
+        self._period, self._unmetered = period, list(unmetered)
         self._owner = np.repeat(np.arange(len(devices)), [len(own) for own in devices])
         _, self._every, self._phase = np.array([d.cadence(period) for d in self._devices]).T
         self.every = self._every[np.searchsorted(self._owner, np.arange(len(devices)))]
@@ -33,11 +36,20 @@ class Commitments:
         self._offset = low - self._share * self._per_agent(low)[self._owner]
         self._stepped = np.array([device.resolution > 0 for device in self._devices])
         self._turns = {k: Turns(d) for k, d in enumerate(self._devices) if d.takes_turns}
-        self._standing = self._rest = np.array([device.rest for device in self._devices], float)
-        self.history = np.repeat(self._per_agent(self._rest * counted)[:, None], memory, axis=1)
+        self._released = np.array([device.rest for device in self._devices], float)
+        self.fallback = self._per_agent(self._released)
+        self.history = np.repeat(self.fallback[:, None], memory, axis=1)
+        self.rounding = {k: Rounding(devices[k]) for k in logged}
+        self.sent, self._assumed = {k: CommandLog(None) for k in self.rounding}, CommandLog(memory)
         self.instant = self._commanded_at = -1
-        self._wait = np.zeros_like(self._every)
-        self._holding = False
+        self.release()
+
+    def assumed(self) -> float:
+        """What the devices without a meter, all of one agent, should be delivering."""
+        if not self._unmetered:
+            return 0.0
+        told = self._assumed.since(self.instant - self._devices[0].cadence(self._period).delay)
+        return told[-1] if told else float(self._released[self._unmetered].sum())
 
     def advance(self, instant: int) -> None:
         if instant == self.instant:
@@ -79,7 +91,7 @@ class Commitments:
         return committed / length, self._per_agent(free * self._share) / length
 
     def reach(self, agents: Bools, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """These agents' limits, narrowed to what their rested units can do, if they take turns."""
+        """These agents' limits, narrowed to what their ready units can do, if they take turns."""
         low, high = low.copy(), high.copy()
         for k, turns in self._turns.items():
             if agents[agent := self._owner[k]]:
@@ -104,17 +116,23 @@ class Commitments:
             if due[k]:
                 turns.move(power[k], self.instant * self._period)
                 power[k] = turns.powers.sum()
+        for k, log in self.sent.items():
+            log.add(self.rounding[k].power(float(setpoint[k])), self.instant)
         self._stand(np.where(due, power, self._standing), holding=True)
 
     def release(self) -> None:
         for turns in self._turns.values():
             turns.release()
-        self._wait = np.zeros_like(self._wait)
-        self._stand(self._rest, holding=False)
+        for k, log in self.sent.items():
+            log.add(float(self.fallback[k]), self.instant)
+        self._wait = np.zeros_like(self._every)
+        self._stand(self._released, holding=False)
 
     def _stand(self, powers: Floats, holding: bool) -> None:
         self._standing, self._holding = powers, holding
-        self.history[:, 0] = self._per_agent(powers * self._counted)
+        self.history[:, 0] = self._per_agent(powers)
+        if self._unmetered:
+            self._assumed.add(float(powers[self._unmetered].sum()), self.instant)
 
     def _per_agent(self, values: Floats | Bools) -> Floats:
         return np.asarray(np.bincount(self._owner, values), dtype=float)

@@ -1,11 +1,18 @@
-"""Where one agent's devices are, or may yet go on commands that are still on their way."""
+"""Where the devices on circuits are, or may yet go on commands that are still on their way."""
 
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from distopt_ros.grid.devices import Device, longest_delay
+import numpy as np
+
+from distopt_ros.core import Bools, Floats
+from distopt_ros.grid.devices import CommandLog, Device, longest_delay
+from distopt_ros.grid.estimation.response import DeviceResponse, Meters
+from distopt_ros.grid.network.wiring import OUTWARDS, Wiring
+from distopt_ros.grid.resources.cars import Cars
+
+_STILL = 0.01  # of its range; a meter that moves less has shown nothing
 
 
 def time_to_obey(devices: Sequence[Device], period: float) -> int:
@@ -14,69 +21,109 @@ def time_to_obey(devices: Sequence[Device], period: float) -> int:
     return longest_delay(delay, period) + max(every, round(devices[0].update_period / period))
 
 
-@dataclass
-class _Command:
-    power: float
-    replaced: float = math.inf  # the count of readings when the next was given
-    passed: bool = False  # whether the meter has shown a later one at work
-
-
 class Exposure:
-    """Devices obey their commands in order, so a meter that moves tells which are over.
+    """Of the local agents. Arrays of uses are (agents, 2)."""
 
-    Time is counted in readings: while the bridge is silent, nothing is forgotten.
+    def __init__(
+        self,
+        wiring: Wiring,
+        devices: Sequence[Sequence[Device]],
+        period: float,
+        response: DeviceResponse,
+    ) -> None:
+        self._wiring, self._response, sent = wiring, response, response.commitments.sent
+        self._agents = {k: _InFlight(devices[k], period, log) for k, log in sent.items()}
+        self._cars = [k for k in sent if isinstance(devices[k][0].resource, Cars)]
+        self._low: Floats = np.zeros(len(devices))  # the least power that each last offered
+        self._read: int | None = None
+        self.metered = not sent  # whether the bridge has been heard
+
+    @property
+    def known(self) -> Bools:
+        """Whose devices can have no command on its way that is not in the log."""
+        known = np.zeros(len(self._low), dtype=bool)
+        known[list(self._agents)] = [x.readings >= x.known_from for x in self._agents.values()]
+        return known
+
+    def distrust(self) -> None:
+        """An agent before this one may have left commands on their way."""
+        for each in self._agents.values():
+            each.known_from = each.readings + each.latest
+
+    def observe(self, meters: Meters) -> None:
+        if not self.metered and meters.instant is not None:
+            self.distrust()
+        new, self._read = meters.instant not in (None, self._read), meters.instant
+        for k, each in self._agents.items():
+            power, obeying = meters.power.item(k), meters.low[k] < meters.high[k]
+            each.known_from = 0 if each.known_from == math.inf else each.known_from
+            if new:
+                # A car that comes or goes moves the meter too, and that shows no command at work.
+                steady = k not in self._cars or meters.low[k] == self._low[k]
+                still = 4 * self._response.noise[k] + _STILL * self._response.span[k]
+                each.observe(power, float(still), bool(obeying and steady))
+            elif obeying:
+                each.metered = power
+        self.metered, self._low = True, meters.low
+
+    def claims(self) -> tuple[Floats, Floats, Floats]:
+        """The uses that may come about; those of the commands alone; and the excess over these."""
+        fallbacks = self._wiring.fallbacks
+        found = np.array([fallbacks, fallbacks, 0 * fallbacks])
+        for k, each in self._agents.items():
+            found[:, k] = (each.metered, each.metered), each.commanded, each.excess
+        metered, commanded = (found[:2] - fallbacks) * OUTWARDS
+        expected, commanded = np.maximum(commanded + found[2], 0), np.maximum(commanded, 0)
+        return np.maximum(metered, expected), commanded, expected - commanded
+
+    def standing(self) -> Floats:
+        """The uses of the last setpoints."""
+        powers = self._wiring.fallbacks[:, 0].copy()
+        powers[list(self._agents)] = [each.sent[-1][1] for each in self._agents.values()]
+        return self._wiring.uses(powers)
+
+
+class _InFlight:
+    """Drops from one agent's log the commands that are over.
+
+    Devices obey their commands in order, so a meter that moves tells which those are. Time is
+    counted in readings: while the bridge is silent, nothing is forgotten.
     """
 
-    def __init__(self, devices: Sequence[Device], period: float, rest: float) -> None:
+    def __init__(self, devices: Sequence[Device], period: float, log: CommandLog) -> None:
         delay, every, _ = devices[0].cadence(period)
         self._soonest = delay + 1 + every * (len(devices) > 1)  # Staggered groups break the order.
-        self._latest = time_to_obey(devices, period)
-        self._commands = deque([_Command(rest)])
-        self._readings = 0
-        self._moved_to: float | None = rest
-        self._unexplained: tuple[float, float] = 0.0, 0.0
-        self.metered = rest
-        self.excess = 0.0, 0.0  # kW by which it stays below, and above, every command
-        self._known_from: float = math.inf  # the reading from which no command can be unknown
-
-    @property
-    def known(self) -> bool:
-        return self._readings >= self._known_from
-
-    @property
-    def standing(self) -> float:
-        return self._commands[-1].power
+        self.latest, self.sent = time_to_obey(devices, period), log.entries
+        self._replaced: deque[int] = deque()  # for each but the last, the readings until then
+        self._passed = self.readings = 0  # The meter has shown that so many have a later at work.
+        self.metered = self.sent[-1][1]
+        self._moved_to: float | None = self.metered
+        self.excess = self._unexplained = 0.0, 0.0  # kW that it stays below, and above, them all
+        self.known_from: float = math.inf
 
     @property
     def commanded(self) -> tuple[float, float]:
         """The least and the greatest of the commands that may still act."""
-        powers = [command.power for command in self._commands]
+        powers = [power for _, power in self.sent]
         return min(powers), max(powers)
 
-    def start(self, afresh: bool) -> None:
-        """If not `afresh`, an agent before this one may have left commands on their way."""
-        if not afresh or self._known_from == math.inf:
-            self._known_from = self._readings + self._latest * (not afresh)
-
-    def command(self, power: float) -> None:
-        if power != self._commands[-1].power:
-            self._commands[-1].replaced = self._readings
-            self._commands.append(_Command(power))
-
     def observe(self, power: float, tolerance: float, obeying: bool) -> None:
-        self._readings, self.metered = self._readings + 1, power
-        commands, before = self._commands, self._moved_to
+        replaced, before = self._replaced, self._moved_to
+        replaced += [self.readings] * (len(self.sent) - 1 - len(replaced))
+        self.readings, self.metered = self.readings + 1, power
         if not obeying or before is None:
             self._moved_to = power if obeying else None
         elif abs(power - before) > tolerance:
             self._moved_to, direction = power, math.copysign(1, power - before)
-            ahead = ((each.power - power) * direction >= -tolerance for each in commands)
-            for k in range(next((k for k, at_work in enumerate(ahead) if at_work), 0)):
-                commands[k].passed = True
-        while self._readings - commands[0].replaced >= (
-            self._soonest if commands[0].passed else self._latest
+            ahead = (
+                k for k, (_, x) in enumerate(self.sent) if (x - power) * direction >= -tolerance
+            )
+            self._passed = max(self._passed, next(ahead, 0))
+        while replaced and self.readings - replaced[0] >= (
+            self._soonest if self._passed else self.latest
         ):
-            commands.popleft()
+            del self.sent[0], replaced[0]
+            self._passed = max(self._passed - 1, 0)
         least, most = self.commanded
         surely = max(least - power, 0), max(power - most, 0)
         possibly = max(most - power, 0), max(power - least, 0)

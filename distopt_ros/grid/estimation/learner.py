@@ -11,7 +11,7 @@ import numpy as np
 from distopt_ros.core import Bools, Floats, Ints
 
 _LEAST_GAIN, MOST_GAIN = 0.1, 2.0  # that are believed
-_AT_REST = 10.0  # imagined samples, which say that a device at rest meters no offset
+_IDLE_SAMPLES = 10.0  # imagined samples, which say that an idle device meters no offset
 _FEWEST_COMMANDS = 6
 _SURE = 30.0  # variances of one sample, by which a new value must lessen the misfit
 _MOST_MISFIT = 0.25  # of the meter's variation
@@ -39,7 +39,7 @@ class _Fits(NamedTuple):
 
 
 class Learner:
-    """Powers are measured from each agent's rest, and times are in instants."""
+    """Powers are measured from each agent's fallback, and times are in instants."""
 
     def __init__(
         self, delay: Ints, every: Ints, longest: Ints, span: Floats, memory: float
@@ -93,7 +93,7 @@ class Learner:
 
     def _fits(self, noise: Floats) -> _Fits:
         (count, y, yy), (u, uu, uy) = self._of_meter, self._of_commands
-        weight = count + _AT_REST
+        weight = count + _IDLE_SAMPLES
         yy, uu, uy = yy - y * y / weight, uu - u * u / weight, uy - u * y / weight
         moved = self._allowed & (uu > weight * (_LEAST_MOVEMENT * self._span[:, None]) ** 2)
         count, yy, gains = count[:, 0], yy[:, 0], uy / np.where(moved, uu, np.inf)

@@ -1,7 +1,7 @@
 """How the local agents' devices respond, as far as their own commands and meters show."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +41,16 @@ class Meters(NamedTuple):
 
 
 class DeviceResponse:
-    """An agent's meter should show  rest + gain · (its commands `delay` ago − rest) + offset."""
+    """A meter should show  fallback + gain · (the commands `delay` ago − fallback) + offset."""
 
-    def __init__(self, fleet: Fleet, devices: Sequence[Sequence[Device]], period: float) -> None:
+    def __init__(
+        self,
+        fleet: Fleet,
+        devices: Sequence[Sequence[Device]],
+        period: float,
+        logged: Iterable[int] = (),
+        unmetered: Sequence[int] = (),
+    ) -> None:
         self._period = period
         self._devices = [max(own, key=lambda device: device.resolution) for own in devices]
         delay, every, _ = np.array([own[0].cadence(period) for own in devices]).T
@@ -51,13 +58,14 @@ class DeviceResponse:
         if len(devices) * longest.max() > _MOST_CELLS:
             size = f"{len(devices):,} agents that each look {longest.max():,} instants back"
             raise InputError(f"{size} are more than {_MOST_CELLS:,} values; use a longer period")
-        self.book = Commitments(devices, period, longest.max() + _STALEST + _SPIKE_WINDOW)
-        self._rest = self.book.history[:, 0].copy()
+        memory = int(longest.max()) + _STALEST + _SPIKE_WINDOW
+        self.commitments = Commitments(devices, period, memory, logged, unmetered)
+        self._fallback = self.commitments.fallback
         rated = [sum(d.p_max - d.p_min for d in own) or np.inf for own in devices]
         self.span = np.minimum(rated, fleet.p_max - fleet.p_min)
         self.learner = Learner(delay, every, longest, self.span, _MEMORY / period)
         self._recent: deque[Meters] = deque(maxlen=_SPIKE_WINDOW)
-        self._watch_anew()
+        self._monitor_anew()
 
     def behaviour(self, agent: int) -> Behaviour:
         learner = self.learner
@@ -69,67 +77,71 @@ class DeviceResponse:
         """Only the first readings of each instant count."""
         age = self._age(meters)
         if meters.instant is None and self._recent:
-            self._watch_anew()
+            self._monitor_anew()
         if not 0 <= age < _STALEST or (self._recent and self._recent[-1].instant == meters.instant):
             return
-        before = self._recent[-1].power if self._recent else self._rest
+        before = self._recent[-1].power if self._recent else self._fallback
         self._recent.append(meters)
         self._readings += 1
         if len(self._recent) == _SPIKE_WINDOW:
             self._learn()
         if self._readings % _REFIT == 0:
             for agent in np.flatnonzero(self.learner.refit(self.noise, ~self._bounded)).tolist():
-                if agent in self._watches:
-                    self._watches[agent].forget()
-                self.book.retime(agent, self.learner.delay[agent] * self._period)
+                if agent in self._monitors:
+                    self._monitors[agent].forget()
+                self.commitments.retime(agent, self.learner.delay[agent] * self._period)
         self._compare(meters, age, before)
 
     def outlook(self, start: Ints, length: int) -> tuple[Floats, Floats, Floats]:
         """Over instants to come, the mean meter is `committed + flexible * setpoint + error`."""
-        committed, flexible = self.book.outlook(start - self.learner.delay, length)
+        committed, flexible = self.commitments.outlook(start - self.learner.delay, length)
         error = self._offset + self._error * (1 - flexible)
         return self._delivered(committed), self.learner.gain * flexible, error
 
     def or_trial(self, setpoint: Floats, power: Floats) -> Floats:
         """The command of an agent that is to deliver all that its lagging devices will give."""
         for agent in np.flatnonzero(self._bounded).tolist():
-            command = self._watches[agent].instead(power[agent], self.book.history[agent, 0])
+            command = self._monitors[agent].instead(
+                power[agent], self.commitments.history[agent, 0]
+            )
             setpoint[agent] = setpoint[agent] if command is None else command
         return setpoint
 
     def _compare(self, meters: Meters, age: int, before: Floats) -> None:
-        delay, history = self.learner.delay, self.book.history
+        delay, history = self.learner.delay, self.commitments.history
         expected, heading = (
             clip(self._delivered(command), meters.low, meters.high)
             for command in (history[np.arange(len(history)), age + delay], history[:, 0])
         )
         # Most devices of a simulation do just as expected, and need no watching.
         for agent in np.flatnonzero(np.abs(meters.power - expected) > 1e-9 * self.span).tolist():
-            if agent not in self._watches:
-                span, rest, level = (float(x[agent]) for x in (self.span, self._rest, before))
-                device, seen = self._devices[agent], self._readings - 1
-                self._watches[agent] = TrackingMonitor(
-                    device, self._period, span, rest, level, seen
+            if agent not in self._monitors:
+                span, fallback, level = (
+                    float(x[agent]) for x in (self.span, self._fallback, before)
                 )
-        if self._watches:
+                device, seen = self._devices[agent], self._readings - 1
+                self._monitors[agent] = TrackingMonitor(
+                    device, self._period, span, fallback, level, seen
+                )
+        if self._monitors:
             metered, due, coming = meters.power.tolist(), expected.tolist(), heading.tolist()
-            for k, watch in self._watches.items():
-                watch.observe(
+            for k, monitor in self._monitors.items():
+                monitor.observe(
                     metered[k], due[k], coming[k], int(delay[k]), self.learner.contrary[k]
                 )
             self._collect()
 
-    def _watch_anew(self) -> None:
-        self._watches: dict[int, TrackingMonitor] = {}
+    def _monitor_anew(self) -> None:
+        self._monitors: dict[int, TrackingMonitor] = {}
         self._readings = 0
         self._recent.clear()
         self._collect()
 
     def _age(self, meters: Meters) -> int:
-        return -1 if meters.instant is None else self.book.instant - meters.instant
+        return -1 if meters.instant is None else self.commitments.instant - meters.instant
 
     def _delivered(self, command: Floats) -> Floats:
-        return self.learner.gain * command + (1 - self.learner.gain) * self._rest
+        return self.learner.gain * command + (1 - self.learner.gain) * self._fallback
 
     def _learn(self) -> None:
         meters = self._recent[_SPIKE_WINDOW // 2]
@@ -138,19 +150,19 @@ class DeviceResponse:
             return
         usual = np.sort([each.power for each in self._recent], axis=0)[_SPIKE_WINDOW // 2]
         sound = np.abs(power - usual) <= 4 * self.noise + 0.01 * self.span
-        sound &= np.abs(power - self._rest) <= MOST_GAIN * self.span
-        commands = self.book.history[:, age:]
+        sound &= np.abs(power - self._fallback) <= MOST_GAIN * self.span
+        commands = self.commitments.history[:, age:]
         acting = commands[np.arange(len(power)), self.learner.delay]
         slack = 1e-9 * self.span
         offered = (meters.low - slack <= acting) & (acting <= meters.high + slack)
         counted = sound & offered & (meters.low < meters.high)
         self.learner.discard(self.reported & ~self.learner.contrary)
-        self.learner.observe(commands - self._rest[:, None], power - self._rest, counted)
+        self.learner.observe(commands - self._fallback[:, None], power - self._fallback, counted)
 
     def _collect(self) -> None:
         rows = np.zeros((7, len(self.span)))
         rows[0], rows[1] = -np.inf, np.inf
-        for k, w in self._watches.items():
+        for k, w in self._monitors.items():
             rows[:5, k] = w.floor, w.ceiling, w.readings.noise, w.error, w.offset
             rows[5:, k] = w.stuck, w.reported
         self.floor, self.ceiling, self.noise, self._error, self._offset = rows[:5]

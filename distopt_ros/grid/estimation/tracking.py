@@ -38,7 +38,7 @@ class TrackingMonitor:
     """
 
     def __init__(
-        self, device: Device, period: float, span: float, rest: float, level: float, seen: int
+        self, device: Device, period: float, span: float, fallback: float, level: float, seen: int
     ) -> None:
         self.error = self.offset = 0.0  # metered less expected kW
         self.floor, self.ceiling = -math.inf, math.inf  # of what its agent may offer
@@ -50,7 +50,7 @@ class TrackingMonitor:
         self._least_error = max(_LEAST_ERROR * span, grain)
         self._tolerance, self._push = max(_TOLERANCE * span, grain), max(_PUSH * span, grain)
         delay, every, _ = device.cadence(period)
-        self._rest, self._every = rest, every
+        self._fallback, self._every = fallback, every
         self._wait = 2 * (every - 1) + max(delay // 2 - 1, 0)  # It may miss two commands.
         self._patience = longest_delay(delay, period) + every
         self.readings = Readings(level, seen, 2 * self._push, self._patience + 2 * every)
@@ -76,7 +76,7 @@ class TrackingMonitor:
         if self._held is None:  # It must differ from the meter, or obedience would not show.
             self._held = side * max(side * standing, side * self._anchor.level + self._tolerance)
         step = side * self._push * _TRIALS[self._stuck_for // self._patience % len(_TRIALS)]
-        return step + (self._held if len(self._sides) == 1 else self._rest)
+        return step + (self._held if len(self._sides) == 1 else self._fallback)
 
     def forget(self) -> None:
         """What is expected has changed, so the errors so far mean nothing."""
@@ -96,7 +96,7 @@ class TrackingMonitor:
             self._note_movement()
         usual, lasting = readings.errors(self.offset)
         self.error = usual if abs(usual) > 2 * readings.noise else 0.0
-        tolerance = min(max(abs(expected - self._rest) / 2, self._least_error), self._tolerance)
+        tolerance = min(max(abs(expected - self._fallback) / 2, self._least_error), self._tolerance)
         tolerance = max(tolerance, 3 * readings.noise)
         self._behind_for = self._behind_for + 1 if abs(lasting) > tolerance else 0
         self._note_disobedience(tolerance)

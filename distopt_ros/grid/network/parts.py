@@ -1,6 +1,6 @@
 """Dispatch that counts on no power that might vanish.
 
-Any agent may fall back to rest at any time, so one's export makes no room for another's import.
+Any agent may be released at any time, so one's export makes no headroom for another's import.
 That is a plain problem with rows, once each agent is cut in three at two pivots: the part below
 them counts against its circuits' import, and the part above against their export.
 """
@@ -38,11 +38,14 @@ class Parts:
         self.rows = Rows(columns, self._none, self._none, (), np.zeros(3 * n), nesting)
         self._costs: tuple[Cost, Cost] | None = None
 
-    def fleet(self, window: Fleet, rests: Floats, pivots: Floats, rooms: Floats) -> Fleet:
+    def fleet(self, window: Fleet, fallbacks: Floats, pivots: Floats, headroom: Floats) -> Fleet:
         if self._costs is None or self._costs[0] is not window.cost:
             self._costs = window.cost, window.cost.select(np.tile(np.arange(len(window)), 3))
-        low, high = -np.concatenate([rooms[:, 0], self._none]), np.append(self._none, rooms[:, 1])
-        origin = np.concatenate([rests[:, 0], np.zeros(len(rests)), rests[:, 1]])
+        low, high = (
+            -np.concatenate([headroom[:, 0], self._none]),
+            np.append(self._none, headroom[:, 1]),
+        )
+        origin = np.concatenate([fallbacks[:, 0], np.zeros(len(fallbacks)), fallbacks[:, 1]])
         rows = Rows(self.rows.columns, low, high, (), origin, self.rows.nesting)
         return Fleet(self._costs[1], cut(window.p_min, pivots), cut(window.p_max, pivots), rows)
 
@@ -58,7 +61,7 @@ def joined(parts: Floats, pivots: Floats) -> Floats:
 
 
 class InParts(Algorithm):
-    """Set `rests`, `pivots` and `rooms` before each `solve`."""
+    """Set `limits` before each `solve`: the fallbacks, the pivots and the headroom."""
 
     def __init__(self, name: str, setup: Setup, parts: Parts) -> None:
         super().__init__(setup)
@@ -66,12 +69,12 @@ class InParts(Algorithm):
         inner = row_form(name, parts.rows.nesting)(setup)
         assert isinstance(inner, WithinRows)
         self.inner = inner
-        self.rests = self.pivots = self.rooms = np.empty((0, 2))
+        self.limits = (np.empty((0, 2)),) * 3
 
     def solve(self, fleet: Fleet, demand: Floats) -> Steps[Outcome]:
-        inner, pivots, self.details = self.inner, self.pivots, {}
+        inner, pivots, self.details = self.inner, self.limits[1], {}
         inner.power, answer = cut(self.power, pivots), None
-        whole = self._parts.fleet(fleet, self.rests, pivots, self.rooms)
+        whole = self._parts.fleet(fleet, *self.limits)
         steps = inner.solve(whole, demand + pivots.sum(axis=1))
         for _ in range(_MOST_SUMS):
             try:

@@ -1,16 +1,18 @@
-"""What an agent is told about the circuits.
+"""What an agent is told about the circuits. A fleet without any has no rows.
 
-Power in a circuit is counted from where its members go unbidden, their rest. `SIDES` orders
-every pair here. What an agent takes beyond its rest on a side is its use; what a circuit can carry
-beyond all the rests is its room.
+Power in a circuit is counted from its members' fallback power, to which they go when nobody
+commands them. `SIDES` orders every pair here. What an agent takes beyond its fallback on a side
+is its use; what a circuit can carry beyond all the fallbacks is its headroom.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Bools, Floats, Ints
+from distopt_ros.core import Bools, Fleet, Floats, InputError, Ints
+from distopt_ros.core.rows import OUTSIDE
 
 SIDES = ("import", "export")
 OUTWARDS = np.array([-1.0, 1.0])  # the direction of power, for each side
@@ -34,29 +36,63 @@ class Wiring:
     limits: Floats
     changes: list[Change]
     tree: Ints | None  # the parents and the order of a `Nesting`; None if circuits overlap
-    resting: Floats  # (circuits, 2): the kW that the members may import and export at rest
-    greatest: Floats  # (circuits, 2): the sum of their greatest uses
+    fallback_flows: Floats  # (circuits, 2): the kW that the members may import and export unbidden
+    total_reach: Floats  # (circuits, 2): the sum of their greatest uses
     lead: Ints  # instants within which each circuit's devices obey
-    patience: Ints  # instants within which they are at rest once their agent is lost
-    fallen_back: float  # kW by which all the fallbacks differ from the baselines
+    patience: Ints  # instants within which they have fallen back once their agent is lost
+    fallen_back: float | None  # kW by which all the fallbacks differ from the baselines, if known
     members: Bools  # (agents, circuits)
-    rests: Floats  # (agents, 2): the least and the greatest power at rest
+    fallbacks: Floats  # (agents, 2): the least and the greatest fallback power
     reach: Floats  # (agents, 2): the greatest uses
 
-    @property
+    @cached_property
     def wired(self) -> Bools:
         return np.asarray(self.members.any(axis=1))
 
     def select(self, agents: Ints) -> "Wiring":
-        own = {key: getattr(self, key)[agents] for key in ("members", "rests", "reach")}
+        own = {key: getattr(self, key)[agents] for key in ("members", "fallbacks", "reach")}
         return replace(self, **own)
 
-    def rooms(self, limits: Floats) -> Floats:
+    def headroom(self, limits: Floats) -> Floats:
         """(circuits, 2), under these limits."""
         load = limits[:, 2] @ self.inside
-        return np.asarray(limits[:, :2] + load[:, None] * OUTWARDS - self.resting)
+        return np.asarray(limits[:, :2] + load[:, None] * OUTWARDS - self.fallback_flows)
 
+    def uses(self, power: Floats) -> Floats:
+        """Of these powers; the last axis is new, and has the sides."""
+        return np.maximum((power[..., None] - self.fallbacks) * OUTWARDS, 0)
 
-def uses(power: Floats, rests: Floats) -> Floats:
-    """Of these powers; the last axis is new, and has the sides."""
-    return np.maximum((power[..., None] - rests) * OUTWARDS, 0)
+    def loading(self, extents: Floats, side: int, headroom: Floats) -> Floats:
+        """Each circuit's use by these kW. Less than a fallback counts only in an overloaded one."""
+        beyond = extents - self.fallbacks[:, side] * OUTWARDS[side]
+        strict = np.maximum(beyond, 0) @ self.members
+        return np.where(headroom[:, side] < 0, beyond @ self.members, strict)
+
+    def overflow(self, uses: Floats, headroom: Floats) -> Floats:
+        """The kW on each side that the circuits would turn away, of these uses by all agents."""
+        beyond = np.zeros_like(uses)
+        for k in np.argsort(self.inside.sum(axis=0), kind="stable").tolist():
+            beyond[k] = np.maximum(uses[k] - self.inside[:, k] @ beyond - headroom[k], 0)
+        return np.asarray(beyond.sum(axis=0))
+
+    def outermost(self, full: Bools) -> Bools:
+        """Of these circuits. More headroom in one is of no use while one around it is full."""
+        if self.tree is None:
+            return np.asarray(full & (self.inside @ full.astype(int) == 1))
+        (parents, order), covered = self.tree, np.zeros_like(full)
+        for k in order[::-1].tolist():
+            covered[k] = parents[k] != OUTSIDE and (covered[parents[k]] or full[parents[k]])
+        return full & ~covered
+
+    def check(self, fleet: Fleet) -> None:
+        """The others count on each agent's planned range, and on its being able to fall back."""
+        low, high = self.fallbacks.T
+        least, most = (self.fallbacks + self.reach * OUTWARDS).T
+        fits = (least - 1e-9 <= fleet.p_min) & (fleet.p_max <= most + 1e-9)
+        for k in np.flatnonzero(
+            self.wired & ~(fits & (fleet.p_min <= high) & (low <= fleet.p_max))
+        ):
+            raise InputError(
+                f"on a circuit, the limits must stay from {least[k]:g} to {most[k]:g} as planned, "
+                f"and include the agent's fallback power, {low[k]:g}"
+            )

@@ -1,33 +1,34 @@
-"""Agrees on the fleet's baseline for each block of time, and on every agent's share of it.
+"""The second step: agrees on the fleet's baseline for each block of time, and on every share.
 
-It is given needs, ranges, limits and the offer. It never sees the reference, or the meter of a
+It uses needs, ranges, limits and the offer. It never sees the reference, and reads no meter of a
 device that takes commands, so the baseline cannot follow the tracking error.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import FAR, Fleet, Floats, Ints, Reduce, Steps, clip
+from distopt_ros.core import FAR, Fleet, Floats, InputError, Ints, Quadratic, Reduce, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
-from distopt_ros.grid.charging.urgency import TOP_PRIORITY
 from distopt_ros.grid.devices import Device, EnergyState
+from distopt_ros.grid.network.limits import Limits
 from distopt_ros.grid.network.wiring import OUTWARDS
-from distopt_ros.grid.planning.needs import Need, Stores, car_needs
 from distopt_ros.grid.planning.offer import Offer
-from distopt_ros.grid.planning.rationing import Headroom, Rationing
+from distopt_ros.grid.planning.rationing import Rationing
+from distopt_ros.grid.records import Baseline, State
+from distopt_ros.grid.resources.base import Need
 from distopt_ros.grid.staging.tiers import StagingConstants
 
 BLOCK, NOTICE = 300.0, 30.0  # s: a baseline's length, and by how much it is declared ahead
 PREFIX = "baseline."  # of the details of a report
 NOW, NEXT = PREFIX + "now", PREFIX + "next"
-_Cars = dict[int, frozenset[tuple[int, float]]]  # by agent, those that want power
 _MOST_OWED = 0.8  # of the fleet's reach, since drivers ask for more than they take
 _MOST_LEAN = 1000  # ranges of its agent; more would cost digits
+_UNKNOWN = EnergyState()
 
 
 @dataclass(frozen=True)
@@ -43,160 +44,157 @@ class Planning:
 class _Block(NamedTuple):
     total: float  # kW, as declared
     shares: Floats
-    low: Floats  # the window within which each agent may follow the signal
+    low: Floats  # as in `Baseline`
     high: Floats
-    rooms: Floats  # that it was planned within
-    restoring: list[Need]
-    cars: _Cars  # that it was planned for
+    headroom: Floats  # that it was planned within
+    needs: dict[int, list[Need]]  # by agent
+    arrivals: dict[int, frozenset[object]]  # that it was planned for
+
+
+def curvature_of(own: Fleet) -> float:
+    """Only curvature holds an agent near its share of the baseline."""
+    if not (isinstance(own.cost, Quadratic) and own.cost.a[0] > 0):
+        raise InputError("chargers, and devices with a target_charge, need a cost with a above 0")
+    return float(own.cost.a[0])
 
 
 class Planner:
-    """Call `survey` and then `plan` in each instant. Either may be abandoned at any yield."""
+    """`planning` is None in a fleet that has no planned resource. Its baseline is then 0."""
 
     def __init__(
         self,
-        planning: Planning,
+        planning: Planning | None,
         constants: StagingConstants,
         devices: Sequence[Sequence[Device]],
         ranks: Ints,
+        limits: Limits,
     ) -> None:
-        self._planning, self._constants, self._ranks = planning, constants, ranks.tolist()
-        self._parks = {k: own[0] for k, own in enumerate(devices) if own[0].traits.visited}
-        self._stores, self._energy_states = Stores(devices), [EnergyState()] * len(devices)
-        self._charges = np.full(len(devices), np.nan)
-        self._eagerness = self._stores.eagerness(self._charges)
-        self._cars: _Cars = dict.fromkeys(self._parks, frozenset())
-        self._blocks: dict[int, _Block] = {}
-        self._due: dict[int, float | None] = {}  # to be planned, with any total that must stand
-
-    def observe(self, energy_states: dict[int, EnergyState]) -> None:
-        for agent, energy in energy_states.items():
-            self._energy_states[agent], self._charges[agent] = energy, energy.charge
-        self._eagerness = self._stores.eagerness(self._charges)
-        self._cars = {
-            k: frozenset(car[:2] for car in self._energy_states[k].cars if car.most)
-            for k in self._parks
+        self._planning, self._constants, self._limits = planning, constants, limits
+        self._ranks, zeros = ranks.tolist(), np.zeros(len(devices))
+        self.resources = {
+            k: own[0].resource.pooled(own)
+            for k, own in enumerate(devices)
+            if own[0].resource.planned
         }
+        self._free = Baseline(0.0, zeros, zeros, zeros - np.inf, zeros + np.inf)
+        self._blocks: dict[int, _Block] = {}
+
+    def plan(self, state: State, surveys: Sequence[Steps[None]] = ()) -> Steps[Baseline]:
+        """One sum finds what is due, and the `surveys` ride on it. Each block takes a few more."""
+        if not (planning := self._planning):
+            return self._free
+        *_, due = yield from in_lockstep([*surveys, self._due(state)])
+        for number, standing in due.items():
+            block = yield from self._share(state, planning, number)
+            self._blocks[number] = block if standing is None else block._replace(total=standing)
+        block = self._blocks[self._numbers(state.instant)[0]]
+        # A breaker comes before a driver's energy.
+        window = (
+            self._free if (self._limits.headroom(state.instant) < block.headroom).any() else block
+        )
+        centre = block.shares + self._lean(state, planning.price)
+        return Baseline(block.total, block.shares, centre, window.low, window.high, bool(due))
 
     def declared(self, instant: int) -> dict[str, float]:
-        named = zip((NOW, NEXT), self._numbers(instant), strict=False)
+        named = zip((NOW, NEXT), self._numbers(instant), strict=False) if self._blocks else ()
         return {name: self._blocks[k].total for name, k in named if k in self._blocks}
 
-    def block(self, instant: int) -> _Block:
-        return self._blocks[self._numbers(instant)[0]]
-
-    def state(self, instant: int) -> object:
+    def fingerprint(self, state: State) -> object:
         """It changes when the local agents' part in the plan does, by more than a trifle."""
-        block = self._blocks.get(self._numbers(instant)[0])
+        block = self._blocks.get(self._numbers(state.instant)[0])
         ours = block and (block.total, np.array(block[1:4]).tolist())
-        return ours, self._eagerness.round(2).tolist()
+        return ours, self._eagerness(state).round(2).tolist()
 
-    def lean(self, fleet: Fleet) -> Floats:
+    def _eagerness(self, state: State) -> Floats:
+        pairs = self.resources.items()
+        return np.array([each.eagerness(state.energy.get(k, _UNKNOWN)) for k, each in pairs])
+
+    def _lean(self, state: State, price: float) -> Floats:
         """The kW by which each agent would rather be off its share, so as to keep off an end."""
-        lean, agents = np.zeros(len(fleet)), self._stores.agents
-        if agents.size:
+        fleet, lean, agents = state.fleet, np.zeros(len(state.fleet)), list(self.resources)
+        if agents:
             curvature = fleet.cost.hessian(lean)[agents]
             most = _MOST_LEAN * (fleet.p_max - fleet.p_min)[agents]
-            price = self._planning.price * self._eagerness
-            lean[agents] = clip(price / curvature, -most, most)
+            lean[agents] = clip(price * self._eagerness(state) / curvature, -most, most)
         return lean
 
-    def survey(self, instant: int, offered: Floats) -> Steps[bool]:
-        """One sum finds whether some agent lacks a block, or its cars have outdated one."""
-        numbers = self._numbers(instant)
+    def _due(self, state: State) -> Steps[dict[int, float | None]]:
+        """The blocks that some agent lacks or has outdated, each with any total that must stand."""
+        numbers = self._numbers(state.instant)
         self._blocks = {k: self._blocks[k] for k in numbers if k in self._blocks}
         rows = [
-            (0, self._outdated(block, offered), block.total, -block.total)
+            (0, self._outdated(block, state), block.total, -block.total)
             if (block := self._blocks.get(k))
             else (1, 0, -FAR, -FAR)
             for k in numbers
         ]
         totals = yield Reduce(max=np.array(rows, dtype=float).reshape(1, -1))
-        self._due = {}
+        due: dict[int, float | None] = {}
         for k, row in zip(numbers, totals.max.reshape(-1, 4).tolist(), strict=True):
             lacking, outdated, most, least = row
             if outdated or most != -least:
-                self._due[k] = None
+                due[k] = None
             elif lacking:  # An agent that restarts must not move the baseline.
-                self._due[k] = most
-        return bool(self._due)
+                due[k] = most
+        return due
 
-    def plan(
-        self,
-        instant: int,
-        offered: Floats,
-        headroom: Callable[[int, int], Headroom],
-        absent: Floats,
-    ) -> Steps[None]:
-        """`headroom` is given a first and a last instant. `absent` adds up to their power."""
-        period, clock = self._constants.period, self._planning.offer.clock
-        for number, standing in self._due.items():
-            first, end = (
-                math.ceil((k * BLOCK - clock) / period - 1e-6) for k in (number, number + 1)
-            )
-            instants = max(first, instant), max(end - 1, first, instant)
-            known = self._blocks.get(number)
-            restoring = known.restoring if known else self._stores.needs(self._charges, *offered)
-            block = yield from self._share(
-                restoring, offered, headroom(*instants), instants, absent
-            )
-            self._blocks[number] = block if standing is None else block._replace(total=standing)
+    def _arrivals(self, state: State) -> dict[int, frozenset[object]]:
+        return {k: x.arrivals(state.energy.get(k, _UNKNOWN)) for k, x in self.resources.items()}
 
-    def _outdated(self, block: _Block, offered: Floats) -> bool:
+    def _outdated(self, block: _Block, state: State) -> bool:
         """Cars whose stations take no commands are news only once they do."""
         return any(
-            cars != block.cars.get(k, frozenset()) and (offered[0, k] < offered[1, k] or not cars)
-            for k, cars in self._cars.items()
+            now != block.arrivals.get(k, frozenset()) and (state.low[k] < state.high[k] or not now)
+            for k, now in self._arrivals(state).items()
         )
 
     def _numbers(self, instant: int) -> list[int]:
         """Of the block in force, and of the next if it is time to declare that."""
+        assert self._planning
         period = self._constants.period
         time = self._planning.offer.clock + instant * period + 1e-6
         return sorted({int(time // BLOCK), int((time + max(NOTICE, period)) // BLOCK)})
 
-    def _share(
-        self,
-        restoring: list[Need],
-        offered: Floats,
-        headroom: Headroom,
-        instants: tuple[int, int],
-        absent: Floats,
-    ) -> Steps[_Block]:
-        cars = {k: own for k, own in self._cars.items() if offered[0, k] < offered[1, k]}
-        needs, n = list(restoring), len(self._energy_states)
-        for k, device in self._parks.items():
-            if (fixed := -offered[1, k]) > 0:  # Stations that take no ceiling draw all the same.
-                needs.append(Need(k, 0, 0.0, fixed, 2 * TOP_PRIORITY, fixed, fixed))
-            if k in cars:
-                needs += car_needs(k, self._ranks[k], device, self._energy_states[k])
-        owed, kept = np.zeros(2), np.zeros(n)
-        for need in needs:
-            owed[need.side] += need.owed
-            kept[need.agent] += need.kept
-        reach = np.array([offered[0], np.minimum(offered[1], np.where(kept, -kept, np.inf))])
-        reach *= OUTWARDS[:, None]
-        uses = np.column_stack([headroom.use(reach[side], side) for side in (0, 1)])
-        rationing = Rationing(
-            needs, np.maximum(offered.T * OUTWARDS, 0), headroom, self._planning.grain
+    def _share(self, state: State, planning: Planning, number: int) -> Steps[_Block]:
+        period, wiring, known = (
+            self._constants.period,
+            self._limits.wiring,
+            self._blocks.get(number),
         )
-        own = np.vstack([uses, reach.sum(axis=1), owed, (kept.sum(), absent.sum())])
-        sums, totals = yield from in_lockstep([rationing.trial(), summed(own)])
-        (reached, owed, (pressing, away)), wished = totals[-3:], sums[:, 0, -1, -1]
-        reached = reached - headroom.overflow(totals[:-3])
-        spare = reached - self._asked(*instants) + wished[::-1]
+        start, end = (
+            math.ceil((k * BLOCK - planning.offer.clock) / period - 1e-6)
+            for k in (number, number + 1)
+        )
+        instants = max(start, state.instant), max(end - 1, start, state.instant)
+        headroom, offered = self._limits.headroom(*instants), np.array([state.low, state.high])
+        needs, owed, firm = {}, np.zeros(2), np.zeros(len(state.fleet))
+        for k, resource in self.resources.items():
+            energy, earlier = state.energy.get(k, _UNKNOWN), known.needs[k] if known else None
+            needs[k] = resource.needs(energy, state.low[k], state.high[k], self._ranks[k], earlier)
+            for need in needs[k]:
+                owed[need.side] += need.owed
+                firm[k] += need.firm
+        reach = np.array([state.low, np.minimum(state.high, np.where(firm, -firm, np.inf))])
+        reach *= OUTWARDS[:, None]
+        uses = np.column_stack([wiring.loading(reach[side], side, headroom) for side in (0, 1)])
+        caps = np.maximum(offered.T * OUTWARDS, 0)
+        rationing = Rationing(needs, caps, wiring, headroom, planning.grain)
+        parts = np.vstack([uses, reach.sum(axis=1), owed, (firm.sum(), -state.absent.sum())])
+        sums, totals = yield from in_lockstep([rationing.trial(), summed(parts)])
+        (reached, owed, (pressing, away)), wanted = totals[-3:], sums[:, 0, -1, -1]
+        reached = reached - wiring.overflow(totals[:-3], headroom)
+        spare = reached - self._asked(planning, *instants) + wanted[::-1]
         first = np.maximum(np.minimum(owed, _MOST_OWED * reached), (pressing, 0.0))
         total = yield from rationing.run(sums, np.maximum(spare, first))
-        shares, (low, high) = rationing.shares, np.outer(OUTWARDS * np.inf, np.ones(n))
-        for k, device in self._parks.items():
-            # Only a plan starts or stops an agent's last car, since that takes a whole least power.
-            low[k] = -np.inf if shares[k] else 0.0
-            high[k] = max(shares[k], -max(kept[k], device.min_power))
-        return _Block(total + away, shares, low, high, headroom.rooms, restoring, cars)
+        shares, low, high = rationing.shares, self._free.low.copy(), self._free.high.copy()
+        for k, resource in self.resources.items():
+            low[k], high[k] = resource.window(shares[k], firm[k])
+        arrivals = {k: x for k, x in self._arrivals(state).items() if state.low[k] < state.high[k]}
+        return _Block(total + away, shares, low, high, headroom, needs, arrivals)
 
-    def _asked(self, first: int, last: int) -> Floats:
+    def _asked(self, planning: Planning, first: int, last: int) -> Floats:
         """The most kW that the signal may ask for on each side."""
-        constants, offer = self._constants, self._planning.offer
+        constants, offer = self._constants, planning.offer
         times = constants.period * np.arange(first, last + 1.0)
         capacity = offer.capacity(times).max() if offer.spans else constants.capacity
-        return np.asarray(constants.middle * OUTWARDS + self._planning.beta * capacity)
+        return np.asarray(constants.middle * OUTWARDS + planning.beta * capacity)

@@ -1,8 +1,8 @@
-"""How much of each circuit's room the agents who are present may share out.
+"""How much of each circuit's headroom the agents who are present may share out.
 
-An absent agent may still hold some, and nobody knows how much. So the room that goes unused is
+An absent agent may still hold some, and nobody knows how much. So the headroom that goes unused is
 dealt out too, and those present share only what they held between them. All of it is theirs
-again once the same agents have been together for so long that the others must be at rest.
+again once the same agents have been together for so long that the others must be released.
 """
 
 import zlib
@@ -21,7 +21,7 @@ class Budget:
     def __init__(self, wiring: Wiring, ranks: Ints) -> None:
         self._wiring = wiring
         self._mark = float(sum(zlib.crc32(str(rank).encode()) for rank in ranks.tolist()))
-        self._held = np.zeros_like(wiring.greatest)
+        self._held = np.zeros_like(wiring.total_reach)
         self._company, self._instant = 0.0, -1
         self._age = self._together = 0  # in instants
 
@@ -33,7 +33,7 @@ class Budget:
         self._company, self._instant, self._age = totals.sum[0], instant, self._age + new
         return bool(late)
 
-    def pool(self, claims: Floats, known: Bools, rooms: Floats) -> Steps[tuple[Floats, Floats]]:
+    def pool(self, claims: Floats, known: Bools, headroom: Floats) -> Steps[tuple[Floats, Floats]]:
         """Give up all but the `claims`. Returns the budget, and the reach of those present."""
         wiring, held = self._wiring, self._held
         self._held = np.minimum(held, claims)
@@ -42,9 +42,11 @@ class Budget:
             sum=np.array([held, *reaches]).reshape(1, -1), min=np.array([[float(self._together)]])
         )
         held, accounted, present = totals.sum.reshape(3, *held.shape)
-        unknown = wiring.greatest - accounted
-        matters = (unknown > 1e-12 * wiring.greatest) & (totals.min[0] < wiring.patience)[:, None]
-        return np.minimum(np.maximum(held, rooms - unknown * matters), rooms), present
+        unknown = wiring.total_reach - accounted
+        matters = (unknown > 1e-12 * wiring.total_reach) & (totals.min[0] < wiring.patience)[
+            :, None
+        ]
+        return np.minimum(np.maximum(held, headroom - unknown * matters), headroom), present
 
     def deal(self, budget: Floats, present: Floats, own: Floats, taken: Floats) -> None:
         """Hold what was granted, and of the rest a part that goes with what could still be used."""

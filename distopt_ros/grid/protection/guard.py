@@ -1,177 +1,142 @@
-"""Lets a setpoint load a circuit further only when the agents have found room for it.
+"""The last step: a setpoint may load a circuit further only once headroom is granted for it.
 
-It trusts no solver: whatever is wished, the powers that may be metered stay within the limits.
+It trusts no solver: whatever is proposed, the powers that may be metered stay within the limits.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
-from distopt_ros.core import Bools, Floats, Ints, Steps, clip
+from distopt_ros.core import Bools, Fleet, Floats, Ints, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
-from distopt_ros.grid.devices import Device
+from distopt_ros.grid.devices.shares import Rounding
 from distopt_ros.grid.estimation.exposure import Exposure
-from distopt_ros.grid.estimation.response import Meters
-from distopt_ros.grid.network.wiring import OUTWARDS, Wiring, uses
+from distopt_ros.grid.network.limits import Limits
+from distopt_ros.grid.network.wiring import OUTWARDS
 from distopt_ros.grid.protection.budget import Budget
 from distopt_ros.grid.protection.curtailment import (
-    RUNGS,
+    LEVELS,
     WHOLE,
-    at_height,
-    greatest_height,
-    smooth_ladder,
-    stepped_ladder,
+    at_level,
+    highest_level,
+    smooth_levels,
+    stepped_levels,
 )
-from distopt_ros.grid.protection.rounding import Rounding
+from distopt_ros.grid.records import Baseline, Proposal, Setpoints, State
 
-_FILL = 0.3  # of the way from its wish to its limit, that an agent may go to fill a circuit
-_STILL = 0.01  # of its range; a meter that moves less has shown nothing
-
-
-class Grant(NamedTuple):
-    setpoints: Floats
-    withheld: Floats  # kW of each agent's wish, signed
-    by: Ints  # the circuit that lacked the room
+_FILL = 0.3  # of the way from its proposal to its limit, that an agent may go to fill a circuit
 
 
 class Guard:
     """Arrays over uses are (agents, 2)."""
 
-    def __init__(
-        self, wiring: Wiring, devices: Sequence[Sequence[Device]], period: float, ranks: Ints
-    ) -> None:
-        self._wiring, self._budget = wiring, Budget(wiring, ranks)
-        self._wired = wiring.wired
-        wired = np.flatnonzero(self._wired).tolist()
-        self._rests = {k: sum(device.rest for device in devices[k]) for k in wired}
-        self._exposures = {k: Exposure(devices[k], period, self._rests[k]) for k in wired}
-        self._rounding = {k: each for k in wired if (each := Rounding(devices[k])).stepped}
+    def __init__(self, limits: Limits, rounding: Mapping[int, Rounding], ranks: Ints) -> None:
+        self._limits, self._wiring, self._ranks = limits, limits.wiring, ranks.tolist()
+        self._budget = Budget(limits.wiring, ranks)
+        self._rounding = {k: each for k, each in rounding.items() if each.stepped}
         self._stepped = np.isin(np.arange(len(ranks)), list(self._rounding))
-        self._ranks = ranks.tolist()
-        self._visited = np.array([own[0].traits.visited for own in devices])
-        self._low: Floats = np.zeros(len(ranks))  # the least power that each last offered
-        self._granted, self.wished = np.zeros((2, *wiring.reach.shape))
-        self._read: int | None = None
-        self.metered = not wired  # whether the bridge has been heard
+        self._granted = self._nothing = np.zeros((len(ranks), 2))
 
-    def observe(self, meters: Meters, noise: Floats, span: Floats) -> None:
-        for exposure in self._exposures.values() if not self.metered else ():
-            exposure.start(afresh=meters.instant is None)
-        self.metered = True
-        new, self._read = meters.instant not in (None, self._read), meters.instant
-        powers, tolerances = meters.power.tolist(), (4 * noise + _STILL * span).tolist()
-        # A car that comes or goes moves the meter too, and that shows no command at work.
-        steady = (meters.low == self._low) | ~self._visited
-        obeying, self._low = (meters.low < meters.high).tolist(), meters.low
-        for k, exposure in self._exposures.items():
-            if new:
-                exposure.observe(powers[k], tolerances[k], obeying[k] and steady[k])
-            elif obeying[k]:
-                exposure.metered = powers[k]
+    def surveys(self, state: State) -> list[Steps[None]]:
+        """They must ride on the instant's first sum."""
+        self._granted = self._nothing
+        return [self._limits.agree(), self._count(state)] if self._wiring.names else []
 
-    def begin(self, instant: int) -> Steps[None]:
-        """Must ride on the instant's first sum."""
-        self._granted = np.zeros_like(self._granted)
-        if (yield from self._budget.count(instant)):
-            for exposure in self._exposures.values():
-                exposure.start(afresh=False)
+    def protect(self, proposal: Proposal, state: State, baseline: Baseline) -> Steps[Setpoints]:
+        """One sum, if there are circuits."""
+        power, last = proposal.power, state.last
+        setpoints = last._replace(power=power, proposed=power, shortfall=proposal.shortfall)
+        if not self._wiring.names:
+            return setpoints
+        full = [(x.problem.final, x.full) for x in proposal.solutions if x.outcome.converged]
+        congested = np.any([each for _, each in full] or [last.congested], axis=0)
+        filling = dict(full).get(True, last.filling & proposal.converged)
+        ends = np.column_stack([clip(end, state.low, state.high) for end in baseline[3:5]])
+        setpoints = setpoints._replace(congested=congested, filling=filling)
+        return (yield from self._grant(setpoints, ends, state))
 
-    def claims(self) -> tuple[Floats, Floats, Floats]:
-        """The uses that may come about; those of the commands alone; and the excess over these."""
-        rests = self._wiring.rests
-        found = np.array([rests, rests, 0 * rests])
-        for k, each in self._exposures.items():
-            found[:, k] = (each.metered, each.metered), each.commanded, each.excess
-        metered, commanded = (found[:2] - rests) * OUTWARDS
-        expected, commanded = np.maximum(commanded + found[2], 0), np.maximum(commanded, 0)
-        return np.maximum(metered, expected), commanded, expected - commanded
+    def admit(self, setpoints: Floats, fleet: Fleet, exposure: Exposure) -> Floats:
+        """Cut them to the limits, and to this instant's grant or else the last setpoints."""
+        setpoints = clip(setpoints, fleet.p_min, fleet.p_max)
+        if not self._wiring.names:
+            return setpoints
+        most = np.maximum(self._granted, exposure.standing())
+        return clip(self._confine(setpoints, most), fleet.p_min, fleet.p_max)
 
-    def grant(self, wish: Floats, offered: Floats, rooms: Floats, full: Bools) -> Steps[Grant]:
-        """One sum. `full` marks the circuits and sides that the plan means to fill."""
-        wiring, members = self._wiring, self._wiring.members
-        claims, commanded, excess = self.claims()
-        filling, rests = np.asarray(members @ full), wiring.rests
-        side = ((wish > rests[:, 1]) | ((wish >= rests[:, 0]) & ~filling[:, 0])).astype(int)
-        agents = np.arange(len(wish))
+    def release(self, fallback: Floats, last: Setpoints | None = None) -> Setpoints:
+        """Give up all headroom."""
+        self._budget.forfeit()
+        self._granted, zeros = self._nothing, 0 * fallback
+        full = last[5:] if last else np.zeros((2, *self._wiring.total_reach.shape), bool)
+        return Setpoints(fallback, fallback, self._nothing, zeros, zeros.astype(int), *full)
+
+    def _count(self, state: State) -> Steps[None]:
+        if (yield from self._budget.count(state.instant)):
+            state.exposure.distrust()
+
+    def _grant(self, asked: Setpoints, offered: Floats, state: State) -> Steps[Setpoints]:
+        wiring, members, proposal = self._wiring, self._wiring.members, asked.proposed
+        headroom, agents = self._limits.headroom(state.instant), np.arange(len(proposal))
+        claims, commanded, excess = state.exposure.claims()
+        filling: Bools = np.asarray(members @ asked.filling)
+        least, most = wiring.fallbacks.T
+        side = ((proposal > most) | ((proposal >= least) & ~filling[:, 0])).astype(int)
         ends = np.where(filling[agents, side], offered[agents, side], np.nan)
-        setpoints, ladder = self._ladder(wish, ends)
-        self.wished = ladder[WHOLE]
-        # Each rung's use of each circuit once it is obeyed; and while older commands still act.
-        settled = members.T @ (ladder + excess)
-        meanwhile = np.asarray(members.T @ np.maximum(ladder + excess, claims), dtype=float)
-        known = np.zeros(len(wish), dtype=bool)
-        known[list(self._exposures)] = [each.known for each in self._exposures.values()]
-        held = members.T @ claims
+        setpoints, uses = self._levels(proposal, ends)
+        asked = asked._replace(requested=uses[WHOLE], withheld=0 * proposal)
+        # Each level's use of each circuit once it is obeyed; and while older commands still act.
+        settled = members.T @ (uses + excess)
+        meanwhile = np.asarray(members.T @ np.maximum(uses + excess, claims), dtype=float)
+        pool = self._budget.pool(members.T @ claims, state.exposure.known, headroom)
         (budget, present), sums = yield from in_lockstep(
-            [self._budget.pool(held, known, rooms), summed(np.array([settled, meanwhile]))]
+            [pool, summed(np.array([settled, meanwhile]))]
         )
-        slack = 1e-12 * np.minimum(np.abs(rooms), wiring.greatest) + 1e-10
+        slack = 1e-12 * np.minimum(np.abs(headroom), wiring.total_reach) + 1e-10
         if (sums[:, -1] <= budget + slack).all():  # As is usual, all of it fits.
             self._budget.deal(budget, present, meanwhile[-1], sums[1, -1])
-            self._granted = ladder[-1]
-            return Grant(self._confine(setpoints[-1], ladder[-1]), 0 * wish, 0 * agents)
-        heights = greatest_height(sums[0], rooms, slack), greatest_height(sums[1], budget, slack)
-        self._budget.deal(
-            budget, present, *(at_height(x, heights[1]) for x in (meanwhile, sums[1]))
-        )
-        # Each agent is held to the least heights of its circuits, on the side that it wishes for.
-        theirs = np.where(members, np.array(heights)[:, :, side].swapaxes(1, 2), RUNGS - 1)
+            self._granted = uses[-1]
+            return asked._replace(power=self._confine(setpoints[-1], uses[-1]))
+        levels = highest_level(sums[0], headroom, slack), highest_level(sums[1], budget, slack)
+        self._budget.deal(budget, present, *(at_level(x, levels[1]) for x in (meanwhile, sums[1])))
+        # Each agent is held to the lowest levels of its circuits, on the side that it proposes.
+        theirs = np.where(members, np.array(levels)[:, :, side].swapaxes(1, 2), LEVELS - 1)
         lasting, now = np.where(self._stepped, theirs.min(axis=2) // 1, theirs.min(axis=2))
-        # It may go back to an earlier command, unless the room has shrunk since.
-        own_room = np.where(members @ (sums[1, 0] > budget + slack), self._standing(), commanded)
-        room = np.maximum(at_height(ladder, now[:, None]), own_room)
-        self._granted = np.minimum(at_height(ladder, lasting[:, None]), room)
-        granted = self._confine(at_height(setpoints, lasting), self._granted)
-        cut = (self._granted < self.wished - 1e-6 * wiring.reach).any(axis=1)
-        return Grant(granted, (wish - granted) * cut, theirs.min(axis=0).argmin(axis=1))
+        # It may go back to an earlier command, unless the headroom has shrunk since.
+        shrunk = members @ (sums[1, 0] > budget + slack)
+        own = np.where(shrunk, state.exposure.standing(), commanded)
+        allowed = np.maximum(at_level(uses, now[:, None]), own)
+        self._granted = np.minimum(at_level(uses, lasting[:, None]), allowed)
+        granted = self._confine(at_level(setpoints, lasting), self._granted)
+        cut = (self._granted < asked.requested - 1e-6 * wiring.reach).any(axis=1)
+        by = theirs.min(axis=0).argmin(axis=1)
+        return asked._replace(power=granted, withheld=(proposal - granted) * cut, withheld_by=by)
 
-    def admit(self, setpoints: Floats) -> Floats:
-        """Cut them to what was granted in this instant, or else to the last ones, and note them."""
-        setpoints = self._confine(setpoints, np.maximum(self._granted, self._standing()))
-        for k, exposure in self._exposures.items():
-            rounding, setpoint = self._rounding.get(k), float(setpoints[k])
-            exposure.command(rounding.power(setpoint) if rounding else setpoint)
-        return setpoints
-
-    def release(self) -> None:
-        self._budget.forfeit()
-        self._granted, self.wished = np.zeros((2, *self._granted.shape))
-        for k, exposure in self._exposures.items():
-            exposure.command(self._rests[k])
-
-    def _standing(self) -> Floats:
-        powers = self._wiring.rests[:, 0].copy()
-        powers[list(self._exposures)] = [each.standing for each in self._exposures.values()]
-        return uses(powers, self._wiring.rests)
-
-    def _ladder(self, wish: Floats, ends: Floats) -> tuple[Floats, Floats]:
-        """Each rung's setpoints, and their uses. It leads on towards any `ends` but NaN."""
-        rests = self._wiring.rests
-        rest = np.where(self._wired, clip(wish, rests[:, 0], rests[:, 1]), wish)
-        setpoints = smooth_ladder(
-            rest, wish, np.where(np.isnan(ends), wish, wish + _FILL * (ends - wish))
-        )
+    def _levels(self, proposal: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """Each level's setpoints, and their uses. They lead on towards any `ends` but NaN."""
+        wiring = self._wiring
+        fallback = np.where(wiring.wired, clip(proposal, *wiring.fallbacks.T), proposal)
+        beyond = np.where(np.isnan(ends), proposal, proposal + _FILL * (ends - proposal))
+        setpoints = smooth_levels(fallback, proposal, beyond)
         powers = setpoints.copy()
         for k, rounding in self._rounding.items():
             end = None if np.isnan(ends[k]) else ends[k]
-            setpoints[:, k], powers[:, k] = stepped_ladder(
-                rounding, rest[k], wish[k], end, self._ranks[k]
+            setpoints[:, k], powers[:, k] = stepped_levels(
+                rounding, fallback[k], proposal[k], end, self._ranks[k]
             )
-        # An agent may end on a lower rung than its circuit, so none may use more than a higher one.
-        return setpoints, np.maximum.accumulate(uses(powers, rests)) * self._wired[:, None]
+        # An agent may end on a lower level than its circuit, so none may use more than a higher.
+        return setpoints, np.maximum.accumulate(wiring.uses(powers)) * wiring.wired[:, None]
 
     def _confine(self, setpoints: Floats, most: Floats) -> Floats:
-        rests = self._wiring.rests
-        low, high = (rests + np.minimum(most, self._wiring.reach) * OUTWARDS).T
-        confined = np.where(self._wired, clip(setpoints, low, high), setpoints)
+        fallbacks = self._wiring.fallbacks
+        low, high = (fallbacks + np.minimum(most, self._wiring.reach) * OUTWARDS).T
+        confined = np.where(self._wiring.wired, clip(setpoints, low, high), setpoints)
         for k, rounding in self._rounding.items():
             power = rounding.power(float(setpoints[k]))
             if power < low[k] - 1e-9:
-                confined[k] = rounding.towards(low[k], rests[k, 0])
+                confined[k] = rounding.towards(low[k], fallbacks[k, 0])
             elif power > high[k] + 1e-9:
-                confined[k] = rounding.towards(high[k], rests[k, 1])
+                confined[k] = rounding.towards(high[k], fallbacks[k, 1])
             else:
                 confined[k] = setpoints[k]
         return confined

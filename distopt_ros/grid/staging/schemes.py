@@ -1,6 +1,6 @@
 """How an instant is cut into allocation problems when devices differ in speed.
 
-An instant's stages are solved side by side. A scheme works on the local agents alone: the
+An instant's problems are solved side by side. A scheme works on the local agents alone: the
 reference enters through the root's share of the demand.
 """
 
@@ -8,68 +8,45 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core import Bools, Fleet, Floats, Ints, Reduce, Steps, clip
+from distopt_ros.core import Floats, Ints, Reduce, Steps, clip
 from distopt_ros.grid.devices import Device, longest_delay
-from distopt_ros.grid.estimation.response import DeviceResponse
+from distopt_ros.grid.records import Problem, State
 from distopt_ros.grid.staging.forecast import Forecaster
 from distopt_ros.grid.staging.tiers import Speed, StagingConstants
-
-
-class Situation(NamedTuple):
-    instant: int
-    stride: int  # instants since the last that the fleet took
-    reference: float  # it counts at the root alone
-    root: Floats  # 1 for the agent that brings the reference in
-    fleet: Fleet
-    low: Floats  # its limits, narrowed to what the devices offer
-    high: Floats
-    measured: Floats
-    baseline: Floats  # each agent's share of the fleet's
-
-
-class Stage(NamedTuple):
-    key: object  # stages with the same key share a warm start
-    demand: Floats
-    low: Floats
-    high: Floats
-    deciding: Bools  # whose setpoint follows from the answer:
-    committed: Floats | float = 0.0  # setpoint = (answer - committed) / flexible
-    flexible: Floats | float = 1.0
-    final: bool = True  # whether its shortfall is the fleet's
-    holding: Bools | bool = False  # who is too slow to give up room in a circuit for it
 
 
 @dataclass
 class Scheme(ABC):
     devices: Sequence[Sequence[Device]]
     constants: StagingConstants
-    response: DeviceResponse
     adapts: ClassVar[bool] = False  # whether it suits setpoints to how the devices respond
 
     def __post_init__(self) -> None:  # noqa: B027
         """Work out what stays the same."""
 
     @abstractmethod
-    def stages(self, now: Situation) -> list[Stage]:
+    def problems(self, state: State, shares: Floats, reference: float) -> list[Problem]:
         """Which there are depends on the instant and the constants alone, so all agents agree."""
 
-    def surveys(self, instant: int) -> list[Steps[None]]:
-        """What else to find out along with the stages."""
+    def surveys(self, state: State) -> list[Steps[None]]:
+        """What else to find out along with the problems."""
         return []
 
     def hear(self, instant: int, reference: float) -> None:  # noqa: B027
-        """Called at the root before `stages`, and elsewhere by the instant's end."""
+        """Called at the root before `problems`, and elsewhere by the instant's end."""
 
 
 class Single(Scheme):
     """One problem for everyone, whatever their speed."""
 
-    def stages(self, now: Situation) -> list[Stage]:
-        return [Stage(0, now.root * now.reference, now.low, now.high, np.ones(len(now.low), bool))]
+    def problems(self, state: State, shares: Floats, reference: float) -> list[Problem]:
+        return [
+            Problem(0, state.root * reference, state.low, state.high, np.ones(len(state.low), bool))
+        ]
 
 
 class TwoStage(Single):
@@ -89,21 +66,21 @@ class TwoStage(Single):
         speeds = [own[0].cadence(constants.period)[:2] for own in devices]
         self._slow = np.array([speed in self._slow_speeds for speed in speeds])
 
-    def stages(self, now: Situation) -> list[Stage]:
+    def problems(self, state: State, shares: Floats, reference: float) -> list[Problem]:
         if self.constants.speeds == [(0, 1)]:
-            return super().stages(now)
-        demand, slow, stages = now.root * now.reference, self._slow, []
-        due = self.constants.due(now.instant, now.stride)
+            return super().problems(state, shares, reference)
+        demand, slow, problems = state.root * reference, self._slow, []
+        due = self.constants.due(state.instant, state.stride)
         if fast := frozenset(due.difference(self._slow_speeds)):
             free = ~slow & [
-                any(c.due(now.instant, now.stride) for c in own) for own in self._cadences
+                any(c.due(state.instant, state.stride) for c in own) for own in self._cadences
             ]
-            metered = clip(now.measured, now.low, now.high)
-            low, high = np.where(free, now.low, metered), np.where(free, now.high, metered)
-            stages.append(Stage(fast, demand, low, high, free, holding=~free))
+            metered = clip(state.metered, state.low, state.high)
+            low, high = np.where(free, state.low, metered), np.where(free, state.high, metered)
+            problems.append(Problem(fast, demand, low, high, free, holding=~free))
         if due.intersection(self._slow_speeds):
-            stages.append(Stage("slow", demand, now.low, now.high, slow, final=False))
-        return stages
+            problems.append(Problem("slow", demand, state.low, state.high, slow, final=False))
+        return problems
 
 
 class DelayAware(Scheme):
@@ -125,11 +102,11 @@ class DelayAware(Scheme):
         horizon = longest_delay(delay, period) + every
         self._forecaster = Forecaster(horizon, period, constants.middle, constants.capacity)
 
-    def stages(self, now: Situation) -> list[Stage]:
-        due = self.constants.due(now.instant, now.stride)
+    def problems(self, state: State, shares: Floats, reference: float) -> list[Problem]:
+        due = self.constants.due(state.instant, state.stride)
         places = _places(tuple(self._speeds))
         return [
-            self._stage(now, tier, places[self._tier] - places[tier], not places[tier])
+            self._problem(state, shares, tier, places)
             for tier, speeds in enumerate(self.constants.tiers)
             if not due.isdisjoint(speeds)
         ]
@@ -137,35 +114,35 @@ class DelayAware(Scheme):
     def hear(self, instant: int, reference: float) -> None:
         self._forecaster.observe(instant, reference)
 
-    def surveys(self, instant: int) -> list[Steps[None]]:
-        return [] if instant % self._SURVEY else [self._survey()]
+    def surveys(self, state: State) -> list[Steps[None]]:
+        return [] if state.instant % self._SURVEY else [self._survey(state)]
 
-    def _stage(self, now: Situation, tier: int, slower: Ints, final: bool) -> Stage:
-        response, speed, member = self.response, self._speeds[tier], self._tier == tier
+    def _problem(self, state: State, shares: Floats, tier: int, places: Ints) -> Problem:
+        slower, final = places[self._tier] - places[tier], not places[tier]
+        response, speed, member = state.response, self._speeds[tier], self._tier == tier
         start = np.where(member, response.learner.delay, speed.delay)
         committed, flexible, error = response.outlook(start, speed.every)
-        deciding = member & response.book.due()
-        rest = clip(now.baseline, now.low, now.high)
+        deciding = member & response.commitments.due()
+        idle = clip(shares, state.low, state.high)
         kept_free = self.constants.reserve * (slower < 0)
         ends = (
-            clip(committed + flexible * (limit + kept_free * (rest - limit)), now.low, now.high)
-            for limit in response.book.reach(deciding, now.low, now.high)
+            clip(committed + flexible * (limit + kept_free * (idle - limit)), state.low, state.high)
+            for limit in response.commitments.reach(deciding, state.low, state.high)
         )
         least, most = (clip(end + error, response.floor, response.ceiling) for end in ends)
-        low, high = (clip(end, now.fleet.p_min, now.fleet.p_max) for end in (least, most))
+        low, high = (clip(end, state.fleet.p_min, state.fleet.p_max) for end in (least, most))
         # What a meter shows beyond its agent's limits must still be made up for.
-        aim = self._forecaster.mean_over(*speed) if now.root.any() else 0.0
-        demand = now.root * aim + low - clip(low, least, most)
-        return Stage(
+        aim = self._forecaster.mean_over(*speed) if state.root.any() else 0.0
+        demand = state.root * aim + low - clip(low, least, most)
+        return Problem(
             tier, demand, low, high, deciding, committed + error, flexible, final, slower > 0
         )
 
-    def _survey(self) -> Steps[None]:
-        response, tiers = self.response, len(self._speeds)
-        weight = (self._tier[:, None] == np.arange(tiers)) * (response.span * ~response.stuck)[
-            :, None
-        ]
-        timings = response.learner.delay[:, None], response.book.every[:, None]
+    def _survey(self, state: State) -> Steps[None]:
+        response, tiers = state.response, len(self._speeds)
+        sizes = response.span * ~response.stuck
+        weight = (self._tier[:, None] == np.arange(tiers)) * sizes[:, None]
+        timings = response.learner.delay[:, None], response.commitments.every[:, None]
         totals = yield Reduce(sum=np.hstack([weight, *(weight * each for each in timings)]))
         for tier, sums in enumerate(totals.sum.reshape(3, tiers).T):
             if sums[0] > 0:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from distopt_ros.core.protocol.program import State
-from distopt_ros.grid.agent import LINK_DOWN, Report
 from distopt_ros.grid.devices import EnergyState, Measured
+from distopt_ros.grid.reports import LINK_DOWN, Report
 from distopt_ros.report.text import counted
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row

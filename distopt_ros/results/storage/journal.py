@@ -19,12 +19,13 @@ from typing import Any
 import numpy as np
 
 from distopt_ros.files.atomic import replacing
-from distopt_ros.results import folder, timeseries
+from distopt_ros.results import folder
 from distopt_ros.results.folder import REPORT, ROWS, RUN, SESSIONS, SUMMARY, TIMESERIES
 from distopt_ros.results.ledger import MOST_EVENTS, UNLISTED, Ledger
 from distopt_ros.results.model import Results
 from distopt_ros.results.record import Event
 from distopt_ros.results.rows import COLUMNS, Row
+from distopt_ros.results.storage import timeseries
 from distopt_ros.results.storage.archive import Retention
 from distopt_ros.results.storage.spans import dated_parts, same_fleet
 

@@ -5,7 +5,7 @@ from time import monotonic
 from sunspec2.modbus.modbus import FUNC_WRITE_MULTIPLE
 
 from distopt_ros.drivers.group import Group
-from distopt_ros.drivers.lag import OnDelayTimer, Told
+from distopt_ros.drivers.lag import OnDelayTimer
 from distopt_ros.drivers.link import UnitState
 from distopt_ros.drivers.modbus.link import Controls, ModbusLink
 from distopt_ros.drivers.modbus.settings import Address, SunSpecSettings
@@ -13,7 +13,7 @@ from distopt_ros.drivers.modbus.sunspec.controls import find_controls
 from distopt_ros.drivers.modbus.sunspec.limits import abilities
 from distopt_ros.drivers.modbus.sunspec.meters import find_meter
 from distopt_ros.drivers.modbus.sunspec.points import SunSpecPoints
-from distopt_ros.grid.devices import Device, Driver
+from distopt_ros.grid.devices import CommandLog, Device, Driver
 
 _RESCAN = 10.0  # s
 _HIDDEN_PV = (
@@ -31,10 +31,10 @@ class SunSpecLink(ModbusLink):
     def __init__(self, address: Address, settings: SunSpecSettings) -> None:
         super().__init__(address, settings, FUNC_WRITE_MULTIPLE)
         self._settings = settings
-        self._commands, self._excess, self._has_pv = Told(), OnDelayTimer(), False
+        self._commands, self._excess, self._has_pv = CommandLog(), OnDelayTimer(), False
 
     def discover(self) -> Controls | None:
-        self._commands, self._scanned_at, self._incomplete = Told(), monotonic(), False
+        self._commands, self._scanned_at, self._incomplete = CommandLog(), monotonic(), False
         self._points = SunSpecPoints(self.unit)
         self._meter = find_meter(self._points, self._settings)
         found = find_controls(self._points, self._settings)
@@ -48,10 +48,10 @@ class SunSpecLink(ModbusLink):
 
     async def write(self, power: float) -> None:
         await super().write(power)
-        self._commands.add(power)
+        self._commands.add(power, monotonic())
 
     async def release(self) -> None:
-        self._commands = Told()
+        self._commands = CommandLog()
         await super().release()
 
     def measure(self) -> UnitState:

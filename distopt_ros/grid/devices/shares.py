@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from distopt_ros.grid.devices import Device, attainable
+from distopt_ros.grid.devices.device import Device, attainable
 
 
 class Rounding:
