@@ -9,7 +9,7 @@ from distopt_ros.core import InputError
 from distopt_ros.core.plugins import import_class, load_entry_point
 from distopt_ros.grid.devices import SIMULATED, Device, Driver
 from distopt_ros.grid.resources.cars import Cars
-from distopt_ros.plant.cars import simulated_driver
+from distopt_ros.plant.cars import simulated_drivers
 
 ENTRY_POINTS = "distopt_ros.drivers"
 
@@ -96,7 +96,7 @@ def open_driver(device: Device, seed: str, *, writes: bool = True) -> Driver:
         check_writable(settings)
     check_installed(device)
     if device.driver == SIMULATED:
-        return simulated_driver(device, seed)
+        return simulated_drivers({seed: device})[0]
     if builtin := BUILTIN.get(device.driver):
         module = import_module(f"distopt_ros.drivers.{builtin.module}")
         return module.open_device(device, settings, writes)

@@ -8,10 +8,18 @@ from distopt_ros.grid.charging.park import CarPark, Socket
 from distopt_ros.grid.devices import Device, Driver, Stay
 from distopt_ros.grid.resources.cars import Cars
 from distopt_ros.plant.devices import SimulatedDevice
+from distopt_ros.plant.dynamics import Dynamics
 
 
-def simulated_driver(device: Device, seed: str) -> Driver:
-    return (SimulatedPark if isinstance(device.resource, Cars) else SimulatedDevice)(device, seed)
+def simulated_drivers(devices: Mapping[str, Device]) -> list[Driver]:
+    """Of devices by their seeds. They are stepped together, and so must share a clock."""
+    dynamics = Dynamics(list(devices.values()))
+    return [
+        SimulatedPark(device, seed)
+        if isinstance(device.resource, Cars)
+        else SimulatedDevice(device, seed, dynamics, row)
+        for row, (seed, device) in enumerate(devices.items())
+    ]
 
 
 @dataclass
@@ -46,7 +54,7 @@ class Visits:
                 gained = visit.rate * (now - since) / 3600 if visit.rate else 0.0
                 socket.charged_kwh = min(socket.charged_kwh + gained, need)
                 socket.full, station = socket.charged_kwh >= need, self._stations[k]
-                socket.drawn = 0.0 if socket.full else -station.meter(clock)
+                socket.drawn = 0.0 if socket.full else -station.read(clock).power
                 visit.rate = -station.power
         return {k: visit.socket for k, visit in visits.items()}
 
@@ -57,15 +65,16 @@ class SimulatedPark(CarPark):
         count = device.count
         unit = replace(device, count=1, p_min=-device.max_power, stays=None)
         unit = replace(unit, noise=device.noise / math.sqrt(count), spikes=device.spikes / count)
-        self._stations = [SimulatedDevice(unit, f"{seed} {k}") for k in range(count)]
+        dynamics = Dynamics([unit] * count)
+        self._stations = [SimulatedDevice(unit, f"{seed} {k}", dynamics, k) for k in range(count)]
         self._visits = Visits(device.stays or (), self._stations)
-        self._told: Sequence[float] = self._resting
+        self._told: Sequence[float] = self._fallbacks
 
     def sockets(self, now: float) -> Mapping[int, Socket]:
         return self._visits.advance(now, now)
 
     def limit(self, ceilings: Sequence[float] | None, now: float) -> None:
-        before, self._told = self._told, ceilings or self._resting
+        before, self._told = self._told, ceilings or self._fallbacks
         for station, old, new in zip(self._stations, before, self._told, strict=True):
             if ceilings is None:
                 station.release(now)

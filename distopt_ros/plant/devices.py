@@ -1,40 +1,45 @@
 """Simulated devices, the same behind the bridge node and in the simulator."""
 
-import math
 import random
-from collections import deque
 
 from distopt_ros.core import LARGEST
 from distopt_ros.grid.devices.device import Device, Driver, Reading, attainable
 from distopt_ros.grid.devices.turns import Turns
+from distopt_ros.plant.dynamics import Dynamics
 
 
 class SimulatedDevice(Driver):
     """A delay, a gain and a ramp, steps, a store of energy and an imperfect meter.
 
     An ideal device has no limits of its own, so that an agent's can be widened while it runs.
+    Devices that share `dynamics` are stepped together, and each has its `row` there.
     """
 
-    def __init__(self, device: Device, seed: str = "") -> None:
-        self.device = device
-        self.charge = device.charge
+    def __init__(
+        self, device: Device, seed: str = "", dynamics: Dynamics | None = None, row: int = 0
+    ) -> None:
+        self.device, self._seed = device, seed
         self.delay = device.actual.get("delay", device.delay)
+        self._dynamics, self._row = dynamics or Dynamics([device]), row
         self._turns = Turns(device) if device.takes_turns else None
-        self.power = self._rest = device.rest  # kW, whatever the meter says
-        # Units that take turns move apart; any other group moves as one part.
-        parts = device.count if self._turns else 1
-        self._parts = self._targets = self._told = self._resting = [self._rest / parts] * parts
-        self._ramp = device.actual.get("ramp", math.inf) * device.count / parts
-        self._in_flight: deque[tuple[float, list[float]]] = deque()
-        self._time: float | None = None
-        self._seed = seed
+        parts = self._dynamics.parts[row]
+        self._told = self._released = [device.rest / parts] * parts
+
+    @property
+    def power(self) -> float:
+        """In kW as of the last `read`, whatever the meter says."""
+        return self._dynamics.power.item(self._row)
+
+    @property
+    def charge(self) -> float:
+        return self._dynamics.charge.item(self._row)
 
     def command(self, power: float, now: float) -> None:
         device = self.device
         asked = [power if device.traits.unlimited else attainable(device, power)]
         told, moved = list(self._told), [0]
         if self._turns:
-            told = self._turns.powers.tolist() if self._told is self._resting else told
+            told = self._turns.powers.tolist() if self._told is self._released else told
             moved = self._turns.move(asked[0], now).tolist()
             asked = self._turns.powers.tolist()
             if device.stalls:  # The network drivers, too, keep repeating a command.
@@ -48,18 +53,12 @@ class SimulatedDevice(Driver):
     def release(self, now: float) -> None:
         if self._turns:
             self._turns.release()
-        self._send(self._resting, now)
+        self._send(self._released, now)
 
     def read(self, now: float) -> Reading:
-        self._advance(now)
+        self._dynamics.advance(self._row, now)
         low, high, fault = self._range()
         return Reading(self._metered(min(max(self.power, low), high), now), low, high, fault)
-
-    def meter(self, now: float) -> float:
-        """The power alone, of a device that stores nothing. It is quick while nothing moves."""
-        if self._in_flight or self._parts is not self._targets:
-            return self.read(now).power
-        return self._metered(self.power, now)
 
     def _metered(self, power: float, now: float) -> float:
         device = self.device
@@ -89,30 +88,8 @@ class SimulatedDevice(Driver):
         return device.p_min, device.p_max, ""
 
     def _send(self, told: list[float], now: float) -> None:
-        self._advance(now)
+        self._dynamics.advance(self._row, now)
         self._told = told
         if (gain := self.device.actual.get("gain", 1)) != 1:
-            told = [rest + gain * (p - rest) for p, rest in zip(told, self._resting, strict=True)]
-        self._in_flight.append((now + self.delay, told))
-
-    def _advance(self, now: float) -> None:
-        while self._in_flight and self._in_flight[0][0] <= now + 1e-9:
-            time, targets = self._in_flight.popleft()
-            self._run_until(time)
-            self._targets = targets
-            if self._ramp == math.inf:
-                self._parts, self.power = targets, sum(targets)
-        self._run_until(now)
-
-    def _run_until(self, now: float) -> None:
-        device, since = self.device, now if self._time is None else self._time
-        self._time = max(now, since)
-        if self._parts != self._targets:
-            most = self._ramp * (self._time - since)
-            pairs = zip(self._parts, self._targets, strict=True)
-            self._parts = [min(max(target, part - most), part + most) for part, target in pairs]
-            self.power = sum(self._parts)
-        if device.energy and now > since:
-            drawn = (device.baseline_draw - self.power) * (now - since) / 3600
-            drawn *= device.efficiency ** math.copysign(0.5, drawn)  # Half the loss is each way.
-            self.charge = min(max(self.charge + drawn / (device.energy * device.count), 0.0), 1.0)
+            told = [idle + gain * (p - idle) for p, idle in zip(told, self._released, strict=True)]
+        self._dynamics.send(self._row, told, now + self.delay)

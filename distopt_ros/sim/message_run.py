@@ -29,7 +29,7 @@ class MessageRun:
         self.scenario, self.now = scenario, -0.5 * scenario.timing.period
         self.collector = Collector(ledger, scenario.roster.fleet)
         self._configs = agent_configs(scenario)
-        self._bridges = simulated_bridges(scenario)
+        self._bridges = [simulated_bridges(scenario, [k])[0] for k in range(scenario.graph.n)]
         self._drivers = [bridge.drivers for bridge in self._bridges]
         self._random = random.Random(scenario.keys.seed)
         self._queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []

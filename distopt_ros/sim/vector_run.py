@@ -1,12 +1,15 @@
 """A fault-free run, with all agents in one array."""
 
+from collections.abc import Sequence
+from itertools import islice
+
 import numpy as np
 
 from distopt_ros.core.requests import Rounds
 from distopt_ros.grid.controller import Controller
 from distopt_ros.grid.devices import Bridge, EnergyState, Measured
 from distopt_ros.grid.estimation.response import Meters
-from distopt_ros.plant.cars import simulated_driver
+from distopt_ros.plant.cars import simulated_drivers
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 from distopt_ros.scenario.agents import controller_config, tune_scenario
@@ -15,16 +18,16 @@ from distopt_ros.scenario.model import Scenario
 _BATCH = 1000  # setpoints that the ledger takes at once
 
 
-def simulated_bridges(scenario: Scenario) -> list[Bridge]:
-    """Every device is simulated here, whichever driver its entry names."""
-    return [
-        Bridge(
-            own,
-            [simulated_driver(d, f"{scenario.keys.seed} {name} {k}") for k, d in enumerate(own)],
-            scenario.timing.period,
-        )
-        for name, own in zip(scenario.roster.names, scenario.roster.devices, strict=True)
-    ]
+def simulated_bridges(scenario: Scenario, agents: Sequence[int]) -> list[Bridge]:
+    """Every device is simulated here, whichever driver its entry names. They share a clock."""
+    names, devices = scenario.roster.names, scenario.roster.devices
+    entries = {
+        f"{scenario.keys.seed} {names[agent]} {k}": device
+        for agent in agents
+        for k, device in enumerate(devices[agent])
+    }
+    drivers, period = iter(simulated_drivers(entries)), scenario.timing.period
+    return [Bridge(devices[k], list(islice(drivers, len(devices[k]))), period) for k in agents]
 
 
 def run_vector(scenario: Scenario, ledger: Ledger) -> None:
@@ -32,7 +35,7 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
     solvers, root = tune_scenario(scenario), np.zeros(n)
     root[scenario.listeners[0]] = 1
     controller = Controller(controller_config(np.arange(n), scenario, solvers))
-    bridges = simulated_bridges(scenario)
+    bridges = simulated_bridges(scenario, range(n))
     reporting = {agent: bridge for agent, bridge in enumerate(bridges) if bridge.reports_energy}
 
     def measure(instant: int | None) -> tuple[dict[int, Measured], dict[int, EnergyState]]:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from distopt_ros.grid.resources.base import Need
-from distopt_ros.scenario.wiring_parameter import read_wiring_parameter
 from scipy.optimize import linprog
 
 from distopt_ros.core.graphs import family
 from distopt_ros.core.vector import VectorNetwork
 from distopt_ros.grid.planning.rationing import Rationing
+from distopt_ros.grid.resources.base import Need
+from distopt_ros.scenario.wiring_parameter import read_wiring_parameter
 
 AGENTS, LEAST = 12, 1.25
 

@@ -12,7 +12,7 @@ from distopt_ros.sim.vector_run import simulated_bridges
 
 def bridge(half, **device):
     agent = {"name": "one", "p_min": -half, "p_max": half, "a": 1, "device": device}
-    return simulated_bridges(scenario(agents=[agent], duration=1))[0]
+    return simulated_bridges(scenario(agents=[agent], duration=1), [0])[0]
 
 
 def respond(bridge, setpoints):

@@ -26,7 +26,7 @@ class CarPark(Driver):
 
     def __init__(self, device: Device) -> None:
         self.device, self._sharing = device, Sharing(device)
-        self._ceilings = self._resting = [-device.rest / device.count] * device.count
+        self._ceilings = self._fallbacks = [-device.rest / device.count] * device.count
         self._estimators: dict[tuple[int, float], AcceptanceEstimator] = {}
         self._sockets: Mapping[int, Socket] = {}
         self._cars: list[Car] = []
@@ -50,7 +50,7 @@ class CarPark(Driver):
         self.limit(self._ceilings, now)
 
     def release(self, now: float) -> None:
-        self._ceilings = self._resting
+        self._ceilings = self._fallbacks
         self.limit(None, now)
 
     def read(self, now: float) -> Reading:
