@@ -65,7 +65,9 @@ AGENT = {
     "schedule": Declared("", "JSON list of algorithms, with tuning; empty means dual-newton."),
     "staging": Declared("single", "single, two-stage or delay-aware."),
     "rhythm": Declared("", "JSON of the fleet-wide constants of staging.", json=True),
-    "wiring": Declared("", "JSON of the circuits, as the plan writes it.", json=True),
+    "wiring": Declared(
+        "", "JSON of the circuits and the fallbacks, as the plan writes it.", json=True
+    ),
     "planning": Declared("", "JSON of the fleet-wide constants of its baseline.", json=True),
     "devices": _DEVICES,
     "unmetered": Declared(

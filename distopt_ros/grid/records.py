@@ -38,7 +38,6 @@ class State(NamedTuple):
     commanded: Floats  # the last setpoints
     standing: Floats  # what each proposes, unless this instant decides for it
     energy: Mapping[int, EnergyState]  # by agent
-    absent: Floats  # adds up to minus the power of the agents that take no part
     headroom: Floats  # (circuits, 2)
     revision: float  # a checksum of the limits that give that
     last: Setpoints
@@ -54,6 +53,7 @@ class Baseline(NamedTuple):
     centre: Floats  # the power from which each agent's cost counts
     low: Floats  # the window within which each may follow the signal
     high: Floats
+    absent: Floats  # adds up to the power of the agents that take no part
     revised: bool = False  # whether anything was planned in this instant
 
 

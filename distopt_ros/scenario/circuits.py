@@ -106,7 +106,7 @@ def _wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wi
         total_reach=members.T @ reach,
         lead=_greatest(obeys, layout),
         patience=_greatest(released, layout),
-        fallen_back=sum(d.fallen_back for own in roster.devices for d in own) if entries else None,
+        fallen_back=sum(d.fallen_back for own in roster.devices for d in own),
         members=members,
         fallbacks=fallbacks,
         reach=reach,

@@ -40,8 +40,8 @@ class MessageRun:
         self.agents: dict[int, Agent] = {}
         for agent in range(len(self._configs)):
             self._boot(agent)
-            if scenario.wiring.names or scenario.planning:  # Such an agent waits for its bridge.
-                self._tell(agent, None, self._bridges[agent].measure(0))
+            self.collector.on_measurement(agent, None, greeting := self._bridges[agent].measure(0))
+            self._tell(agent, None, greeting)
         for fault in scenario.faults:
             self.at(fault.start or self.now, self._begin_fault, fault)
             self.at(fault.end, self._end_fault, fault)

@@ -46,7 +46,6 @@ class Estimator:
     ) -> State:
         self.response.commitments.advance(instant)
         limits, (_, metered, low, high) = self._limits, self._meters
-        whole = limits.wiring.fallen_back
         return State(
             *(instant, stride, root, fleet, metered),
             low=clip(low, fleet.p_min, fleet.p_max),
@@ -55,7 +54,6 @@ class Estimator:
             # Retry a proposal that lacked headroom, so that some is made before its next turn.
             standing=last.proposed if limits.circuits else told,
             energy=dict(self.energy),
-            absent=0 * root if whole is None else self._fallen_back - root * whole,
             headroom=limits.headroom(instant),
             revision=limits.checksum,
             last=last,

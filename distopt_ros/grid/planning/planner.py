@@ -17,6 +17,7 @@ from distopt_ros.core.requests import summed
 from distopt_ros.grid.devices import Device, EnergyState
 from distopt_ros.grid.network.limits import Limits
 from distopt_ros.grid.network.wiring import OUTWARDS
+from distopt_ros.grid.planning.absence import IdleFallback
 from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.planning.rationing import Rationing
 from distopt_ros.grid.records import Baseline, State
@@ -76,16 +77,25 @@ class Planner:
             for k, own in enumerate(devices)
             if own[0].resource.planned
         }
-        self._free = Baseline(0.0, zeros, zeros, zeros - np.inf, zeros + np.inf)
+        self._free = Baseline(0.0, zeros, zeros, zeros - np.inf, zeros + np.inf, zeros)
+        self._fallen_back = np.array([sum(each.fallen_back for each in own) for own in devices])
+        self._idle = IdleFallback()
         self._blocks: dict[int, _Block] = {}
 
     def plan(self, state: State, surveys: Sequence[Steps[None]] = ()) -> Steps[Baseline]:
         """One sum finds what is due, and the `surveys` ride on it. Each block takes a few more."""
+        whole = self._limits.wiring.fallen_back
+        absent = self._free.absent if whole is None else state.root * whole - self._fallen_back
         if not (planning := self._planning):
-            return self._free
-        *_, due = yield from in_lockstep([*surveys, self._due(state)])
+            return self._free._replace(absent=absent)
+        idle = sum(
+            x.idle_fallback(state.energy.get(k, _UNKNOWN)) for k, x in self.resources.items()
+        )
+        sums = [*surveys, self._idle.of_absent(idle), self._due(state)]
+        *_, idle, due = yield from in_lockstep(sums)
+        absent = absent if whole is None else absent + state.root * idle
         for number, standing in due.items():
-            block = yield from self._share(state, planning, number)
+            block = yield from self._share(state, planning, number, float(absent.sum()))
             self._blocks[number] = block if standing is None else block._replace(total=standing)
         block = self._blocks[self._numbers(state.instant)[0]]
         # A breaker comes before a driver's energy.
@@ -93,7 +103,9 @@ class Planner:
             self._free if (self._limits.headroom(state.instant) < block.headroom).any() else block
         )
         centre = block.shares + self._lean(state, planning.price)
-        return Baseline(block.total, block.shares, centre, window.low, window.high, bool(due))
+        return Baseline(
+            block.total, block.shares, centre, window.low, window.high, absent, bool(due)
+        )
 
     def declared(self, instant: int) -> dict[str, float]:
         named = zip((NOW, NEXT), self._numbers(instant), strict=False) if self._blocks else ()
@@ -155,7 +167,7 @@ class Planner:
         time = self._planning.offer.clock + instant * period + 1e-6
         return sorted({int(time // BLOCK), int((time + max(NOTICE, period)) // BLOCK)})
 
-    def _share(self, state: State, planning: Planning, number: int) -> Steps[_Block]:
+    def _share(self, state: State, planning: Planning, number: int, absent: float) -> Steps[_Block]:
         period, wiring, known = (
             self._constants.period,
             self._limits.wiring,
@@ -179,7 +191,7 @@ class Planner:
         uses = np.column_stack([wiring.loading(reach[side], side, headroom) for side in (0, 1)])
         caps = np.maximum(offered.T * OUTWARDS, 0)
         rationing = Rationing(needs, caps, wiring, headroom, planning.grain)
-        parts = np.vstack([uses, reach.sum(axis=1), owed, (firm.sum(), -state.absent.sum())])
+        parts = np.vstack([uses, reach.sum(axis=1), owed, (firm.sum(), absent)])
         sums, totals = yield from in_lockstep([rationing.trial(), summed(parts)])
         (reached, owed, (pressing, away)), wanted = totals[-3:], sums[:, 0, -1, -1]
         reached = reached - wiring.overflow(totals[:-3], headroom)

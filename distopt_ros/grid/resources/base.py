@@ -72,6 +72,10 @@ class Resource:
         """Who is there and wants power. A change has the block planned again."""
         return frozenset()
 
+    def idle_fallback(self, energy: EnergyState) -> float:
+        """The kW of its fallback that it would not draw, if it were released now."""
+        return 0.0
+
     def eagerness(self, energy: EnergyState) -> float:
         """To inject more than its share, as a multiple of the fleet's price for that."""
         return 0.0

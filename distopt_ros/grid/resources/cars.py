@@ -58,6 +58,10 @@ class Cars(ThrottledLoad):
     def arrivals(self, energy: EnergyState) -> frozenset[object]:
         return frozenset(car[:2] for car in energy.cars if car.most)
 
+    def idle_fallback(self, energy: EnergyState) -> float:
+        each = -self.fallen_back / self.device.count
+        return -self.fallen_back - sum(min(car.most, each) for car in energy.cars)
+
     def window(self, share: float, firm: float) -> tuple[float, float]:
         """Only a plan starts or stops the last car, since that takes a whole least power."""
         return -math.inf if share else 0.0, max(share, -max(firm, self.device.min_power))

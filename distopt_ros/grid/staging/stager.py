@@ -58,5 +58,5 @@ def _around(baseline: Baseline, problem: Problem, state: State) -> Problem:
     ends = problem.low, problem.high
     low = np.where(problem.deciding, clip(baseline.low, *ends), problem.low)
     high = np.where(problem.deciding, clip(baseline.high, *ends), problem.high)
-    demand = problem.demand + state.root * baseline.total + state.absent
+    demand = problem.demand + state.root * baseline.total - baseline.absent
     return problem._replace(demand=demand, low=low, high=high)

@@ -1,0 +1,44 @@
+"""Small sites on which features meet, each with its right result."""
+
+from copy import deepcopy
+from pathlib import Path
+
+from support.car_parks import stay
+
+import numpy as np
+import pytest
+import yaml
+
+from distopt_ros import load_scenario, simulate
+
+CASES = Path(__file__).parents[1] / "support" / "cases" / "control"
+
+
+def case(name, **keys):
+    return yaml.safe_load((CASES / f"{name}.yaml").read_text()) | keys
+
+
+def run(site):
+    return simulate(load_scenario(deepcopy(site)))
+
+
+@pytest.mark.parametrize("circuit", [False, True])
+@pytest.mark.parametrize("cars", [None, 1, 0])
+def test_the_others_allow_for_the_cars_of_a_lost_agent(cars, circuit):
+    site = case("lost_charger", duration=330)
+    if cars is not None:
+        site["agents"][2]["device"]["stays"] = [stay(k, 0, 9, 30) for k in range(cars)]
+    if circuit:
+        site["circuits"], site["agents"][1]["circuit"] = [{"name": "c", "max_import": 500}], "c"
+    site["faults"]["script"].append({"at": 40, "until": 44, "crash": "bat2"})
+    results = run(site)
+    assert results.measured[-1, 2] == pytest.approx(-7.2 * (4 if cars is None else cars))
+    assert np.abs(results.delivered - results.target)[results.time >= 60].max() < 0.5
+
+
+def test_and_for_a_lost_charger_whose_fallback_is_not_its_baseline():
+    site = case("lost_charger", duration=70)
+    device = {"type": "v1g", "count": 4, "delay": 1, "fallback": 2}
+    site["agents"][2] |= {"p_min": -10, "p_max": 10, "a": 1, "device": device}
+    results = run(site)
+    assert (results.measured[-1, 2], results.delivered[-1]) == pytest.approx((8.4, 0))
