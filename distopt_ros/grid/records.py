@@ -38,7 +38,7 @@ class State(NamedTuple):
     commanded: Floats  # the last setpoints
     standing: Floats  # what each proposes, unless this instant decides for it
     energy: Mapping[int, EnergyState]  # by agent
-    headroom: Floats  # (circuits, 2)
+    headroom: Floats  # (circuits, 2); infinite where a circuit cannot bind
     revision: float  # a checksum of the limits that give that
     last: Setpoints
     response: DeviceResponse  # predicts the meters

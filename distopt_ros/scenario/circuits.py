@@ -99,6 +99,7 @@ def _wiring(entries: Sequence[CircuitKeys], roster: Roster, period: float) -> Wi
     return Wiring(
         names=layout.names,
         inside=layout.inside,
+        shared=members.T @ members.astype(int),
         limits=layout.limits,
         changes=_changes(entries, period),
         tree=None if nesting is None else np.array(nesting[:2]),

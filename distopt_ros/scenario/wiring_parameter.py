@@ -14,6 +14,7 @@ from distopt_ros.scenario.declarations import parse, reading
 _EACH = -1  # circuit
 _ARRAYS: dict[str, tuple[Any, ...]] = {  # the type, and the shape
     "inside": (bool, _EACH, _EACH),
+    "shared": (int, _EACH, _EACH),
     "limits": (float, _EACH, len(LIMITS)),
     "tree": (int, 2, _EACH),
     "fallback_flows": (float, _EACH, 2),
@@ -42,7 +43,8 @@ def read_wiring_parameter(text: str) -> Wiring:
         names = {key: name for name, key in _KEYS.items()}
         given = parse("wiring", text, {}) or _NO_CIRCUITS
         values = {names.get(key, key): value for key, value in given.items()}
-        count = len(values["names"])
+        count, inside = len(values["names"]), np.array(values["inside"], dtype=int, ndmin=2)
+        values.setdefault("shared", inside.T @ inside)  # An older host file has only the parents.
         for key, (kind, *shape) in _ARRAYS.items():
             if values[key] is not None or key != "tree":
                 sizes = [count if size == _EACH else size for size in shape]

@@ -15,8 +15,12 @@ from distopt_ros.scenario.wiring_parameter import read_wiring_parameter
 AGENTS, LEAST = 12, 1.25
 
 
-def rationed(needs, members, inside, headroom, most):
-    own = {"members": members, "inside": inside, "fallbacks": np.zeros((AGENTS, 2))}
+def rationed(needs, members, headroom, most):
+    own = {
+        "members": members,
+        "shared": members.T @ members.astype(int),
+        "fallbacks": np.zeros((AGENTS, 2)),
+    }
     wiring = replace(read_wiring_parameter(""), **own)
     rationing = Rationing(needs, np.full((AGENTS, 2), np.inf), wiring, headroom, LEAST)
 
@@ -31,12 +35,11 @@ def test_the_shares_fit_and_leave_less_than_a_car_of_room_in_each_circuit(seed):
     rng, nested = np.random.default_rng(seed), seed % 4
     inside = np.array([[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1, 0], [1, 0, 0, 1]], bool)
     members = inside[rng.integers(4, size=AGENTS)] if nested else rng.random((AGENTS, 4)) < 0.5
-    inside = inside if nested else np.eye(4, dtype=bool)
     owners = np.repeat(np.arange(AGENTS), rng.integers(0, 2 + seed % 3, AGENTS))
     first = rng.uniform(0, 3.4, len(owners)) if seed % 2 else 1 + 1e-4 * rng.random(len(owners))
     needs = {k: [Need(0, LEAST, 6.6, x, 0, 0) for x in first[owners == k]] for k in range(AGENTS)}
     rooms, most = rng.uniform(0, 1, (4, 2)) * [[60], [30], [12], [20]], rng.uniform(5, 80)
-    total, drawn = rationed(needs, members, inside, rooms, most)
+    total, drawn = rationed(needs, members, rooms, most)
     assert -total == pytest.approx(drawn.sum()) and drawn.sum() <= most + 1e-9
     assert (drawn @ members <= rooms[:, 0] + 1e-9).all() and (
         drawn[drawn > 0] >= LEAST - 1e-9

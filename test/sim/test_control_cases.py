@@ -42,3 +42,14 @@ def test_and_for_a_lost_charger_whose_fallback_is_not_its_baseline():
     site["agents"][2] |= {"p_min": -10, "p_max": 10, "a": 1, "device": device}
     results = run(site)
     assert (results.measured[-1, 2], results.delivered[-1]) == pytest.approx((8.4, 0))
+
+
+@pytest.mark.parametrize("name", ["starved", "starved_phase"])
+def test_a_looser_circuit_over_the_same_members_takes_nothing_from_the_cars(name):
+    site = case(name)
+    both = run(site)
+    site["circuits"].pop()
+    for agent in site["agents"]:
+        agent["circuit"].pop()
+    assert both.measured == pytest.approx(run(site).measured, abs=1e-6)
+    assert both.summary["energy_share"] == pytest.approx(1)

@@ -54,7 +54,7 @@ class Estimator:
             # Retry a proposal that lacked headroom, so that some is made before its next turn.
             standing=last.proposed if limits.circuits else told,
             energy=dict(self.energy),
-            headroom=limits.headroom(instant),
+            headroom=limits.binding(instant),
             revision=limits.checksum,
             last=last,
             response=self.response,

@@ -23,6 +23,7 @@ class Limits:
             self._planned[-1][circuit, key] = value
         self.circuits, self._lead = wiring.names, int(wiring.lead.max(initial=0))
         self._headroom: tuple[object, Floats] = None, np.empty(0)  # the last, and what it is of
+        self._binding: tuple[object, Floats] = self._headroom  # likewise
         self.versions = np.zeros(wiring.limits.shape)  # how many orders each limit has had
         self.ordered = np.zeros(wiring.limits.shape)  # the last of them
         self.pending = np.full(wiring.limits.shape, np.nan)  # orders that only this agent knows
@@ -47,6 +48,12 @@ class Limits:
                 near, np.minimum(headroom, wiring.headroom(self._overruled(k))), headroom
             )
         return headroom
+
+    def binding(self, instant: int) -> Floats:
+        """The headroom, without the limits that cannot bind."""
+        if (headroom := self.headroom(instant)) is not self._binding[0]:
+            self._binding = headroom, self.wiring.presolve(headroom)
+        return self._binding[1]
 
     def agree(self) -> Steps[None]:
         """One sum, and two more if there is news."""

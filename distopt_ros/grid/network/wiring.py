@@ -33,6 +33,7 @@ class Wiring:
 
     names: list[str]
     inside: Bools  # as in `Layout`
+    shared: Ints  # (circuits, circuits): how many members the two have in common
     limits: Floats
     changes: list[Change]
     tree: Ints | None  # the parents and the order of a `Nesting`; None if circuits overlap
@@ -49,6 +50,12 @@ class Wiring:
     def wired(self) -> Bools:
         return np.asarray(self.members.any(axis=1))
 
+    @cached_property
+    def within(self) -> Bools:
+        """Whether all members of the first are in the second. Of two alike, only the later is."""
+        covered = self.shared == self.shared.diagonal()[:, None]
+        return np.asarray(covered & ~np.triu(covered.T))
+
     def select(self, agents: Ints) -> "Wiring":
         own = {key: getattr(self, key)[agents] for key in ("members", "fallbacks", "reach")}
         return replace(self, **own)
@@ -57,6 +64,14 @@ class Wiring:
         """(circuits, 2), under these limits."""
         load = limits[:, 2] @ self.inside
         return np.asarray(limits[:, :2] + load[:, None] * OUTWARDS - self.fallback_flows)
+
+    def presolve(self, headroom: Floats) -> Floats:
+        """With no limit where none can bind: it is out of reach, or a tighter one covers it."""
+        own, other = headroom[:, None], headroom[None]
+        tighter = (other < own) | ((other == own) & self.within[:, :, None])
+        covered = (self.shared == self.shared.diagonal()[:, None])[:, :, None]
+        implied = (covered & tighter & (other >= 0)).any(axis=1)
+        return np.where(implied | (headroom >= self.total_reach), np.inf, headroom)
 
     def uses(self, power: Floats) -> Floats:
         """Of these powers; the last axis is new, and has the sides."""
@@ -69,11 +84,22 @@ class Wiring:
         return np.where(headroom[:, side] < 0, beyond @ self.members, strict)
 
     def overflow(self, uses: Floats, headroom: Floats) -> Floats:
-        """The kW on each side that the circuits would turn away, of these uses by all agents."""
-        beyond = np.zeros_like(uses)
-        for k in np.argsort(self.inside.sum(axis=0), kind="stable").tolist():
-            beyond[k] = np.maximum(uses[k] - self.inside[:, k] @ beyond - headroom[k], 0)
-        return np.asarray(beyond.sum(axis=0))
+        """The kW on each side that the circuits would turn away, of these uses by all agents.
+
+        It is exact for nested circuits. Where they overlap, it is no more than the truth.
+        """
+        beyond = np.maximum(uses - headroom, 0) * (self.shared.diagonal() > 0)[:, None]
+        for k in np.argsort(self.within.sum(axis=0), kind="stable").tolist():
+            beyond[k] = np.maximum(beyond[k], self._sum_apart(beyond * self.within[:, [k]]))
+        return self._sum_apart(beyond)
+
+    def _sum_apart(self, values: Floats) -> Floats:
+        """On each side, over circuits that have no member in common, the greatest first."""
+        total = np.zeros(2)
+        while values.any():
+            total += values.max(axis=0)
+            values = values * (self.shared[:, values.argmax(axis=0)] == 0)
+        return total
 
     def outermost(self, full: Bools) -> Bools:
         """Of these circuits. More headroom in one is of no use while one around it is full."""

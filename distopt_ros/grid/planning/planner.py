@@ -100,7 +100,7 @@ class Planner:
         block = self._blocks[self._numbers(state.instant)[0]]
         # A breaker comes before a driver's energy.
         window = (
-            self._free if (self._limits.headroom(state.instant) < block.headroom).any() else block
+            self._free if (self._limits.binding(state.instant) < block.headroom).any() else block
         )
         centre = block.shares + self._lean(state, planning.price)
         return Baseline(
@@ -178,7 +178,8 @@ class Planner:
             for k in (number, number + 1)
         )
         instants = max(start, state.instant), max(end - 1, start, state.instant)
-        headroom, offered = self._limits.headroom(*instants), np.array([state.low, state.high])
+        planned_within = self._limits.headroom(*instants)
+        headroom, offered = wiring.presolve(planned_within), np.array([state.low, state.high])
         needs, owed, firm = {}, np.zeros(2), np.zeros(len(state.fleet))
         for k, resource in self.resources.items():
             energy, earlier = state.energy.get(k, _UNKNOWN), known.needs[k] if known else None
@@ -202,7 +203,7 @@ class Planner:
         for k, resource in self.resources.items():
             low[k], high[k] = resource.window(shares[k], firm[k])
         arrivals = {k: x for k, x in self._arrivals(state).items() if state.low[k] < state.high[k]}
-        return _Block(total + away, shares, low, high, headroom, needs, arrivals)
+        return _Block(total + away, shares, low, high, planned_within, needs, arrivals)
 
     def _asked(self, planning: Planning, first: int, last: int) -> Floats:
         """The most kW that the signal may ask for on each side."""

@@ -42,8 +42,7 @@ class Rationing:
         self._least[[row[0] for row in rows]] = [row[2] for row in rows]
         self._members = np.column_stack([wiring.members, np.ones(agents, bool)])
         self._within = np.zeros((circuits + 1, circuits + 1), bool)  # the row within the column
-        self._within[:-1] = np.column_stack([wiring.inside, np.ones(circuits, bool)])
-        np.fill_diagonal(self._within, False)
+        self._within[:-1] = np.column_stack([wiring.within, np.ones(circuits, bool)])
 
     @property
     def shares(self) -> Floats:

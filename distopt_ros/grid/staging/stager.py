@@ -26,7 +26,7 @@ class Stager:
             return problem
         members, fallbacks, congested = wiring.members, wiring.fallbacks, state.last.congested
         # A slower agent keeps the headroom that it holds, and gets no more: it would not take it.
-        holding = (wiring.wired & problem.holding)[:, None]
+        holding = (members @ np.isfinite(state.headroom)) & np.reshape(problem.holding, (-1, 1))
         held = np.maximum(state.exposure.claims()[0], state.last.requested)
         pivots = fallbacks + held * holding * OUTWARDS
         low, high = np.where(holding, clip(pivots, low[:, None], high[:, None]), np.c_[low, high]).T
