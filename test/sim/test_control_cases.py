@@ -53,3 +53,12 @@ def test_a_looser_circuit_over_the_same_members_takes_nothing_from_the_cars(name
         agent["circuit"].pop()
     assert both.measured == pytest.approx(run(site).measured, abs=1e-6)
     assert both.summary["energy_share"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("staging", ["delay-aware", "single"])
+@pytest.mark.parametrize("device", [{}, {"actual": {"gain": 1.8, "delay": 7}}])
+def test_a_high_gain_overloads_a_circuit_only_until_it_is_learned(device, staging):
+    site = case("gain_overload", duration=600, staging=staging)
+    site["agents"][0]["device"] |= device
+    learned = np.abs(run(site).imports[40:])
+    assert learned.max() == pytest.approx(20, abs=1e-6)

@@ -45,6 +45,15 @@ class Exposure:
         known[list(self._agents)] = [x.readings >= x.known_from for x in self._agents.values()]
         return known
 
+    @property
+    def gain(self) -> Floats:
+        """Of each agent's uses. A device that takes less than it is told may yet recover."""
+        return np.maximum(self._response.learner.gain, 1)[:, None]
+
+    def uses(self, powers: Floats) -> Floats:
+        """What these commands would bring about."""
+        return self.gain * self._wiring.uses(powers)
+
     def distrust(self) -> None:
         """An agent before this one may have left commands on their way."""
         for each in self._agents.values():
@@ -61,6 +70,7 @@ class Exposure:
                 # A car that comes or goes moves the meter too, and that shows no command at work.
                 steady = k not in self._cars or meters.low[k] == self._low[k]
                 still = 4 * self._response.noise[k] + _STILL * self._response.span[k]
+                each.gain = self.gain.item(k)
                 each.observe(power, float(still), bool(obeying and steady))
             elif obeying:
                 each.metered = power
@@ -80,7 +90,7 @@ class Exposure:
         """The uses of the last setpoints."""
         powers = self._wiring.fallbacks[:, 0].copy()
         powers[list(self._agents)] = [each.sent[-1][1] for each in self._agents.values()]
-        return self._wiring.uses(powers)
+        return self.uses(powers)
 
 
 class _InFlight:
@@ -96,16 +106,19 @@ class _InFlight:
         self.latest, self.sent = time_to_obey(devices, period), log.entries
         self._replaced: deque[int] = deque()  # for each but the last, the readings until then
         self._passed = self.readings = 0  # The meter has shown that so many have a later at work.
-        self.metered = self.sent[-1][1]
+        self.metered = self._fallback = self.sent[-1][1]
+        self.gain = 1.0
         self._moved_to: float | None = self.metered
         self.excess = self._unexplained = 0.0, 0.0  # kW that it stays below, and above, them all
         self.known_from: float = math.inf
 
     @property
     def commanded(self) -> tuple[float, float]:
-        """The least and the greatest of the commands that may still act."""
-        powers = [power for _, power in self.sent]
-        return min(powers), max(powers)
+        """The least and the greatest power from the commands that may still act."""
+        return min(powers := self._expected()), max(powers)
+
+    def _expected(self) -> list[float]:
+        return [x + (self.gain - 1) * (x - self._fallback) for _, x in self.sent]
 
     def observe(self, power: float, tolerance: float, obeying: bool) -> None:
         replaced, before = self._replaced, self._moved_to
@@ -116,7 +129,7 @@ class _InFlight:
         elif abs(power - before) > tolerance:
             self._moved_to, direction = power, math.copysign(1, power - before)
             ahead = (
-                k for k, (_, x) in enumerate(self.sent) if (x - power) * direction >= -tolerance
+                k for k, x in enumerate(self._expected()) if (x - power) * direction >= -tolerance
             )
             self._passed = max(self._passed, next(ahead, 0))
         while replaced and self.readings - replaced[0] >= (

@@ -61,7 +61,7 @@ class Guard:
         setpoints = clip(setpoints, fleet.p_min, fleet.p_max)
         if not self._wiring.names:
             return setpoints
-        most = np.maximum(self._granted, exposure.standing())
+        most = np.maximum(self._granted, exposure.standing()) / exposure.gain
         return clip(self._confine(setpoints, most), fleet.p_min, fleet.p_max)
 
     def release(self, fallback: Floats, last: Setpoints | None = None) -> Setpoints:
@@ -78,17 +78,18 @@ class Guard:
     def _grant(self, asked: Setpoints, offered: Floats, state: State) -> Steps[Setpoints]:
         wiring, members, proposal = self._wiring, self._wiring.members, asked.proposed
         headroom, agents = self._limits.headroom(state.instant), np.arange(len(proposal))
-        claims, commanded, excess = state.exposure.claims()
+        exposure = state.exposure
+        claims, commanded, excess = exposure.claims()
         filling: Bools = np.asarray(members @ asked.filling)
         least, most = wiring.fallbacks.T
         side = ((proposal > most) | ((proposal >= least) & ~filling[:, 0])).astype(int)
         ends = np.where(filling[agents, side], offered[agents, side], np.nan)
-        setpoints, uses = self._levels(proposal, ends)
+        setpoints, uses = self._levels(proposal, ends, exposure)
         asked = asked._replace(requested=uses[WHOLE], withheld=0 * proposal)
         # Each level's use of each circuit once it is obeyed; and while older commands still act.
         settled = members.T @ (uses + excess)
         meanwhile = np.asarray(members.T @ np.maximum(uses + excess, claims), dtype=float)
-        pool = self._budget.pool(members.T @ claims, state.exposure.known, headroom)
+        pool = self._budget.pool(members.T @ claims, exposure.known, headroom)
         (budget, present), sums = yield from in_lockstep(
             [pool, summed(np.array([settled, meanwhile]))]
         )
@@ -96,7 +97,7 @@ class Guard:
         if (sums[:, -1] <= budget + slack).all():  # As is usual, all of it fits.
             self._budget.deal(budget, present, meanwhile[-1], sums[1, -1])
             self._granted = uses[-1]
-            return asked._replace(power=self._confine(setpoints[-1], uses[-1]))
+            return asked._replace(power=self._confine(setpoints[-1], uses[-1] / exposure.gain))
         levels = highest_level(sums[0], headroom, slack), highest_level(sums[1], budget, slack)
         self._budget.deal(budget, present, *(at_level(x, levels[1]) for x in (meanwhile, sums[1])))
         # Each agent is held to the lowest levels of its circuits, on the side that it proposes.
@@ -104,15 +105,15 @@ class Guard:
         lasting, now = np.where(self._stepped, theirs.min(axis=2) // 1, theirs.min(axis=2))
         # It may go back to an earlier command, unless the headroom has shrunk since.
         shrunk = members @ (sums[1, 0] > budget + slack)
-        own = np.where(shrunk, state.exposure.standing(), commanded)
+        own = np.where(shrunk, exposure.standing(), commanded)
         allowed = np.maximum(at_level(uses, now[:, None]), own)
         self._granted = np.minimum(at_level(uses, lasting[:, None]), allowed)
-        granted = self._confine(at_level(setpoints, lasting), self._granted)
+        granted = self._confine(at_level(setpoints, lasting), self._granted / exposure.gain)
         cut = (self._granted < asked.requested - 1e-6 * wiring.reach).any(axis=1)
         by = theirs.min(axis=0).argmin(axis=1)
         return asked._replace(power=granted, withheld=(proposal - granted) * cut, withheld_by=by)
 
-    def _levels(self, proposal: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    def _levels(self, proposal: Floats, ends: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
         """Each level's setpoints, and their uses. They lead on towards any `ends` but NaN."""
         wiring = self._wiring
         fallback = np.where(wiring.wired, clip(proposal, *wiring.fallbacks.T), proposal)
@@ -125,7 +126,7 @@ class Guard:
                 rounding, fallback[k], proposal[k], end, self._ranks[k]
             )
         # An agent may end on a lower level than its circuit, so none may use more than a higher.
-        return setpoints, np.maximum.accumulate(wiring.uses(powers)) * wiring.wired[:, None]
+        return setpoints, np.maximum.accumulate(exposure.uses(powers)) * wiring.wired[:, None]
 
     def _confine(self, setpoints: Floats, most: Floats) -> Floats:
         fallbacks = self._wiring.fallbacks
