@@ -8,9 +8,9 @@ from time import monotonic
 from distopt_ros.drivers.background import Background, pause
 from distopt_ros.drivers.link import Link
 from distopt_ros.drivers.settings import NetworkSettings
-from distopt_ros.drivers.shares import Window, by_headroom
 from distopt_ros.drivers.supervisor import UnitSupervisor
 from distopt_ros.grid.devices import Device, Driver, Reading, Turns, attainable
+from distopt_ros.grid.devices.shares import Window, by_headroom
 
 CLOSING = 20.0  # s to release the devices; only one that lags or hangs needs so long
 SHORTEST_WATCH = 5.0  # s; a bridge reads at least once a second

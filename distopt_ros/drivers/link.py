@@ -4,7 +4,7 @@ import asyncio
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from distopt_ros.drivers.shares import Window
+from distopt_ros.grid.devices.shares import Window
 
 
 class RefusedError(Exception):

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from time import monotonic, sleep
 from typing import NamedTuple
 
-from distopt_ros.drivers.shares import rest_of
 from distopt_ros.drivers.survey import UnitView, survey
 from distopt_ros.grid.devices import Device, Driver, attainable
+from distopt_ros.grid.devices.shares import nearest_to
 from distopt_ros.grid.resources.loads import SwitchedLoad
 
 PART = 0.1  # of a unit's range, by default
@@ -61,7 +61,7 @@ class StepTest:
             return 0.0, 0.0
         low = sum(unit.reading.p_min for unit in units)
         high = sum(unit.reading.p_max for unit in units)
-        rest = sum(rest_of(unit.reading[1:3], device.fallen_back / len(units)) for unit in units)
+        rest = sum(nearest_to(unit.reading[1:3], device.fallen_back / len(units)) for unit in units)
         size = self._size or PART * (device.p_max - device.p_min) / device.count
         if isinstance(
             device.resource, SwitchedLoad

@@ -16,8 +16,8 @@ from distopt_ros.drivers.background import pause
 from distopt_ros.drivers.lag import OnDelayTimer
 from distopt_ros.drivers.link import Link, RefusedError, UnitState, cause_of
 from distopt_ros.drivers.settings import NetworkSettings
-from distopt_ros.drivers.shares import rest_of
 from distopt_ros.grid.devices import Reading
+from distopt_ros.grid.devices.shares import nearest_to
 
 FIRST_RETRY, LAST_RECONNECT, LAST_TRIAL = 0.25, 8.0, 60.0  # s
 BLIP = 2.0  # s for which the last good reading stands in for missing ones
@@ -158,7 +158,7 @@ class UnitSupervisor:
     async def _try_again(self, state: UnitState) -> None:
         if self._trusted_at == math.inf:
             await self._release()
-        rest = state.window and rest_of(state.window, self._pace.unit_rest)
+        rest = state.window and nearest_to(state.window, self._pace.unit_rest)
         await self._send(rest, state)
         if monotonic() >= self._trusted_at or rest is None:
             self._refusal = ""

@@ -61,7 +61,7 @@ def test_what_the_tools_make_of_an_unset_list_and_a_small_number_reads_back():
 @pytest.mark.parametrize("text", ['{"a": 2, "b": 1e-5}', "[{a: 2, b: 1e-5}]", "{a: 2, b: 0.00001}"])
 def test_a_cost_is_json_or_yaml_and_may_stand_in_brackets(text):
     for form in (text, portable(text)):
-        cost = config(cost=form).fleet.cost
+        cost = config(cost=form).controller.fleet.cost
         assert (cost.a.tolist(), cost.b.tolist()) == ([2], [1e-5])
 
 

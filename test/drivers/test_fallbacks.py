@@ -7,7 +7,7 @@ from support.devices.driving import driving, fault, reading, until
 
 import pytest
 
-from distopt_ros.drivers.shares import around_gap
+from distopt_ros.grid.devices.shares import around_gap
 
 pytestmark = pytest.mark.devices
 ONE_PERIOD = {"ChargingScheduleMaxPeriods": "1"}

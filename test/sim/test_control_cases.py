@@ -62,3 +62,22 @@ def test_a_high_gain_overloads_a_circuit_only_until_it_is_learned(device, stagin
     site["agents"][0]["device"] |= device
     learned = np.abs(run(site).imports[40:])
     assert learned.max() == pytest.approx(20, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("device", "demand"),
+    [({}, -12), ({"count": 7, "groups": 3}, -12), ({"groups": 2, "delay": 6, "charge": 0.001}, 12)],
+)
+def test_groups_that_are_full_or_empty_stay_so(device, demand):
+    site = case("full_groups", demand=demand, duration=300)
+    site["agents"][0]["device"] |= device
+    results = run(site)
+    assert results.measured[200:] == pytest.approx(np.full((100, 2), (0, demand)))
+    assert len(results.events) == site["agents"][0]["device"]["groups"]
+
+
+def test_a_full_store_is_not_discharged_into_its_neighbour():
+    site = case("full_groups", demand=0, duration=60)
+    del site["agents"][0]["device"]
+    site["agents"][0]["devices"] = [{"type": "v2g", "charge": charge} for charge in (1, 0.5)]
+    assert [event.text for event in run(site).events] == ["v2g device 1: is fully charged"]

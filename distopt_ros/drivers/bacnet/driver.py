@@ -12,8 +12,8 @@ from distopt_ros.drivers.group import Group
 from distopt_ros.drivers.lag import outstanding
 from distopt_ros.drivers.link import Link, RefusedError, UnitState
 from distopt_ros.drivers.ports import claim
-from distopt_ros.drivers.shares import Window
 from distopt_ros.grid.devices import Device, Driver, steps_within_limits
+from distopt_ros.grid.devices.shares import Window
 
 _KILOWATTS = {"watts": 1e-3, "kilowatts": 1.0, "megawatts": 1e3}
 

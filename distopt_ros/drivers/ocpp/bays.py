@@ -10,9 +10,9 @@ from distopt_ros.drivers.ocpp.dialect import BROKEN, OFFERING, Plugged
 from distopt_ros.drivers.ocpp.link import ChargerLink
 from distopt_ros.drivers.ocpp.server import CentralSystem, ServedGroup
 from distopt_ros.drivers.ocpp.settings import OcppSettings
-from distopt_ros.drivers.shares import Window
 from distopt_ros.grid.charging.park import CarPark, Socket
 from distopt_ros.grid.devices import Device, Reading
+from distopt_ros.grid.devices.shares import Window
 
 
 class BayLink(ChargerLink):

@@ -8,10 +8,10 @@ from distopt_ros.drivers.ocpp.bays import Bays
 from distopt_ros.drivers.ocpp.link import ChargerLink
 from distopt_ros.drivers.ocpp.server import CentralSystem, ServedGroup
 from distopt_ros.drivers.ocpp.settings import LEAST_CURRENT, OcppSettings
-from distopt_ros.drivers.shares import Window, around_gap
 from distopt_ros.drivers.supervisor import UnitSupervisor
 from distopt_ros.grid.charging.sharing import TURN
 from distopt_ros.grid.devices import Device, Driver, Reading, attainable
+from distopt_ros.grid.devices.shares import Window, around_gap
 from distopt_ros.grid.resources.cars import Cars
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from distopt_ros.grid.devices.device import SIMULATED, Device, Driver, Reading
 from distopt_ros.grid.devices.energy import EnergyState
+from distopt_ros.grid.devices.shares import by_headroom
 
 _STALE_PERIODS = 2.5  # without a setpoint, before the devices return to their baseline
 _COUNTED_ANEW = 10  # instants by which a number must fall to be a new count, and no straggler
@@ -53,21 +54,17 @@ class Bridge:
             self.release(instant, "the setpoint went stale")
 
     def apply(self, instant: int, power: float) -> None:
-        """Move each device that is due to the same fraction of its range."""
+        """Give each device that is due its share."""
         now, self.holding, self._setpoint = self._time(instant), True, (instant, power)
         due = [k for k in range(len(self.drivers)) if self._due(k, instant)]
         if not due:
             return
-        readings = self._read(now)
-        low, high = sum(r.p_min for r in readings), sum(r.p_max for r in readings)
-        level = (power - low) / (high - low) if high > low else 0.0
+        shares = by_headroom(power, [reading[1:3] for reading in self._read(now)])
         for k in due:
-            _, p_min, p_max, _ = readings[k]
-            share = power if len(readings) == 1 else p_min + level * (p_max - p_min)
             if now <= self._echo_ends[k]:
                 self.drivers[k].release(now)
             else:
-                self.drivers[k].command(min(max(share, p_min), p_max), now)
+                self.drivers[k].command(shares[k], now)
             self._commanded[k] = instant
 
     def release(self, instant: int, reason: str = "") -> None:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from distopt_ros.core import Bools, Floats, Ints
 from distopt_ros.grid.devices import CommandLog, Device, Turns, attainable
-from distopt_ros.grid.devices.shares import Rounding
+from distopt_ros.grid.devices.shares import Rounding, by_headroom, nearest_to
 
 
 class Commitments:
@@ -30,10 +31,10 @@ class Commitments:
         self._owner = np.repeat(np.arange(len(devices)), [len(own) for own in devices])
         _, self._every, self._phase = np.array([d.cadence(period) for d in self._devices]).T
         self.every = self._every[np.searchsorted(self._owner, np.arange(len(devices)))]
-        low, high = np.array([(device.p_min, device.p_max) for device in self._devices]).T
-        span = np.maximum(high - low, 1e-30)
-        self._share = span / self._per_agent(span)[self._owner]
-        self._offset = low - self._share * self._per_agent(low)[self._owner]
+        self._windows = [(device.p_min, device.p_max) for device in self._devices]
+        ends = np.cumsum([0, *map(len, devices)]).tolist()
+        self._shared = {k: slice(*x) for k, x in enumerate(pairwise(ends)) if len(devices[k]) > 1}
+        self._split(np.zeros(len(devices)))
         self._stepped = np.array([device.resolution > 0 for device in self._devices])
         self._turns = {k: Turns(d) for k, d in enumerate(self._devices) if d.takes_turns}
         self._released = np.array([device.rest for device in self._devices], float)
@@ -109,7 +110,7 @@ class Commitments:
 
     def command(self, setpoint: Floats) -> None:
         due, self._commanded_at = self._wait == 0, self.instant
-        power = self._offset + self._share * setpoint[self._owner]
+        power = self._split(setpoint)
         for k in np.flatnonzero(due & self._stepped).tolist():
             power[k] = attainable(self._devices[k], power[k])
         for k, turns in self._turns.items():
@@ -127,6 +128,18 @@ class Commitments:
             log.add(float(self.fallback[k]), self.instant)
         self._wait = np.zeros_like(self._every)
         self._stand(self._released, holding=False)
+
+    def _split(self, setpoints: Floats) -> Floats:
+        """Each device's share. `outlook` takes that to be `_offset + _share * setpoint` nearby."""
+        powers, self._share = setpoints[self._owner], np.ones(len(self._owner))
+        for agent, own in self._shared.items():
+            windows, setpoint = self._windows[own], float(setpoints[agent])
+            idle = [nearest_to(window) for window in windows]
+            ways = np.array(windows)[:, int(setpoint > sum(idle))] - idle
+            ways = ways if ways.any() else np.ptp(windows, axis=1) + 1e-30
+            powers[own], self._share[own] = by_headroom(setpoint, windows), ways / ways.sum()
+        self._offset = powers - self._share * setpoints[self._owner]
+        return powers
 
     def _stand(self, powers: Floats, holding: bool) -> None:
         self._standing, self._holding = powers, holding

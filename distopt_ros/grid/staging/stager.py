@@ -13,12 +13,31 @@ from distopt_ros.grid.staging.schemes import Scheme
 
 class Stager:
     def __init__(self, scheme: Scheme, devices: Sequence[Sequence[Device]], wiring: Wiring) -> None:
-        self.scheme, self._wiring = scheme, wiring
+        self._scheme, self._wiring = scheme, wiring
         self._staggered = np.array([len(own) > 1 for own in devices])
+        self._rated = np.array(
+            [np.sum([(x.p_min, x.p_max) for x in own], axis=0) for own in devices]
+        ).T
 
     def stage(self, state: State, baseline: Baseline, reference: float) -> list[Problem]:
-        problems = self.scheme.problems(state, baseline.shares, reference)
-        return [self._within_circuits(_around(baseline, each, state), state) for each in problems]
+        problems = self._scheme.problems(state, baseline.shares, reference)
+        problems = [self._within_circuits(_around(baseline, x, state), state) for x in problems]
+        return [self._direct(x, state) for x in problems] if self._staggered.any() else problems
+
+    def _direct(self, problem: Problem, state: State) -> Problem:
+        """One staggered group may overshoot to make up for the others, but not near a limit.
+
+        On a full circuit it would claim headroom that it leaves unused. Where some groups offer
+        less than their rating, the agent cannot know which of them ignore their commands.
+        """
+        least, most = clip(self._rated, state.fleet.p_min, state.fleet.p_max)
+        derated = (state.low > least + 1e-9) | (state.high < most - 1e-9)
+        congested = self._wiring.members @ state.last.congested.any(axis=1)
+        direct = self._staggered & (derated | congested)
+        return problem._replace(
+            committed=np.where(direct, 0.0, problem.committed),
+            flexible=np.where(direct, 1.0, problem.flexible),
+        )
 
     def _within_circuits(self, problem: Problem, state: State) -> Problem:
         wiring, (low, high) = self._wiring, problem[2:4]
@@ -42,15 +61,8 @@ class Stager:
             high = np.where(exporting, clip(fallbacks[:, 1], low, high), high)
             pivots[importing] = np.maximum(pivots, high[:, None])[importing]
             pivots[exporting] = np.minimum(pivots, low[:, None])[exporting]
-        # One staggered group would overshoot for the others, and claim headroom that it leaves.
-        direct = self._staggered & (members @ congested.any(axis=1))
-        return problem._replace(
-            low=low,
-            high=high,
-            committed=np.where(direct, 0.0, problem.committed),
-            flexible=np.where(direct, 1.0, problem.flexible),
-            pivots=np.where(wiring.wired[:, None], pivots, low[:, None]),
-        )
+        pivots = np.where(wiring.wired[:, None], pivots, low[:, None])
+        return problem._replace(low=low, high=high, pivots=pivots)
 
 
 def _around(baseline: Baseline, problem: Problem, state: State) -> Problem:
