@@ -22,6 +22,9 @@ class SimulatedDevice(Driver):
         self.delay = device.actual.get("delay", device.delay)
         self._dynamics, self._row = dynamics or Dynamics([device]), row
         self._turns = Turns(device) if device.takes_turns else None
+        self._limits = (
+            (-LARGEST, LARGEST) if device.traits.unlimited else (device.p_min, device.p_max)
+        )
         parts = self._dynamics.parts[row]
         self._told = self._released = [device.rest / parts] * parts
 
@@ -77,19 +80,19 @@ class SimulatedDevice(Driver):
         return random.Random(f"{self._seed} {purpose} {now:.3f}")
 
     def _range(self) -> tuple[float, float, str]:
-        device = self.device
-        if device.traits.unlimited:
-            return -LARGEST, LARGEST, ""
+        device, (low, high) = self.device, self._limits
         if device.energy and self.charge >= 1:
             stopped = device.baseline_draw
-            return max(stopped, device.p_min), max(stopped, device.p_max), "is fully charged"
+            return max(stopped, low), max(stopped, high), "is fully charged"
         if device.energy and self.charge <= 0 and not device.baseline_draw:
-            return min(device.p_min, 0.0), min(device.p_max, 0.0), "is empty"
-        return device.p_min, device.p_max, ""
+            return min(low, 0.0), min(high, 0.0), "is empty"
+        return low, high, ""
 
     def _send(self, told: list[float], now: float) -> None:
         self._dynamics.advance(self._row, now)
         self._told = told
         if (gain := self.device.actual.get("gain", 1)) != 1:
             told = [idle + gain * (p - idle) for p, idle in zip(told, self._released, strict=True)]
+            low, high = (limit / len(told) for limit in self._limits)
+            told = [min(max(part, low), high) for part in told]
         self._dynamics.send(self._row, told, now + self.delay)

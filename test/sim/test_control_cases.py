@@ -81,3 +81,24 @@ def test_a_full_store_is_not_discharged_into_its_neighbour():
     del site["agents"][0]["device"]
     site["agents"][0]["devices"] = [{"type": "v2g", "charge": charge} for charge in (1, 0.5)]
     assert [event.text for event in run(site).events] == ["v2g device 1: is fully charged"]
+
+
+@pytest.mark.parametrize("device", [{}, {"count": 2, "groups": "auto", "energy": 5}])
+def test_a_store_with_a_high_gain_holds_what_was_metered(device):
+    site = case("gain_energy")
+    site["agents"][0]["device"] |= device
+    results = run(site)
+    assert 10 * (results.charges[-1, 0] - 0.1) == pytest.approx(-results.measured[:-1].sum() / 360)
+
+
+def test_an_ideal_store_gives_no_more_than_it_holds():
+    site = case("gain_energy", demand=3)
+    site["agents"][0]["device"] = {"type": "ideal", "energy": 10, "charge": 0.1}
+    assert run(site).measured.sum() / 360 == pytest.approx(1, abs=3 / 360 + 1e-9)
+
+
+def test_a_charger_with_a_high_gain_never_exports():
+    results = run(case("gain_export"))
+    assert results.measured.min() >= -14.4 and results.measured.max() <= 0
+    charged = sum(each.charged_kwh for each in results.sessions)
+    assert charged == pytest.approx(-results.measured[:-1].sum() / 1800)
