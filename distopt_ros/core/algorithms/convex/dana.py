@@ -4,14 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from distopt_ros.core import Fleet, Floats, Graph, Steps
-from distopt_ros.core.algorithms.base import Options, Tuning
-from distopt_ros.core.algorithms.convex.iterative import Iterative, euler_metric
-from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, NeumannSeries
+from distopt_ros.core import Fleet, Floats, Steps
+from distopt_ros.core.algorithms.base import Options
+from distopt_ros.core.algorithms.convex.iterative import euler_metric
+from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, WithSeries
 from distopt_ros.core.algorithms.convex.saddle import Saddle, softened_metric
 
 
-class Dana(Iterative):
+class Dana(WithSeries):
     """Euler steps of DANA-C. The allocation x = x₀ + L z always meets the demand.
 
         ẋ = −L A_q L (f′(x) + upper − lower),    A_q = Σ (I − L H L)ᵏ for k from 0 to q
@@ -35,13 +35,6 @@ class Dana(Iterative):
     """
 
     defaults: ClassVar[Options] = {**OPTIONS, "tolerance": 1e-5}
-    weighting = "newton"
-
-    @classmethod
-    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
-        metric = euler_metric(fleet)
-        tuned = NeumannSeries.tune(graph, weights, metric, metric, options["q"])
-        return Tuning(*tuned, {"metric": metric})
 
     @classmethod
     def hessian_bounds(cls, fleet: Fleet, options: Options) -> tuple[Floats, Floats]:
@@ -53,7 +46,6 @@ class Dana(Iterative):
 
     def begin(self, fleet: Fleet, demand: Floats) -> None:
         super().begin(fleet, demand)
-        self.series = NeumannSeries(self.setup, self.opening.network)
         self.euler_step = self.setup.options["step"] or 0.5 / self.opening.stiffening
 
     def step(self, fleet: Fleet) -> Steps[None]:
@@ -67,7 +59,7 @@ class Dana(Iterative):
         self.multipliers = np.maximum(self.multipliers + rate * violation, 0)
 
 
-class AcceleratedDana(Saddle):
+class AcceleratedDana(WithSeries, Saddle):
     """DANA's network operator in the proximal step of `Saddle`, which takes cost and limits.
 
         K = L A_q L,    A_q = Chebyshev's polynomial of degree q in L m L
@@ -86,21 +78,11 @@ class AcceleratedDana(Saddle):
     Applications to Imaging" (2011), for the step.
     """
 
-    defaults, weighting = Dana.defaults, "newton"
-
-    @classmethod
-    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
-        metric = softened_metric(fleet)
-        tuned = ChebyshevSeries.tune(graph, weights, metric, metric, options["q"])
-        return Tuning(*tuned, {"metric": metric})
+    defaults, series_type = Dana.defaults, ChebyshevSeries
 
     @classmethod
     def hessian_bounds(cls, fleet: Fleet, options: Options) -> tuple[Floats, Floats]:
         return (softened_metric(fleet),) * 2
-
-    def begin(self, fleet: Fleet, demand: Floats) -> None:
-        super().begin(fleet, demand)
-        self.series = ChebyshevSeries(self.setup, self.opening.network)
 
     def operator(self, values: Floats) -> Steps[Floats]:
         direction = yield from self.series.direction(values, self.metric)

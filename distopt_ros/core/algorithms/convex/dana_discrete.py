@@ -7,10 +7,10 @@ import numpy as np
 from distopt_ros.core import Fleet, Floats, Graph, Steps, curvature_bounds
 from distopt_ros.core.algorithms.base import Options, Tuning
 from distopt_ros.core.algorithms.convex.descent import Descent, gradient_step, heavy_ball_step
-from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, NeumannSeries
+from distopt_ros.core.algorithms.convex.newton_series import OPTIONS, ChebyshevSeries, WithSeries
 
 
-class DiscreteDana(Descent):
+class DiscreteDana(WithSeries, Descent):
     """The thesis's Algorithm 1. It ignores the limits, and takes 2q + 2 rounds a step.
 
         p ← p − step · L A_q L f′(p),    A_q = Σ (I − L H L)ᵏ for k from 0 to q,    H = f″(p)
@@ -29,8 +29,7 @@ class DiscreteDana(Descent):
     """
 
     defaults: ClassVar[Options] = OPTIONS
-    weighting = "newton"
-    series_type, best_step = NeumannSeries, staticmethod(gradient_step)
+    best_step = staticmethod(gradient_step)
 
     @classmethod
     def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
@@ -40,10 +39,6 @@ class DiscreteDana(Descent):
         step, inertia = cls.best_step(constants["lowest"], constants["highest"], quadratic)
         constants |= {"step": options["step"] or step, "inertia": inertia}
         return Tuning(weights, constants, {"metric": upper})
-
-    def begin(self, fleet: Fleet, demand: Floats) -> None:
-        super().begin(fleet, demand)
-        self.series = self.series_type(self.setup, self.opening.network)
 
     def direction(self, fleet: Fleet) -> Steps[Floats]:
         # The series diverges past the planned curvature.

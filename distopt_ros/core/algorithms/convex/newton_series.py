@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from distopt_ros.core import Floats, Graph, Laplacian, Network, Steps
-from distopt_ros.core.algorithms.base import Options, Setup
+from distopt_ros.core import Fleet, Floats, Graph, Laplacian, Network, Steps
+from distopt_ros.core.algorithms.base import Options, Setup, Tuning
 from distopt_ros.core.algorithms.convex.iterative import Iterative
 from distopt_ros.core.spectra import newton_spectrum
 
@@ -75,3 +75,20 @@ class ChebyshevSeries(NeumannSeries):
             term = self.epsilon * gain * ratio * term + 2 * gain * residual
             ratio, total = self.epsilon * gain, total + term
         return total
+
+
+class WithSeries(Iterative):
+    """What every DANA shares: a `series`, tuned for its `hessian_bounds`."""
+
+    weighting = "newton"
+    series_type = NeumannSeries
+
+    @classmethod
+    def tune(cls, fleet: Fleet, graph: Graph, weights: Floats | None, options: Options) -> Tuning:
+        lower, upper = cls.hessian_bounds(fleet, options)
+        tuned = cls.series_type.tune(graph, weights, lower, upper, options["q"])
+        return Tuning(*tuned, {"metric": upper})
+
+    def begin(self, fleet: Fleet, demand: Floats) -> None:
+        super().begin(fleet, demand)
+        self.series = self.series_type(self.setup, self.opening.network)
