@@ -7,6 +7,7 @@ import numpy as np
 from distopt_ros.core import Bools, Cost, Fleet, Floats, InputError, Ints, SolverError, clip
 from distopt_ros.core.costs.convex import PiecewiseLinear
 from distopt_ros.core.costs.mixed import Mixed
+from distopt_ros.core.rows import Rows
 from distopt_ros.solving.central import central_optimum
 
 _REFINEMENTS = 8  # of a curved cost's marginal, each eight times as fine near the answer
@@ -26,7 +27,7 @@ def optimum_within_rows(fleet: Fleet, demand: float, answer: Floats | None = Non
     assert rows is not None
     limits, shared = (fleet.p_min, fleet.p_max), True
     if answer is not None:
-        *limits, shared = _presolved(fleet)  # type: ignore[assignment]
+        *limits, shared = _presolved(fleet, rows)  # type: ignore[assignment]
     free = central_optimum(Fleet(fleet.cost, *limits), demand)
     flows = rows.flows(free.power)
     fits = not (((flows < rows.low) | (rows.high < flows)) & shared).any()
@@ -36,7 +37,7 @@ def optimum_within_rows(fleet: Fleet, demand: float, answer: Floats | None = Non
     corners = np.vstack([fleet.p_min, _corners(fleet.cost), fleet.p_max])
     for k in range(_REFINEMENTS if np.any(fleet.cost.curved()) else 1):
         corners = np.sort(clip(corners, fleet.p_min, fleet.p_max), axis=0)
-        best = _solve_segments(fleet, demand, corners, answer)
+        best = _solve_segments(fleet, rows, demand, corners, answer)
         nearby = np.array([-4, -1, 0, 1, 4])[:, None] * span / 8 ** (k + 1) * fleet.cost.curved()
         corners = np.vstack([corners, best.power + nearby])
     return best
@@ -49,7 +50,7 @@ def reachable_range(fleet: Fleet) -> tuple[float, float]:
 
     rows, n = fleet.rows, len(fleet)
     assert rows is not None
-    matrix, bounds, whose = _inequalities(fleet)
+    matrix, bounds, whose = _inequalities(rows)
     limits = np.column_stack([fleet.p_min, fleet.p_max])
     ends = [linprog(np.full(n, sign), matrix, bounds, bounds=limits) for sign in (1.0, -1.0)]
     if all(end.success for end in ends):
@@ -69,10 +70,9 @@ def reachable_range(fleet: Fleet) -> tuple[float, float]:
     )
 
 
-def _presolved(fleet: Fleet) -> tuple[Floats, Floats, Bools]:
+def _presolved(fleet: Fleet, rows: Rows) -> tuple[Floats, Floats, Bools]:
     """A row in which only one agent can move is a limit of that agent. The others are shared."""
-    rows, low, high = fleet.rows, fleet.p_min.copy(), fleet.p_max.copy()
-    assert rows is not None
+    low, high = fleet.p_min.copy(), fleet.p_max.copy()
     moving = (rows.columns != 0) & (low < high)[:, None]
     counts, flows = moving.sum(axis=0), rows.flows(low)
     for row in np.flatnonzero(counts == 1).tolist():
@@ -84,10 +84,8 @@ def _presolved(fleet: Fleet) -> tuple[Floats, Floats, Bools]:
     return low, high, counts > 1
 
 
-def _inequalities(fleet: Fleet) -> tuple[Floats, Floats, Ints]:
+def _inequalities(rows: Rows) -> tuple[Floats, Floats, Ints]:
     """The rows as G p ≤ h, and the row of each; those of the high bounds come first."""
-    rows = fleet.rows
-    assert rows is not None
     shift = rows.origin @ rows.columns
     bounds = np.concatenate([rows.high + shift, -rows.low - shift])
     kept = np.flatnonzero(np.isfinite(bounds))
@@ -108,11 +106,9 @@ def _corners(cost: Cost) -> Floats:
 
 
 def _solve_segments(
-    fleet: Fleet, demand: float, corners: Floats, answer: Floats | None
+    fleet: Fleet, rows: Rows, demand: float, corners: Floats, answer: Floats | None
 ) -> RowOptimum:
     """Each marginal cost is taken as straight between its corners."""
-    rows = fleet.rows
-    assert rows is not None
     starts, ends = corners[:-1], corners[1:]
     first, last = map(fleet.cost.gradient, (starts, np.nextafter(ends, starts)))
     used, span = starts < ends, fleet.p_max - fleet.p_min
@@ -126,7 +122,7 @@ def _solve_segments(
     slopes = np.maximum(last - first, 0)[used] / (ends - starts)[used]
     linear = first[used] + slopes * (origins - starts)[used]
     owners = np.nonzero(used)[1]
-    matrix, bounds, whose = _inequalities(fleet)
+    matrix, bounds, whose = _inequalities(rows)
     coupling = np.vstack([np.ones(len(fleet)), matrix])
     right = np.append(demand, bounds) - coupling @ base
     low, high, coupling = (starts - origins)[used], (ends - origins)[used], coupling[:, owners]
