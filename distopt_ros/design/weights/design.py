@@ -29,23 +29,18 @@ def design_weights(
     """Weights for DANA, given each agent's bounds on its cost's second derivative."""
     require_known("weight method", method, METHODS)
     lower, upper = _checked(graph, lower, upper)
+    if graph.n == 1:
+        return WeightDesign(np.zeros(0), 0.0)
     weights = np.ones(len(graph.edges))
     if graph.n > 2 and method == "direct":
         weights = best_conditioned(graph, lower, upper)
     elif graph.n > 2 and method == "xiao-boyd":
-        weights = xiao_boyd_weights(graph, lower, upper)
+        weights = fastest_descent(graph, lower, upper)
     elif graph.n > 2 and method == "sdp":
         from distopt_ros.design.weights.sdps import thesis_weights
 
         weights = thesis_weights(graph, lower, upper)
-    return scale_weights(graph, weights, lower, upper)
-
-
-def scale_weights(graph: Graph, weights: Floats, lower: Floats, upper: Floats) -> WeightDesign:
-    """Multiply given weights by the factor that centres the spectrum of L H L on 1."""
-    lower, upper = _checked(graph, lower, upper)
-    if graph.n == 1:
-        return WeightDesign(np.zeros(0), 0.0)
+    # Multiply the weights by the factor that centres the spectrum of L H L on 1.
     # Singular values of H^½ L keep the digits that eigenvalues of its square would lose.
     laplacian = dense_laplacian(graph.n, graph.edges, weights)
     smallest = linalg.svdvals(np.sqrt(lower)[:, None] * laplacian)[-2] ** 2
