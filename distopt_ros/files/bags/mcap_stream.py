@@ -6,7 +6,7 @@ The library's writer can end a file only once, so this lays out the library's re
 import struct
 import zlib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import zstandard
 from mcap import records
@@ -17,6 +17,14 @@ MAGIC = b"\x89MCAP0\r\n"
 # Larger chunks, or a compressor for each, leave holes in the heap that add up to megabytes.
 _CHUNK_BYTES = 2**18
 _compress = zstandard.ZstdCompressor().compress
+
+
+class Channel(NamedTuple):
+    number: int
+    topic: str
+    msgtype: str
+    definition: str
+    about: Mapping[str, str]  # its metadata
 
 
 class McapStream:
@@ -44,15 +52,14 @@ class McapStream:
         del self.data[: position - self.start]
         self.start = position
 
-    def add_channel(
-        self, channel: int, topic: str, msgtype: str, definition: str, about: Mapping[str, str]
-    ) -> None:
+    def add_channel(self, channel: Channel) -> None:
+        number, topic, msgtype, definition, about = channel
         if msgtype not in self._schemas:
             schema = records.Schema(len(self._schemas) + 1, definition.encode(), "ros2msg", msgtype)
             self._schemas[msgtype] = schema
             self.data += _encode([schema])
-        schema_id, self.counts[channel] = self._schemas[msgtype].id, 0
-        self._channels.append(records.Channel(channel, topic, "cdr", dict(about), schema_id))
+        schema_id, self.counts[number] = self._schemas[msgtype].id, 0
+        self._channels.append(records.Channel(number, topic, "cdr", dict(about), schema_id))
         self.data += _encode(self._channels[-1:])
 
     def add_message(self, channel: int, time: int, data: bytes) -> None:

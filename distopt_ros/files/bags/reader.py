@@ -37,10 +37,7 @@ def read_custom(bag: Path) -> dict[str, str]:
 
 def read_messages(bag: Path, msgtypes: Collection[str]) -> Iterator[tuple[str, int, Any]]:
     """The topic, time in ns and content of each message of these types, in recorded order."""
-    return _messages(_locate(bag), msgtypes)
-
-
-def _messages(place: Path, msgtypes: Collection[str]) -> Iterator[tuple[str, int, Any]]:
+    place = _locate(bag)
     store, checked = typestore(), set()
     with blaming(place):
         files = _files(place)

@@ -14,6 +14,7 @@ from rosbags.rosbag2.metadata import dump_qos_v8
 
 from distopt_ros.core import InputError
 from distopt_ros.files.atomic import replacing
+from distopt_ros.files.bags.mcap_stream import Channel
 from distopt_ros.files.bags.reader import blaming, numbered_files, read_custom
 from distopt_ros.files.bags.segment import Segment
 from distopt_ros.files.bags.types import typestore
@@ -28,16 +29,6 @@ class BagTopic(NamedTuple):
     msgtype: str
     reliable: bool
     depth: int
-
-
-@dataclass(frozen=True)
-class _Topic:
-    channel: int
-    name: str
-    msgtype: str
-    definition: str
-    about: Mapping[str, str]  # the channel's metadata
-    description: str  # its part of the metadata, dumped once because dumping YAML is slow
 
 
 @dataclass(frozen=True)
@@ -64,8 +55,8 @@ class BagWriter:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._custom = yaml.safe_dump({"custom_data": custom}, width=2**30)
-        self._profiles: dict[tuple[bool, int], str] = {}
-        self._topics: list[_Topic] = []
+        # Each with its part of the metadata, dumped once because dumping YAML is slow.
+        self._topics: list[tuple[Channel, str]] = []
         self._finished: list[_File] = []
         self._earlier_counts: dict[int, int] = {}
         self._earlier_bytes = 0
@@ -108,18 +99,17 @@ class BagWriter:
 
     def add_topic(self, topic: str, msgtype: str, *, reliable: bool, depth: int) -> int:
         """Returns the channel to write to."""
-        if (reliable, depth) not in self._profiles:
-            self._profiles[reliable, depth] = dump_qos_v8([_volatile(reliable, depth)])
         definition, digest = _definition(msgtype)
-        qos = {"offered_qos_profiles": self._profiles[reliable, depth]}
+        qos = {"offered_qos_profiles": _volatile_qos(reliable, depth)}
         listed = {"name": topic, "type": msgtype, "serialization_format": "cdr"}
         listed |= qos | {"type_description_hash": digest}
         description = yaml.safe_dump([{"topic_metadata": listed}])
-        channel, about = len(self._topics) + 1, qos | {"topic_type_hash": digest}
-        self._topics.append(_Topic(channel, topic, msgtype, definition, about, description))
-        _announce(self._segment, self._topics[-1])
+        number, about = len(self._topics) + 1, qos | {"topic_type_hash": digest}
+        channel = Channel(number, topic, msgtype, definition, about)
+        self._segment.stream.add_channel(channel)
+        self._topics.append((channel, description))
         self._changed = True
-        return channel
+        return number
 
     def write(self, channel: int, timestamp_ns: int, data: bytes) -> None:
         """Add one serialised message."""
@@ -160,16 +150,16 @@ class BagWriter:
 
     def _new_segment(self) -> Segment:
         segment = Segment(self._folder / _name(len(self._finished)))
-        for topic in self._topics:
-            _announce(segment, topic)
+        for channel, _ in self._topics:
+            segment.stream.add_channel(channel)
         return segment
 
     def _metadata(self, files: list[_File], counts: Mapping[int, int]) -> str:
         used = [file for file in files if file.end] or files
         start, end = min(file.start for file in used), max(file.end for file in used)
         topics = "".join(
-            f"{topic.description}  message_count: {counts[topic.channel]}\n"
-            for topic in self._topics
+            f"{description}  message_count: {counts[channel.number]}\n"
+            for channel, description in self._topics
         )
         listed = "".join(
             f"- path: {file.name}\n" + indent(_extent(file.start, file.end, file.count), "  ")
@@ -205,15 +195,10 @@ def _extent(start: int, end: int, count: int) -> str:
     )
 
 
-def _announce(segment: Segment, topic: _Topic) -> None:
-    segment.stream.add_channel(
-        topic.channel, topic.name, topic.msgtype, topic.definition, topic.about
-    )
-
-
-def _volatile(reliable: bool, depth: int) -> bag.Qos:
+@cache
+def _volatile_qos(reliable: bool, depth: int) -> str:
     forever = bag.QosTime(9_223_372_036, 854_775_807)  # RMW_DURATION_INFINITE
-    return bag.Qos(
+    qos = bag.Qos(
         history=bag.QosHistory.KEEP_LAST,
         depth=depth,
         reliability=bag.QosReliability.RELIABLE if reliable else bag.QosReliability.BEST_EFFORT,
@@ -224,3 +209,4 @@ def _volatile(reliable: bool, depth: int) -> bag.Qos:
         liveliness_lease_duration=forever,
         avoid_ros_namespace_conventions=False,
     )
+    return dump_qos_v8([qos])
