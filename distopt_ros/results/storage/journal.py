@@ -70,17 +70,15 @@ class Journal:
         self._attempt(lambda: ROWS.prune(self._out, self._retention))
         self._attempt(self._drain if time.monotonic() < self._save_at else self.flush)
 
-    def flush(self) -> None:
+    def flush(self, closed: bool = False) -> None:
         self._drain()
         if self._began is not None:
-            self._describe()
+            self._describe(closed)
 
     def close(self, facts: Mapping[str, Any]) -> None:
         """`facts` are those of the closing summary, which a later report repeats."""
         self._ledger.facts |= facts if self._whole else {}
-        self._drain()
-        if self._began is not None:
-            self._describe(closed=True)
+        self.flush(closed=True)
 
     def _attempt(self, work: Callable[[], None]) -> None:
         try:
