@@ -83,20 +83,16 @@ def read_matrices(path: Path, wanted: Collection[str]) -> tuple[dict[str, Matrix
             compact = re.sub(r"\s", "", statement)
             scaling = _LOAD_SCALING.fullmatch(compact)
             factor = scaling and _scalar(scaling[3], scalars)
+            sets_matrix = name in wanted and not index and not blocks
             if name == struct and re.fullmatch(r"struct(\(\))?|\[\]", value) and not matrices:
                 continue
             if name != struct and (name not in wanted or owner not in (None, struct)):
                 scalars.pop(name, None)
                 if not (owner or index or blocks) and re.fullmatch(_NUMBER, value):
                     scalars[name] = float(value)
-            elif name in wanted and value == "[]" and not index and not blocks:
+            elif sets_matrix and value == "[]":
                 matrices[name] = _matrix(path, body)
-            elif (
-                name in wanted
-                and re.fullmatch(rf"{_NUMBER}(/{_NUMBER})?", value)
-                and not blocks
-                and not index
-            ):
+            elif sets_matrix and re.fullmatch(rf"{_NUMBER}(/{_NUMBER})?", value):
                 matrices[name] = Matrix(path, [[value]], [line])
             elif scaling and factor and "bus" in matrices and not blocks:
                 scales = matrices["bus"].scales

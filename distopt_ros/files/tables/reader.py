@@ -66,9 +66,8 @@ def read_table(
         raise InputError(f"{path}, line {head[-1][0]}: there are no rows of data below the header")
     headings = [] if header is None else _headings(head[header:first], text_only)
     width = len(headings) or max(len(cells) for _, cells in head[first:])
-    if header is not None and not text_only and _all_wider(head[first:], width) and not keys & {
-        key(heading) for heading in headings
-    }:  # fmt: skip
+    all_wider = width == 1 and all(len(cells) > 1 for _, cells in head[first:])
+    if header is not None and not text_only and all_wider and keys.isdisjoint(map(key, headings)):
         header, headings, width = None, [], len(head[first][1])  # It was a title.
 
     start = head[first][0]
@@ -120,10 +119,6 @@ def _without_legend(rows: Iterator[Row]) -> Iterator[Row]:
 
 def _is_prose(cells: list[str]) -> bool:
     return len(" ".join(cells).split()) > len(cells) + 1 and not any(map(_is_value, cells))
-
-
-def _all_wider(rows: list[Row], width: int) -> bool:
-    return width == 1 and all(len(cells) > 1 for _, cells in rows)
 
 
 def _is_value(cell: str) -> bool:
