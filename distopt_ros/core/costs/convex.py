@@ -242,7 +242,7 @@ class PiecewiseLinear(Cost):
         return np.asarray((self.points[:, 1:-1, 0] <= p[..., None]).sum(axis=-1))
 
 
-def clip(values: Floats, low: Floats, high: Floats) -> Floats:
+def clip(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
     """`np.clip` at a third of its overhead, which is most of the work for one agent."""
     return np.minimum(np.maximum(values, low), high)
 

@@ -55,8 +55,7 @@ class BacnetSettings(NetworkSettings):
 
     @classmethod
     def defaults(cls, device: Device) -> dict[str, Any]:
-        host = str(device.settings.get("host"))
-        local = "127.0.0.1" if host == "localhost" or is_loopback(host) else None
+        local = "127.0.0.1" if is_loopback(str(device.settings.get("host"))) else None
         return {"timeout": 30, "local_host": local}
 
     @property

@@ -41,8 +41,7 @@ class MapBank(Bank):
             self._put(registers.charge, self.plant.model.charge)
         if self.blank:
             meter = registers.power
-            data = meter.encode((*meter.markers, math.nan)[0] * meter.scale)
-            self.store(meter.address, data, meter.table == "input")
+            self.store(meter.address, meter.unknown, meter.table == "input")
 
     def written(self, addresses: range) -> None:
         registers = self._map

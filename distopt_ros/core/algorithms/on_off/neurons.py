@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import Floats, InputError
+from distopt_ros.core import Floats, InputError, clip
 from distopt_ros.core.algorithms.base import Options
 from distopt_ros.core.costs.on_off import DEFAULT_PENALTY
 
@@ -59,8 +59,7 @@ def logistic(s: Floats) -> Floats:
 
 
 def moved(s: Floats, step: Floats) -> Floats:
-    step = np.minimum(np.maximum(step, -LONGEST_STEP), LONGEST_STEP)
-    return np.minimum(np.maximum(s + step, -SATURATION), SATURATION)
+    return clip(s + clip(step, -LONGEST_STEP, LONGEST_STEP), -SATURATION, SATURATION)
 
 
 def temperatures(options: Options) -> list[float]:
