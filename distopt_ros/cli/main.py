@@ -47,11 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (InputError, OSError) as error:
+    except (InputError, OSError, SolverError) as error:
         print(f"distopt: {error}", file=sys.stderr)
-        return 2
-    except SolverError as error:
-        print(f"distopt: {error}", file=sys.stderr)
-        return 1
+        return 1 if isinstance(error, SolverError) else 2
     except KeyboardInterrupt:
         return 130

@@ -118,8 +118,7 @@ class Graph:
             return np.array(order), parents
         from scipy.sparse import csgraph
 
-        reached, parents = csgraph.breadth_first_order(self._reach, root)
-        return reached, parents
+        return csgraph.breadth_first_order(self._reach, root)
 
     @cached_property
     def _from_first(self) -> tuple[Ints, Ints]:

@@ -55,12 +55,8 @@ class BaseNode(Node):
         return str(self.get_name())
 
     def get_parameter(self, name: str) -> Any:
-        parameter = super().get_parameter(name)
-        if (
-            name in self._declared
-            and self._declared[name].json
-            and isinstance(parameter.value, str)
-        ):
+        parameter, declared = super().get_parameter(name), self._declared.get(name)
+        if declared and declared.json and isinstance(parameter.value, str):
             return Parameter(name, value=portable(parameter.value))
         return parameter
 

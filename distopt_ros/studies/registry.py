@@ -22,5 +22,4 @@ STUDIES: dict[str, str] = {
 
 def run_study(name: str, settings: Settings) -> Findings:
     module = re.sub("^(dana|nnn)-", r"\1.", name).replace("-", "_")
-    result: Findings = importlib.import_module(f"{__package__}.{module}").run(settings)
-    return result
+    return importlib.import_module(f"{__package__}.{module}").run(settings)

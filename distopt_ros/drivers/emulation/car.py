@@ -1,7 +1,6 @@
 """One socket of a simulated charger: its profiles, its car and its meter."""
 
 import math
-from collections.abc import Collection
 from datetime import datetime
 from time import monotonic, time
 from typing import Any
@@ -16,9 +15,8 @@ class EmulatedCar:
     def __init__(self, plant: Plant, settings: OcppSettings) -> None:
         self.plant, self._settings = plant, settings
         self.profiles: dict[int, tuple[int, dict[str, Any]]] = {}  # each one's level and schedule
-        self._quirks: Collection[str] = settings.quirks
-        self._draw_ratio = 3 if "three_phase_car" in self._quirks else 1
-        if {"empty_bay", "full_car"}.intersection(self._quirks):
+        self._draw_ratio = 3 if "three_phase_car" in settings.quirks else 1
+        if {"empty_bay", "full_car"}.intersection(settings.quirks):
             self._draw_ratio = 0
         self.drawn, self.energy = self._draw_ratio * settings.baseline, 1000.0  # kW, Wh
         self._time = monotonic()
@@ -35,7 +33,7 @@ class EmulatedCar:
         return abs(self.drawn - before) > 1e-3 + 4 * self.plant.device.noise
 
     def accept(self, number: int, level: int, schedule: dict[str, Any]) -> str:
-        most = 1 if "one_period" in self._quirks else math.inf
+        most = 1 if "one_period" in self._settings.quirks else math.inf
         if "start_schedule" not in schedule or len(schedule["charging_schedule_period"]) > most:
             return "Rejected"
         self.profiles[number] = level, schedule
@@ -49,7 +47,7 @@ class EmulatedCar:
             start = datetime.fromisoformat(schedule["start_schedule"].replace("Z", "+00:00"))
             age, in_amps = time() - start.timestamp(), schedule["charging_rate_unit"] == "A"
             begun = [p for p in schedule["charging_schedule_period"] if p["start_period"] <= age]
-            heeded = in_amps or "ignores_watts" not in self._quirks
+            heeded = in_amps or "ignores_watts" not in self._settings.quirks
             if begun and heeded and age < schedule.get("duration", math.inf):
                 return float(begun[-1]["limit"]) * (self._settings.kw_per_amp if in_amps else 1e-3)
         return None

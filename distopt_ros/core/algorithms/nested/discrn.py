@@ -169,8 +169,7 @@ class Discrn(Algorithm):
         sums = (yield Reduce(sum=np.hstack([ahead, ahead * self.x]))).sum
         self.details["x"] = self.x = np.tile(sums[1:] / sums[0], (len(self.x), 1))
         self.taken = newest
-        totals = yield self._opening(fleet, demand)
-        return totals
+        return (yield self._opening(fleet, demand))
 
     def _opening(self, fleet: Fleet, demand: Floats) -> Reduce:
         softest, stiffest = _curvature(fleet, self.x)
