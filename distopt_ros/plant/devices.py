@@ -7,6 +7,8 @@ from distopt_ros.grid.devices.device import Device, Driver, Reading, attainable
 from distopt_ros.grid.devices.turns import Turns
 from distopt_ros.plant.dynamics import Dynamics
 
+_TRACE = 1e-12  # of a store; so little is rounding, and no reason to offer its power
+
 
 class SimulatedDevice(Driver):
     """A delay, a gain and a ramp, steps, a store of energy and an imperfect meter.
@@ -81,10 +83,10 @@ class SimulatedDevice(Driver):
 
     def _range(self) -> tuple[float, float, str]:
         device, (low, high) = self.device, self._limits
-        if device.energy and self.charge >= 1:
+        if device.energy and self.charge >= 1 - _TRACE:
             stopped = device.baseline_draw
             return max(stopped, low), max(stopped, high), "is fully charged"
-        if device.energy and self.charge <= 0 and not device.baseline_draw:
+        if device.energy and self.charge <= _TRACE and not device.baseline_draw:
             return min(low, 0.0), min(high, 0.0), "is empty"
         return low, high, ""
 

@@ -18,7 +18,7 @@ def by_headroom(power: float, windows: Sequence[Window]) -> list[float]:
         return [nearest_to(windows[0], power)]
     idle = list(map(nearest_to, windows))
     needed = power - sum(idle)
-    ways = [w[needed > 0] - start for w, start in zip(windows, idle, strict=True)]
+    ways = [w[int(needed > 0)] - start for w, start in zip(windows, idle, strict=True)]
     part = min(needed / sum(ways), 1.0) if sum(ways) else 0.0
     return [start + part * way for start, way in zip(idle, ways, strict=True)]
 

@@ -6,6 +6,7 @@ from statistics import median_low
 
 FEW, MANY = 3, 5  # readings that must agree, on a clean meter and on one that has spikes
 PACE = 8  # readings over which the meter's pace is taken
+ROUNDING = 1e-9  # kW; no decision may hang on less
 _ROUGHNESS = 0.6745 * math.sqrt(6)  # the median second difference of unit noise
 _NOISE_MEMORY, _SPIKE_MEMORY = 61, 1000  # readings
 
@@ -43,7 +44,7 @@ class Readings:
         """Beyond the offset: the usual error of the last readings, and what they all show."""
         errors = sorted(self._errors[-self.agreeing :])
         lasting = max(errors[0] - offset, 0.0) + min(errors[-1] - offset, 0.0)
-        return errors[self.agreeing // 2] - offset, lasting
+        return errors[self.agreeing // 2] - offset, lasting if abs(lasting) > ROUNDING else 0.0
 
     def forget_errors(self) -> None:
         self._errors = [0.0] * MANY
@@ -52,7 +53,7 @@ class Readings:
         """From second differences: of the error, or of the meter if that is the smoother."""
         for bends, values in zip(self._bends, (self._metered, self._errors), strict=True):
             bends.append(abs(values[-3] - 2 * values[-2] + values[-1]))
-        if self.noise or bends[-1]:
+        if self.noise or bends[-1] > ROUNDING:
             caution = 1 + 10 / len(bends)
             self.noise = caution * min(map(median_low, self._bends)) / _ROUGHNESS
 

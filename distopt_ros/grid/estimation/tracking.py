@@ -15,7 +15,7 @@ import math
 from typing import NamedTuple
 
 from distopt_ros.grid.devices import Device, longest_delay
-from distopt_ros.grid.estimation.readings import FEW, MANY, PACE, Readings
+from distopt_ros.grid.estimation.readings import FEW, MANY, PACE, ROUNDING, Readings
 
 _TOLERANCE, _PUSH = 0.02, 0.1  # of the range: an error that is let pass, and a trial's step
 _LEAST_ERROR = 0.005  # of the range; it counts if it is also half of the command
@@ -147,7 +147,7 @@ class TrackingMonitor:
     def _creeping(self, side: int) -> float:
         """Its pace that way, if that is unlike the pace of its commands."""
         readings = self.readings
-        levels, noise = readings.levels, 3 * readings.noise
+        levels, noise = readings.levels, max(3 * readings.noise, ROUNDING)
         progress, lately = (side * (levels[-1] - levels[k]) for k in (0, -3))
         asked = side * (readings.expected_of_level() - readings.expected_of_level(PACE - 1))
         moving = progress > noise and lately > -noise
