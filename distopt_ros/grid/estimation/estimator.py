@@ -52,7 +52,7 @@ class Estimator:
             high=clip(high, fleet.p_min, fleet.p_max),
             commanded=told,
             # Retry a proposal that lacked headroom, so that some is made before its next turn.
-            standing=last.proposed if limits.circuits else told,
+            standing=np.where(np.abs(last.power - last.proposed) > 1e-9, last.proposed, told),
             energy=dict(self.energy),
             headroom=limits.binding(instant),
             revision=limits.checksum,
