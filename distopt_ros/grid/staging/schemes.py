@@ -99,8 +99,9 @@ class DelayAware(Scheme):
         self._tier = np.array([tier_of[Speed(*own[0].cadence(period)[:2])] for own in devices])
         self._speeds = [_rounded(np.mean(tier, axis=0)) for tier in tiers]
         delay, every = map(max, zip(*constants.speeds, strict=True))
-        horizon = longest_delay(delay, period) + every
+        self._horizon = horizon = longest_delay(delay, period) + every
         self._forecaster = Forecaster(horizon, period, constants.middle, constants.capacity)
+        self._reference, self._changes = np.nan, (0, 0)  # and the last two instants that changed it
 
     def problems(self, state: State, shares: Floats, reference: float) -> list[Problem]:
         due = self.constants.due(state.instant, state.stride)
@@ -113,6 +114,8 @@ class DelayAware(Scheme):
 
     def hear(self, instant: int, reference: float) -> None:
         self._forecaster.observe(instant, reference)
+        if reference != self._reference:
+            self._reference, self._changes = reference, (self._changes[1], instant)
 
     def surveys(self, state: State) -> list[Steps[None]]:
         return [] if state.instant % self._SURVEY else [self._survey(state)]
@@ -125,10 +128,13 @@ class DelayAware(Scheme):
         deciding = member & response.commitments.due()
         idle = clip(shares, state.low, state.high)
         kept_free = self.constants.reserve * (slower < 0)
-        ends = (
-            clip(committed + flexible * (limit + kept_free * (idle - limit)), state.low, state.high)
+        # Once a slower agent has had its turn at a steady reference, it will not move again.
+        settled = (slower > 0) & self._is_steady(state.instant)
+        limits = (
+            np.where(settled, state.commanded, limit + kept_free * (idle - limit))
             for limit in response.commitments.reach(deciding, state.low, state.high)
         )
+        ends = (clip(committed + flexible * limit, state.low, state.high) for limit in limits)
         least, most = (clip(end + error, response.floor, response.ceiling) for end in ends)
         low, high = (clip(end, state.fleet.p_min, state.fleet.p_max) for end in (least, most))
         # What a meter shows beyond its agent's limits must still be made up for.
@@ -137,6 +143,10 @@ class DelayAware(Scheme):
         return Problem(
             tier, demand, low, high, deciding, committed + error, flexible, final, slower > 0
         )
+
+    def _is_steady(self, instant: int) -> bool:
+        """Until the instant before, since an agent may not have heard this one's reference yet."""
+        return instant - self._changes[self._changes[1] < instant] > self._horizon
 
     def _survey(self, state: State) -> Steps[None]:
         response, tiers = state.response, len(self._speeds)
