@@ -132,11 +132,8 @@ class Agent(Program):
         return self.controller.is_brief(instant)
 
     def prepare(self, instant: int) -> Begun | None:
-        if not (
-            self.is_brief(instant) and self._reading and self._reading[0] == self._last.instant
-        ):
-            return None
-        return self.begin(instant, None, root=False)
+        metered = self._reading and self._reading[0] == self._last.instant
+        return self.begin(instant, None, root=False) if metered and self.is_brief(instant) else None
 
     def begin(self, instant: int, reference: float | None, root: bool) -> Begun:
         self._prepared = instant if reference is None else None
@@ -188,12 +185,8 @@ class Agent(Program):
         self._deliver(instant, self.controller.setpoints.item(), released)
 
     def _send_report(self) -> None:
-        controller, last, peer, self._reported_at = (
-            self.controller,
-            self._last,
-            self.peer,
-            self._now,
-        )
+        controller, last, peer = self.controller, self._last, self.peer
+        self._reported_at = self._now
         dispatch = controller.dispatch(last.instant, last.usable)
         events = [*peer.events, *(text for _, text in controller.events)]
         peer.events.clear()

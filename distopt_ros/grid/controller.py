@@ -77,8 +77,10 @@ class Controller:
         self._allocator.abandon()
         self._proposal = self._granted = None
 
-        given = number, stride, root, self.fleet, self.setpoints, self._last
-        state = self._state = self._estimator.estimate(*given)
+        state = self._estimator.estimate(
+            number, stride, root, self.fleet, self.setpoints, self._last
+        )
+        self._state = state
 
         # What else the agents must agree on rides on the first sum, whichever step makes that.
         surveys = self._surveys(state, reference)
@@ -97,8 +99,8 @@ class Controller:
     def settle(self, number: int, usable: bool = True) -> Floats:
         """End the instant with the best setpoints so far or, if those are no use, the last."""
         self._commitments.advance(number)
-        for text in self.limits.news(number):
-            self.events += [(None, text)] if self._state and self._state.root.any() else []
+        if (news := self.limits.news(number)) and self._state and self._state.root.any():
+            self.events += [(None, text) for text in news]
         best = self.setpoints
         if usable and self._state:
             proposal = self._proposal = self._proposal or self._allocator.conclude(self._state)

@@ -45,7 +45,7 @@ class Ledger:
         )
         self._overloaded: set[str] = set()
         self.subscribers: list[Subscriber] = [self.history]  # each row once, when it is final
-        self.subscribers += [self.sessions] * bool(overview.stations)
+        self.subscribers += [self.sessions] if overview.stations else []
         self.displays: list[Subscriber] = []  # the newest row, as far as it is known
         self.facts: dict[str, Any] = {}
         self.error = self.optimum = 0.0  # running sums of squares

@@ -69,7 +69,7 @@ def summarise(results: Record) -> dict[str, Any]:
     }
     # What a user's algorithm reports must not take the place of a figure of ours.
     facts = curves | results.facts
-    return plain(figures | {"detail." * (name in figures) + name: x for name, x in facts.items()})
+    return plain(figures | {f"detail.{k}" if k in figures else k: x for k, x in facts.items()})
 
 
 def delivery(results: Record) -> Delivery:

@@ -156,12 +156,12 @@ def _check_devices(agent: str, devices: Sequence[Device]) -> None:
 
 def _fallbacks(devices: Sequence[Device], low: float, high: float) -> tuple[Floats, Floats]:
     """The powers that it may take without a grant; and those that may be metered without one."""
-    rest = sum(device.rest for device in devices)
-    setpoint = min(max(rest, low), high)
-    ends = [rest, setpoint, Rounding(devices).power(setpoint)]
+    idle = sum(device.rest for device in devices)
+    setpoint = min(max(idle, low), high)
+    ends = [idle, setpoint, Rounding(devices).power(setpoint)]
     # A car may stop at any time.
     may_stop = isinstance(devices[0].resource, ThrottledLoad)
-    most = max(*ends, sum(d.baseline_draw for d in devices) if may_stop else rest)
+    most = max(*ends, sum(d.baseline_draw for d in devices) if may_stop else idle)
     return np.array([min(ends), max(*ends, min(most, high))]), np.array([min(ends), most])
 
 

@@ -52,7 +52,7 @@ class Guard:
         full = [(x.problem.final, x.full) for x in proposal.solutions if x.outcome.converged]
         congested = np.any([each for _, each in full] or [last.congested], axis=0)
         filling = dict(full).get(True, last.filling & proposal.converged)
-        ends = np.column_stack([clip(end, state.low, state.high) for end in baseline[3:5]])
+        ends = clip(np.array([baseline.low, baseline.high]), state.low, state.high).T
         setpoints = setpoints._replace(congested=congested, filling=filling)
         return (yield from self._grant(setpoints, ends, state))
 
@@ -68,7 +68,8 @@ class Guard:
         """Give up all headroom."""
         self._budget.forfeit()
         self._granted, zeros = self._nothing, 0 * fallback
-        full = last[5:] if last else np.zeros((2, *self._wiring.total_reach.shape), bool)
+        none = np.zeros(self._wiring.total_reach.shape, bool)
+        full = (last.congested, last.filling) if last else (none, none)
         return Setpoints(fallback, fallback, self._nothing, zeros, zeros.astype(int), *full)
 
     def _count(self, state: State) -> Steps[None]:

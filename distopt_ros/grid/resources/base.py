@@ -56,7 +56,7 @@ class Resource:
         """Each unit's power while nobody commands it."""
         return np.full(self.device.count, self.device.rest / self.device.count)
 
-    # The rest is asked only of one that is `planned`.
+    # What follows is asked only of one that is `planned`.
 
     def pooled(self, devices: Sequence[Device]) -> "Resource":
         """One resource that stands for all of its agent's devices."""

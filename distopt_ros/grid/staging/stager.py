@@ -40,7 +40,7 @@ class Stager:
         )
 
     def _within_circuits(self, problem: Problem, state: State) -> Problem:
-        wiring, (low, high) = self._wiring, problem[2:4]
+        wiring, low, high = self._wiring, problem.low, problem.high
         if not wiring.names:
             return problem
         members, fallbacks, congested = wiring.members, wiring.fallbacks, state.last.congested
