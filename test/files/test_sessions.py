@@ -2,8 +2,8 @@
 
 import json
 
-from support.car_parks import park, site, store
 from support.outside_data import data_file
+from support.scenarios.car_parks import park, site, store
 
 import pytest
 

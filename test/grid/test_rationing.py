@@ -15,14 +15,13 @@ from distopt_ros.scenario.wiring_parameter import read_wiring_parameter
 AGENTS, LEAST = 12, 1.25
 
 
+def wired(members):
+    own = {"members": members, "fallbacks": np.zeros((AGENTS, 2))}
+    return replace(read_wiring_parameter(""), shared=members.T @ members.astype(int), **own)
+
+
 def rationed(needs, members, headroom, most):
-    own = {
-        "members": members,
-        "shared": members.T @ members.astype(int),
-        "fallbacks": np.zeros((AGENTS, 2)),
-    }
-    wiring = replace(read_wiring_parameter(""), **own)
-    rationing = Rationing(needs, np.full((AGENTS, 2), np.inf), wiring, headroom, LEAST)
+    rationing = Rationing(needs, np.full((AGENTS, 2), np.inf), wired(members), headroom, LEAST)
 
     def steps():
         return (yield from rationing.run((yield from rationing.trial()), np.array([most, 0])))
@@ -47,3 +46,24 @@ def test_the_shares_fit_and_leave_less_than_a_car_of_room_in_each_circuit(seed):
     bounds = [(0, 6.6 * count) for count in np.bincount(owners, minlength=AGENTS)]
     best = min(-linprog(-np.ones(AGENTS), members.T, rooms[:, 0], bounds=bounds).fun, most)
     assert not nested or drawn.sum() >= best - 2 * LEAST
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_overflow_is_exact_for_nested_circuits_and_never_too_great(seed):
+    rng, nested = np.random.default_rng(seed), seed % 2
+    inside = np.array([[1, 0, 0, 0, 0], [1, 1, 1, 0, 0], [1, 1, 1, 1, 0], [1, 0, 0, 0, 1]], bool)
+    members = inside[rng.integers(4, size=AGENTS)] if nested else rng.random((AGENTS, 5)) < 0.4
+    wanted, headroom = rng.uniform(0, 10, AGENTS), rng.uniform(0, 40, (5, 2))
+    uses = np.outer(wanted @ members, [1, 1])
+    wiring = replace(wired(members), total_reach=uses)
+    for side, found in enumerate(wiring.overflow(uses, headroom)):
+        most = linprog(
+            -np.ones(AGENTS), members.T, headroom[:, side], bounds=np.c_[0 * wanted, wanted]
+        )
+        assert found <= wanted.sum() + most.fun + 1e-9
+        assert not nested or found == pytest.approx(wanted.sum() + most.fun)
+        kept = np.isfinite(wiring.presolve(headroom)[:, side])
+        rows = members.T * kept[:, None], headroom[:, side]
+        assert linprog(
+            -np.ones(AGENTS), *rows, bounds=np.c_[0 * wanted, wanted]
+        ).fun == pytest.approx(most.fun)

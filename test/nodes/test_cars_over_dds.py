@@ -1,7 +1,7 @@
 """Cars and a baseline over DDS, against the simulator and the bag."""
 
-from support.car_parks import park, site, stay, store
 from support.live_fleet import running, saved
+from support.scenarios.car_parks import park, site, stay, store
 
 import numpy as np
 import pytest

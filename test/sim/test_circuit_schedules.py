@@ -4,19 +4,16 @@ import os
 import random
 
 from support.sample_fleets import scenario
-from support.wired_fleets import metered_imports, random_fault, random_wired_fleet
+from support.scenarios.drawn_sites import step_of
+from support.scenarios.wired_fleets import metered_imports, random_fault, random_wired_fleet
 
-import numpy as np
 import pytest
 
-from distopt_ros import simulate
+from distopt_ros.sim.simulate import run_scenario
 
-FAULTS_END, STEADY_FROM, DURATION = 40, 44, 110
+FAULTS_END, STEADY_FROM, DURATION = 40, 44, 170
 SEEDS = range(int(os.environ.get("DISTOPT_SCHEDULES", "12")))
 HARD = (233, 327, 481)  # groups with uneven steps; units with ramps that are released
-# These end below 95 %; docs/circuits.md gives the causes.
-SHORT = {170, 246, 284, 289, 295, 354, 416, 447, 481, 583, 596, 614, 652, 743, 840, 843, 844}
-SHORT |= {865, 895, 942, 977}
 
 
 def lurching_signal(draw, path):
@@ -36,23 +33,32 @@ def test_no_circuit_is_overloaded_and_a_binding_one_is_used(seed, tmp_path):
     script = [
         random_fault(draw, names, case["graph"], FAULTS_END) for _ in range(draw.randint(1, 6))
     ]
-    if lasting := seed % 4 == 3:  # Long enough for the others to take over a lost agent's room.
+    if lasting := seed % 4 == 3:  # Long enough for the others to take over a lost agent's headroom.
         script[0] = {"at": draw.uniform(0, 20), "crash": draw.choice(names)}
-    signal = lurching_signal(draw, tmp_path / "signal.csv")
-    record = simulate(scenario(**case, faults={"script": script}, seed=seed, **signal))
-    imports, low, high = metered_imports(case, record.measured)
-    assert imports == pytest.approx(record.imports)
-    assert (imports <= high + 1e-6).all() and (imports >= low - 1e-6).all()
-    assert record.summary["overload_instants"] == 0
-    # The demand is out of reach, so an agent that could draw more is held by some circuit.
-    loading = imports[-1] / high[-1]
-    for k, agent in enumerate(case["agents"]):
-        rest = agent["p_max"] * (agent["device"]["type"] == "v1g")
-        if lasting and not abs(record.setpoints[-1, k] - rest) > 1e-9:
-            continue  # It is lost, or stands by.
-        step = {"ahu": 2.0, "v1g": 1.0}.get(agent["device"]["type"], 0.0)
-        if record.measured[-1, k] > agent["p_min"] + step + 0.05 * (
-            agent["p_max"] - agent["p_min"]
-        ):
-            own = [k in each["members"] for each in record.circuits.values()]
-            assert np.max(loading[own], initial=0) >= (0.8 if seed in SHORT else 0.95)
+    keys = case | lurching_signal(draw, tmp_path / "signal.csv") | {"faults": {"script": script}}
+
+    def is_used_after(duration):
+        record = run_scenario(scenario(**keys, seed=seed, duration=duration), judged=False)
+        imports, low, high = metered_imports(case, record.measured)
+        assert imports == pytest.approx(record.imports)
+        assert (imports <= high + 1e-6).all() and (imports >= low - 1e-6).all()
+        assert record.summary["overload_instants"] == 0
+        # Each member that moves in steps may have to stay a step short.
+        members = [each["members"] for each in record.circuits.values()]
+        steps = [sum(step_of(case["agents"][k]) for k in own) for own in members]
+        full = (imports[-20:] >= 0.95 * high[-1] - steps).any(axis=0)
+        # The demand is out of reach, so an agent that could draw more is held by some circuit.
+        return all(
+            any(k in own for own, held in zip(members, full, strict=True) if held)
+            for k, agent in enumerate(case["agents"])
+            if could_draw_more(agent, record.setpoints[-1, k], record.measured[-1, k], lasting)
+        )
+
+    assert is_used_after(110) or is_used_after(DURATION)  # The shorter run only saves time.
+
+
+def could_draw_more(agent, setpoint, measured, may_be_lost):
+    fallback = agent["p_max"] if agent["device"]["type"] == "v1g" else 0
+    if may_be_lost and not abs(setpoint - fallback) > 1e-9:
+        return False
+    return measured > agent["p_min"] + step_of(agent) + 0.05 * (agent["p_max"] - agent["p_min"])

@@ -3,7 +3,7 @@
 from copy import deepcopy
 from pathlib import Path
 
-from support.car_parks import stay
+from support.scenarios.car_parks import stay
 
 import numpy as np
 import pytest

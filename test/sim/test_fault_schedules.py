@@ -4,7 +4,7 @@ import os
 import random
 
 from support.sample_fleets import optimum, scenario
-from support.wired_fleets import random_fault
+from support.scenarios.wired_fleets import random_fault
 
 import numpy as np
 import pytest

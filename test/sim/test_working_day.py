@@ -6,9 +6,9 @@ import os
 import random
 from copy import deepcopy
 
-from support.car_parks import HOUR, morning, park, site, stay, store
 from support.outside_data import data_file
-from support.wired_fleets import random_fault
+from support.scenarios.car_parks import HOUR, morning, park, site, stay, store
+from support.scenarios.wired_fleets import random_fault
 
 import numpy as np
 import pytest

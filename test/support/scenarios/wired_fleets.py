@@ -95,14 +95,15 @@ def random_wired_fleet(draw):
     return case
 
 
-def metered_imports(case, measured):
+def metered_imports(case, measured, period=1):
     """From the agents' meters, with each circuit's least and greatest import."""
     drawn = np.array(list(map(baseline_draw, case["agents"]))) - measured
     groups = [members(case, circuit) for circuit in case["circuits"]]
     imports = np.column_stack([drawn[:, inside].sum(axis=1) + load for inside, load in groups])
     low = [-np.inf if c["max_export"] is None else -c["max_export"] for c in case["circuits"]]
+    times = period * np.arange(len(drawn))
     high = [
-        np.where(np.arange(len(drawn)) < change["at"], circuit["max_import"], change["max_import"])
+        np.where(times < change["at"], circuit["max_import"], change["max_import"])
         for circuit in case["circuits"]
         for change in circuit["changes"]
     ]

@@ -1,0 +1,1 @@
+"""Sites for the simulator: small ones, and seeded random ones."""
