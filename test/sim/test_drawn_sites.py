@@ -67,7 +67,7 @@ def assert_energy(site, results, since):
             lost = (1 - device["efficiency"]) * np.abs(np.diff(metered))  # in turning round
             most = agent["p_max"] * hours / (device["energy"] * device["count"])
             ends = np.minimum(charges, 1 - charges)[1:] < most  # It may stop between two readings.
-            ends |= device["groups"] == 2 and ends.any()  # The mean hides each group's charge.
+            ends |= device["groups"] == 2 and ends.any()  # The mean hides each group.
             assert (np.abs(fed - between) <= 1e-6 + ramp + lost)[~ends].all()
             assert np.abs(fed).max() <= agent["p_max"] + 1e-6
 
