@@ -9,7 +9,7 @@ from typing import Any
 
 from distopt_ros.core.protocol.frames import EVERYONE, Frame
 from distopt_ros.grid.agent import Agent
-from distopt_ros.grid.devices import Car, Driver, Measured, Reading
+from distopt_ros.grid.devices import Car, Driver, Reading
 from distopt_ros.grid.reports import Report
 from distopt_ros.plant.devices import SimulatedDevice
 from distopt_ros.results.collector import Collector
@@ -40,8 +40,7 @@ class MessageRun:
         self.agents: dict[int, Agent] = {}
         for agent in range(len(self._configs)):
             self._boot(agent)
-            self.collector.on_measurement(agent, None, greeting := self._bridges[agent].measure(0))
-            self._tell(agent, None, greeting)
+            self.at(self.now, self._measure, agent, None)  # A bridge greets its agent.
         for fault in scenario.faults:
             self.at(fault.start or self.now, self._begin_fault, fault)
             self.at(fault.end, self._end_fault, fault)
@@ -122,16 +121,13 @@ class MessageRun:
         aged = report.aged(self.now - self._delivered_at.get(agent, self.now))
         self.collector.on_report(agent, aged, self.now)
 
-    def _measure(self, agent: int, instant: int) -> None:
-        measured = self._bridges[agent].measure(instant)
-        self.collector.on_energy(agent, instant, self._bridges[agent].energy())
+    def _measure(self, agent: int, instant: int | None) -> None:
+        measured, energy = self._bridges[agent].measure(instant or 0), self._bridges[agent].energy()
+        self.collector.on_energy(agent, instant, energy)
         self.collector.on_measurement(agent, instant, measured)
-        self._tell(agent, instant, measured)
-
-    def _tell(self, agent: int, instant: int | None, measured: Measured) -> None:
         if agent in self.agents:
             self.agents[agent].observe(instant, *measured[:3], self.now)
-            self.agents[agent].controller.observe_energy({0: self._bridges[agent].energy()})
+            self.agents[agent].controller.observe_energy({0: energy})
 
     def _begin_fault(self, fault: Fault) -> None:
         self._active.append(fault)

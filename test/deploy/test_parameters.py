@@ -55,7 +55,7 @@ def test_a_bad_parameter_is_refused_by_name(given, cause):
 
 def test_what_the_tools_make_of_an_unset_list_and_a_small_number_reads_back():
     read = config(neighbours="null", neighbour_ranks="None", b="1e-05")
-    assert (read.topology.neighbours, read.fleet.cost.b.tolist()) == ({}, [1e-5])
+    assert (read.topology.neighbours, read.controller.fleet.cost.b.tolist()) == ({}, [1e-5])
 
 
 @pytest.mark.parametrize("text", ['{"a": 2, "b": 1e-5}', "[{a: 2, b: 1e-5}]", "{a: 2, b: 0.00001}"])

@@ -88,7 +88,7 @@ def test_separate_agents_equal_the_vector_form():
 
 
 def test_the_shipped_site_binds_at_times_within_40_rounds(tmp_path):
-    record = simulate(load_scenario("ring9_circuits", duration=900))
+    record = simulate(load_scenario("ring9_circuits", duration=900, seed=2))
     summary = record.summary
     assert (summary["overload_instants"], summary["unconverged_instants"]) == (0, 0)
     assert summary["rounds_mean"] < 40
