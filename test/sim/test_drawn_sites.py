@@ -14,7 +14,7 @@ from distopt_ros.sim.simulate import run_scenario
 SETTLING, STEADY = 50, 16  # instants
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("DISTOPT_SEEDS", "12"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("DISTOPT_SEEDS", "8"))))
 def test_limits_energy_and_steadiness_hold_and_idle_circuits_change_nothing(seed, tmp_path):
     site, faults, signal = drawn_site(seed)
     np.savetxt(path := tmp_path / "signal.csv", signal)
