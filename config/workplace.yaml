@@ -1,4 +1,4 @@
-# A working day in a car park: 16 stations and a battery behind a 55 kW connection. It sells 15 kW
+# A working day in a car park: 16 stations and a battery behind a 55 kW connection. It sells 10 kW
 # of regulation until 15:00, and every car must still get its energy. The cars are synthetic. On
 # ROS 2 the chargers are emulated behind OCPP, on loopback. See docs/cars.md.
 format_version: 1
@@ -6,7 +6,8 @@ start: "07:30"
 duration: 41400
 period: 2
 sessions: synthetic
-offer: {from: "07:00", until: "15:00", capacity: 15}
+offer: {from: "07:00", until: "15:00", capacity: 10}
+beta: 1
 circuits:
   - {name: site, max_import: 55, max_export: 20}
   - {name: roof, parent: site, max_import: 30}

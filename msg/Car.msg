@@ -5,4 +5,4 @@ float64 arrival            # when it plugged in
 float64 stated_departure   # when its driver said that it would leave; NaN if not said
 float64 requested_kwh      # what its driver asked for; NaN if not said
 float64 charged_kwh        # what it has had
-float64 most               # kW that it would take; 0 once it has finished
+float64 most               # kW that it would take; 0 once it has finished, or if its station is faulty

@@ -20,7 +20,7 @@ _PARAMETER_SERVICES = (
     *("describe_parameters", "get_parameter_types", "get_parameters", "list_parameters"),
     *("set_parameters", "set_parameters_atomically"),
 )
-_OF_BRIDGES = topics.MEASUREMENT, topics.STOCK
+_OF_BRIDGES = topics.MEASUREMENT, topics.STOCK, topics.QUALITY
 _TRIAL = """
 import sys, rclpy
 try:
@@ -109,7 +109,7 @@ def _topics(
         own = sent((topics.EXCHANGE, topics.SETPOINT, topics.STATUS), name)
         read = [topics.EXCHANGE.of(neighbour) for neighbour in parameters["neighbours"]]
         heard = [topics.REFERENCE] if parameters["listens"] else []
-        bridged = _OF_BRIDGES if parameters.get("planning") else [topics.MEASUREMENT]
+        bridged = [topics.MEASUREMENT, *[topics.STOCK] * bool(parameters.get("planning"))]
         return [*own, topics.BEHAVIOUR, topics.READY], [
             *read,
             *(t.of(name) for t in bridged),

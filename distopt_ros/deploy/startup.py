@@ -26,6 +26,7 @@ from distopt_ros.drivers.registry import check_startable
 from distopt_ros.report.live.server import PageServer
 from distopt_ros.results.description import Description
 from distopt_ros.results.folder import occupying, output_folder, require_resumable
+from distopt_ros.results.record import Overview
 from distopt_ros.results.storage.bags import shelve_bag
 from distopt_ros.scenario.reader import open_scenario, read_scenario
 from distopt_ros.signals.source import read_source_parameter
@@ -163,9 +164,15 @@ def _occupied_output(plan: Plan, options: RunOptions, held: ExitStack) -> Path:
         out = output_folder(options.out, plan.name, options.overwrite)
     held.enter_context(occupying(out))
     if resumed:
-        require_resumable(out)
+        require_resumable(out, _overviews(plan)[0], "ros")
         shelve_bag(out)
     return out
+
+
+def _overviews(plan: Plan) -> list[Overview]:
+    """Those of its monitor and its recorder."""
+    texts = (each.files["description"] for each in plan.processes if "description" in each.files)
+    return [Description.parse(text).overview for text in texts]
 
 
 def _storage(plan: Plan, options: RunOptions) -> dict[str, Any]:
@@ -210,10 +217,7 @@ def _check(plan: Plan, options: RunOptions) -> None:
 def _check_storage(plan: Plan, options: RunOptions) -> None:
     if options.resume and (options.overwrite or not options.out):
         raise InputError("--resume needs --out DIR, and cannot go with --overwrite")
-    texts = (each.files["description"] for each in plan.processes if "description" in each.files)
-    least = max(
-        [_LEAST_MB, *(_MB_AN_AGENT * len(Description.parse(x).overview.names) for x in texts)]
-    )
+    least = max([_LEAST_MB, *(_MB_AN_AGENT * len(each.names) for each in _overviews(plan))])
     if options.keep_mb is not None and not least <= options.keep_mb < math.inf:
         raise InputError(f"--keep-mb must be a number of at least {least} for this fleet")
     if options.keep_days is not None and not 0.001 <= options.keep_days < math.inf:

@@ -50,6 +50,9 @@ class Group(Driver):
         power, low, high = map(math.fsum, zip(*(unit[:3] for _, unit in units), strict=True))
         return Reading(power, low, high, "; ".join(faults[:3]) + more)
 
+    def read_meter(self, reading: Reading) -> float:
+        return math.fsum(each.state.metered for each in self.supervisors)
+
     def read_charge(self, now: float) -> float | None:
         """The mean of the units that give one."""
         known = [each.state.charge for each in self.supervisors if each.state.charge is not None]

@@ -1,6 +1,7 @@
 """What a protocol supplies for one unit. Power is in kW over the baseline."""
 
 import asyncio
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -25,6 +26,11 @@ class UnitState(NamedTuple):
     charge: float | None = None  # from 0 to 1
     doubt: str = ""  # for a probe: why it might not follow, though it is worth trying
     pending: bool = False  # its first measurement may still be on the way
+    assumed: float = 0.0  # kW of `power` that its meter did not give; NaN if that is not known
+
+    @property
+    def metered(self) -> float:
+        return math.nan if self.power is None else self.power - self.assumed
 
 
 class Link(ABC):

@@ -45,7 +45,7 @@ class UnitSupervisor:
         self, link: Link, settings: NetworkSettings, changed: Callable[[], None], writes: bool
     ) -> None:
         self.link = link
-        self.state = UnitState(settings.unit_rest, None, "has not answered yet")
+        self.state = UnitState(settings.unit_rest, None, "has not answered yet", assumed=math.nan)
         self.answered = False
         self.wanted: float | None = None
         self._pace, self._changed, self._writes = settings, changed, writes
@@ -190,7 +190,7 @@ class UnitSupervisor:
         reverted = self.link.reverts and monotonic() - self._heard_at > self._pace.timeout
         self._last_good = None
         power = self._pace.unit_rest if reverted else self.reading.power
-        self._set(UnitState(power, None, f"is lost: {cause_of(error)}"))
+        self._set(UnitState(power, None, f"is lost: {cause_of(error)}", assumed=math.nan))
 
     def _set(self, state: UnitState) -> None:
         before, self.state = self.reading, state

@@ -21,6 +21,7 @@ from distopt_ros.grid.reports import (
     LINK_DOWN,
     PAUSED,
     STRIDE,
+    WINDOW,
     Report,
     problem_checksum,
 )
@@ -196,6 +197,8 @@ class Agent(Program):
             STRIDE: self._stride if self._stride > 1 else 0,
             BACKGROUND_ROUNDS: last.rounds.background,
         } | {LINK_DOWN + name: 1 for name in peer.links.down}
+        window = controller.windows()[0].tolist() if last.usable else []
+        narrowed = window and (not self._reading or window != list(self._reading[2:]))
         self._report(
             Report(
                 instant=last.instant,
@@ -211,7 +214,8 @@ class Agent(Program):
                 terms=self._checksum,
                 stages=dispatch.stages(controller.fleet),
                 details=dispatch.all_details(self._config.topology.listens)
-                | {name: float(value) for name, value in protocol.items() if value},
+                | {name: float(value) for name, value in protocol.items() if value}
+                | ({WINDOW: window} if narrowed else {}),
                 events=events,
             )
         )

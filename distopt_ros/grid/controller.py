@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt_ros.core import Fleet, Floats, Steps
+from distopt_ros.core import Fleet, Floats, Steps, clip
 from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.grid.allocation import Allocator, ScheduledAlgorithm
 from distopt_ros.grid.devices import Device, EnergyState
@@ -16,7 +16,7 @@ from distopt_ros.grid.network.wiring import Wiring
 from distopt_ros.grid.planning.planner import Planner, Planning, curvature_of
 from distopt_ros.grid.planning.steady_state import SteadyStateHold
 from distopt_ros.grid.protection.guard import Guard
-from distopt_ros.grid.records import Proposal, Setpoints, State
+from distopt_ros.grid.records import Baseline, Proposal, Setpoints, State
 from distopt_ros.grid.reports import Dispatch, account_of
 from distopt_ros.grid.staging.schemes import SCHEMES
 from distopt_ros.grid.staging.stager import Stager
@@ -61,6 +61,8 @@ class Controller:
         self.setpoints = self._estimator.fallback(self.fleet)
         self._last = self._guard.release(self.setpoints)
         self._state: State | None = None
+        self._baseline: Baseline | None = None
+        self._standing = Proposal(self.setpoints)  # the last that had the fleet's shortfall
         self._proposal: Proposal | None = None  # These two are of the instant under way.
         self._granted: Setpoints | None = None
 
@@ -84,7 +86,7 @@ class Controller:
 
         # What else the agents must agree on rides on the first sum, whichever step makes that.
         surveys = self._surveys(state, reference)
-        baseline = yield from self._planner.plan(state, surveys)
+        self._baseline = baseline = yield from self._planner.plan(state, surveys)
         if self._hold.steady and not baseline.revised:
             return True
 
@@ -105,6 +107,8 @@ class Controller:
         if usable and self._state:
             proposal = self._proposal = self._proposal or self._allocator.conclude(self._state)
             best = (self._granted or proposal).power
+            if any(each.problem.final for each in proposal.solutions):
+                self._standing = proposal
         if self._scheme.adapts:
             best = self._commitments.worthwhile(best)
         self.setpoints = self._guard.admit(best, self.fleet, self._estimator.exposure)
@@ -116,20 +120,21 @@ class Controller:
         self._commitments.release()
         self.setpoints = self._estimator.fallback(self.fleet)
         self._last = self._guard.release(self.setpoints, self._last)
+        self._standing = Proposal(self.setpoints)
         return self.setpoints
 
     def dispatch(self, number: int, usable: bool = True) -> Dispatch:
-        """What there is to report of the instant."""
+        """What there is to report. A shortfall stands until the fastest devices are due again."""
         proposal = (usable and self._proposal) or Proposal(self.setpoints)
-        account = None
+        standing, account = self._standing if usable else proposal, None
         if self.limits.circuits and self._state:
             account = account_of(
-                number, self._state, proposal, self._granted, self.limits, self._ranks
+                number, self._state, proposal, standing, self._granted, self.limits, self._ranks
             )
         return Dispatch(
             algorithm=self._config.methods[self.method_at(number)].name,
             setpoints=self.setpoints,
-            shortfall=proposal.shortfall,
+            shortfall=standing.shortfall,
             problems=[(each.window, each.demand, each.power) for each in proposal.solutions],
             details={
                 name: value if isinstance(value, np.ndarray) else np.full(len(self.fleet), value)
@@ -138,6 +143,13 @@ class Controller:
             account=account,
             declared=self._planner.declared(number) if usable else {},
         )
+
+    def windows(self) -> Floats:
+        """(agents, 2): the least and the most kW that each would give, but for the circuits."""
+        if not (self._state and self._baseline):
+            return np.column_stack([self.setpoints] * 2)
+        state, ends = self._state, np.array([self._baseline.low, self._baseline.high])
+        return state.response.reach(clip(ends, state.low, state.high)).T
 
     def hear(self, number: int, reference: float) -> None:
         self._scheme.hear(number, reference)

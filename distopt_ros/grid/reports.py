@@ -21,6 +21,7 @@ LINK_DOWN = "link_down."  # and a neighbour's name; likewise
 PROTOCOL = "protocol."  # begins the names of these details, each absent where it says nothing
 STRIDE, BACKGROUND_ROUNDS = PROTOCOL + "stride", PROTOCOL + "background_rounds"
 SETPOINT_AGE = PROTOCOL + "setpoint_age"  # s by which the setpoint came before its report
+WINDOW = PROTOCOL + "window"  # the least and most kW that it would give, if its bridge offers more
 
 
 class StageReport(NamedTuple):  # as in msg/Stage.msg
@@ -97,20 +98,22 @@ def account_of(
     instant: int,
     state: State,
     proposal: Proposal,
+    standing: Proposal,
     granted: Setpoints | None,
     limits: Limits,
     ranks: Ints,
 ) -> Account:
-    """A shortfall is attributed to the outermost full circuit."""
+    """The `standing` shortfall is attributed to the outermost full circuit."""
     wiring, n, solutions = limits.wiring, len(ranks), proposal.solutions
     prices, shortfalls = np.full(len(wiring.names), np.nan), np.zeros(len(wiring.names))
     own_price, deciding = np.full(n, np.nan), np.zeros(n, dtype=bool)
     for each in (x for x in solutions if x.problem.final and x.outcome.converged):
         deciding |= each.problem.deciding
+        if not each.outcome.shortfall:
+            prices, own_price = each.prices[1:], each.prices[0] + wiring.members @ each.prices[1:]
+    for each in (x for x in standing.solutions if x.problem.final and x.outcome.converged):
         if shortfall := each.outcome.shortfall:
             shortfalls += shortfall * wiring.outermost(each.full[:, int(shortfall > 0)])
-        else:
-            prices, own_price = each.prices[1:], each.prices[0] + wiring.members @ each.prices[1:]
     pivots = np.column_stack([wiring.fallbacks, *(each.problem.pivots for each in solutions)])
     return Account(
         *(limits.at(instant), state.headroom, prices, shortfalls, ranks),

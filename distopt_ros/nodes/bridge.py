@@ -10,8 +10,8 @@ from distopt_ros.core.protocol.stride import LONGEST_STRIDE
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import BRIDGE, read_devices, require_node_name
 from distopt_ros.drivers.registry import open_driver
-from distopt_ros.grid.devices import Bridge, Freshness
-from distopt_ros.msg import Car, Measurement, Stock
+from distopt_ros.grid.devices import SIMULATED, Bridge, Freshness
+from distopt_ros.msg import Car, Measurement, Quality, Stock
 from distopt_ros.nodes.base import BaseNode, Housemates
 from distopt_ros.nodes.runtime import run_nodes
 from distopt_ros.nodes.wire.bundles import Outlet
@@ -37,6 +37,7 @@ class BridgeNode(BaseNode):
                 opened.callback(drivers[-1].close)
             self._drivers = opened.pop_all()
         self._bridge = Bridge(devices, drivers, self._period)
+        self._connected = any(device.driver != SIMULATED for device in devices)
         self._settle = min(max(driver.settle for driver in drivers), 0.6 * self._period)
         self._instant: int | None = None
         self._began_at = monotonic()
@@ -64,6 +65,7 @@ class BridgeNode(BaseNode):
         agent, stocked = self.settings["agent"], self._bridge.reports_energy
         self._measurement = Outlet(self, process, topics.MEASUREMENT, agent)
         self._stock = Outlet(self, process, topics.STOCK, agent) if stocked else None
+        self._quality = Outlet(self, process, topics.QUALITY, agent) if self._connected else None
         self._pause = min(process.pause, _COUNTS_ON * self._period)
 
     def _on_setpoint(self, message: Any, sent: float) -> None:
@@ -113,6 +115,9 @@ class BridgeNode(BaseNode):
         for event in events:
             self.get_logger().warning(event)
         when = {"instant": (self._instant or 0) % 2**32, "idle": self._instant is None}
+        if self._quality:
+            quality = self._bridge.quality()._asdict()
+            self._quality.publish(Quality(stamp=self.stamp(), **when, **quality))
         if self._stock:
             time, charge, cars = self._bridge.energy()
             listed = [

@@ -11,22 +11,17 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import String
 
+from distopt_ros.core.protocol.program import State
 from distopt_ros.deploy import topics
 from distopt_ros.deploy.parameters import MONITOR
 from distopt_ros.files.terminal import escape_what_cannot_be_shown
 from distopt_ros.msg import Tracking
 from distopt_ros.nodes.observer import Observer
 from distopt_ros.nodes.runtime import RunFailedError, run_nodes
-from distopt_ros.nodes.wire.endpoints import announce_when, publisher, subscribe
+from distopt_ros.nodes.wire.endpoints import Handler, announce_when, publisher, subscribe
 from distopt_ros.report.html import write_report
-from distopt_ros.report.live.health import (
-    STALLED,
-    Alarm,
-    Health,
-    circuit_alarms,
-    fleet_alarm,
-    storage_alarm,
-)
+from distopt_ros.report.live.fleet import STALLED, FleetHealth
+from distopt_ros.report.live.health import Alarm, Health, circuit_alarms, storage_alarm
 from distopt_ros.report.live.recent import Recent
 from distopt_ros.report.live.snapshot import snapshot
 from distopt_ros.report.status_line import StatusLine
@@ -56,7 +51,8 @@ class Monitor(Observer):
         self._journal = Journal(self.out, ledger, self.retention, self._epoch_now)
         ledger.hand_rows_to(self._journal)
         ledger.subscribers.append(self._recent)
-        ledger.displays.append(self._recent)
+        self._fleet = FleetHealth(ledger, self._recent)
+        ledger.displays += [self._recent, self._fleet]
         ledger.displays += [] if self.settings["quiet"] else [StatusLine(ledger)]
         if self._journal.carries_on:
             self._listener.rejoin()
@@ -71,6 +67,7 @@ class Monitor(Observer):
             subscribe(self, topics.PARAMETER_EVENTS, self._on_parameters)
         self.watch_each(topics.STATUS, self._on_status)
         self.watch_each(topics.MEASUREMENT, self._on_measurement)
+        self.watch_each(topics.QUALITY, self._on_quality)
         self.watch_each(topics.STOCK, self._on_energy)
         self._diagnostics = publisher(self, topics.DIAGNOSTICS)
         self._tracking = publisher(self, topics.TRACKING)
@@ -79,8 +76,17 @@ class Monitor(Observer):
         self.every(2.0, self._checkpoint)
         self.every(min(self._period / 4, _GLANCE), self._track)
         self.every(_GLANCE, self._glance)
-        heard = self._health.heard.values()
-        announce_when(self, lambda: all(each.report and each.measured for each in heard))
+        heard, self._unheard = self._health.heard.values(), set(overview.connected or ())
+        announce_when(
+            self, lambda: not self._unheard and all(x.report and x.measured for x in heard)
+        )
+
+    def watch(self, topic: topics.Topic, handler: Handler, raw: bool = False) -> None:
+        def attending(message: Any, sent: float) -> None:
+            self._listener.attend(monotonic())
+            handler(message, sent)
+
+        super().watch(topic, attending, raw)
 
     def on_stranger(self, warning: str) -> None:
         """Their own events may be among what is ignored."""
@@ -89,6 +95,7 @@ class Monitor(Observer):
     def _on_status(self, agent: int, message: Any) -> None:
         heard = self._health.heard[self._names[agent]]
         heard.report, heard.reported_at = self._listener.hear_status(agent, message), monotonic()
+        heard.unconverged = heard.unconverged + 1 if message.state == State.UNCONVERGED else 0
         heard.events += message.events
 
     def _on_measurement(self, agent: int, message: Any) -> None:
@@ -96,6 +103,10 @@ class Monitor(Observer):
         heard.measured = self._listener.hear_measurement(agent, message)
         heard.measured_at = monotonic()
         heard.events += message.events
+
+    def _on_quality(self, agent: int, message: Any) -> None:
+        self._health.heard[self._names[agent]].quality = self._listener.hear_quality(agent, message)
+        self._unheard.discard(self._names[agent])
 
     def _on_energy(self, agent: int, message: Any) -> None:
         self._health.heard[self._names[agent]].energy = self._listener.hear_energy(agent, message)
@@ -114,7 +125,7 @@ class Monitor(Observer):
         self._tracked, self._glances = self._listener.newest, 0
         if abs(self._epoch_now() - self._epoch) > max(self._period, 1.0):  # Less is jitter.
             self._epoch = self._epoch_now()
-        if row := self._listener.latest():
+        if (row := self._listener.latest()) and (not self._row or row.instant > self._row.instant):
             self._row = row
             self._ledger.show(row)
             kw = {key: float(getattr(row, key)) for key in (*topics.TELEMETRY, "shortfall")}
@@ -123,6 +134,7 @@ class Monitor(Observer):
             )
 
     def _glance(self) -> None:
+        self._listener.attend(monotonic())
         # Counted rather than timed, so that a monitor that was held up first reads its messages.
         if self._tracked == self._listener.newest:
             self._glances += 1
@@ -138,10 +150,11 @@ class Monitor(Observer):
 
     def _alarms(self) -> tuple[list[Alarm], list[Alarm]]:
         """Of the whole, and of each circuit."""
+        circuits = self._ledger.overview.circuits
         if self._row and self._glances * _GLANCE > _STALL * self._period:
-            return [STALLED, self._storage], []
-        fleet = fleet_alarm(self._row, self._ledger.nmse, self._listener.signal_fault)
-        return [fleet, self._storage], circuit_alarms(self._row, [*self._ledger.overview.circuits])
+            return [STALLED, self._storage], circuit_alarms(None, circuits)
+        fleet = self._fleet.alarm(self._listener.signal_fault)
+        return [fleet, self._storage], circuit_alarms(self._row, circuits)
 
     def _diagnose(self) -> None:
         (fleet, storage), circuits = self._alarms()

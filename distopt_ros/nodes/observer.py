@@ -36,8 +36,12 @@ class Observer(BaseNode):
     def owners(self, kind: topics.Topic) -> dict[str, int]:
         """The agents that have a topic of this kind, with their ranks."""
         overview = self.description.overview
-        stocked, names = {*overview.stores, *overview.stations}, enumerate(overview.names)
-        return {name: rank for rank, name in names if kind != topics.STOCK or name in stocked}
+        only = {
+            topics.STOCK: [*overview.stores, *overview.stations],
+            topics.QUALITY: overview.connected,
+        }.get(kind)
+        owners = set(overview.names if only is None else only)
+        return {name: rank for rank, name in enumerate(overview.names) if name in owners}
 
     def watch_each(
         self, kind: topics.Topic, handler: Callable[[int, Any], object], raw: bool = False

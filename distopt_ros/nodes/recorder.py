@@ -30,7 +30,13 @@ class Recorder(Observer):
         super().__init__(name, RECORDER)
         agents = self.description.overview.names
         per_agent = [topics.EXCHANGE] * self.settings["record_exchange"]
-        per_agent += [topics.SETPOINT, topics.MEASUREMENT, topics.STATUS, topics.STOCK]
+        per_agent += [
+            topics.SETPOINT,
+            topics.MEASUREMENT,
+            topics.STATUS,
+            topics.STOCK,
+            topics.QUALITY,
+        ]
         owned = [kind.of(agent) for kind in per_agent for agent in self.owners(kind)]
         gated = [self.reference, self.behaviour, topics.SIGNAL_STATE]
         shown = [topics.DIAGNOSTICS, topics.TRACKING]
@@ -43,6 +49,9 @@ class Recorder(Observer):
             BagTopic(self.resolve_topic_name(t.name), t.type, t.reliable, t.depth) for t in recorded
         ]
         self._unheard = {t.of(a).name for a in agents for t in (topics.MEASUREMENT, topics.STATUS)}
+        self._unheard |= {
+            topics.QUALITY.of(a).name for a in self.description.overview.connected or ()
+        }
         # The mark of a break, then the last change of each kind to a cost or a limit, in order.
         self._opening: dict[object, tuple[int, bytes]] = {
             RESUMED: (self._channels[RESUMED], serialize_message(String()))

@@ -65,6 +65,9 @@ class SimulatedDevice(Driver):
         low, high, fault = self._range()
         return Reading(self._metered(min(max(self.power, low), high), now), low, high, fault)
 
+    def read_meter(self, reading: Reading) -> float:
+        return reading.power
+
     def _metered(self, power: float, now: float) -> float:
         device = self.device
         if device.noise or device.spikes:

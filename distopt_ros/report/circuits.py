@@ -4,7 +4,7 @@ import numpy as np
 
 from distopt_ros.report.charts import Line, chart
 from distopt_ros.report.markup import pair, paragraph, section, table
-from distopt_ros.report.text import Summary, figure
+from distopt_ros.report.words import Summary, figure
 from distopt_ros.results.model import Results
 
 _MOST_CHARTED = 12
@@ -14,13 +14,21 @@ def circuits_section(results: Results, summary: Summary) -> str:
     if not results.circuits:
         return ""
     figures = summary["circuits"]
-    headings = ["Circuit", "Peak import, kW", "Peak loading", "Overloaded", "By up to, kW"]
+    headings = [
+        "Circuit",
+        "Peak import, kW",
+        "Peak loading",
+        "Unknown",
+        "Overloaded",
+        "By up to, kW",
+    ]
     rows = [
         [
             name,
             figure(each["peak_import"], ",.1f"),
             figure(each["peak_loading"], ".1%"),
-            f"{each['overload_instants']:,}",
+            f"{each['unmetered_instants']:,}",
+            figure(None if each["overload_max"] is None else each["overload_instants"], ","),
             figure(each["overload_max"], ".3g"),
             f"{each['shortfall_instants']:,}",
             figure(each["peak_price"], ".3g"),
@@ -29,7 +37,8 @@ def circuits_section(results: Results, summary: Summary) -> str:
     ]
     loadings = [each["peak_loading"] or 0 for each in figures.values()]
     charted = sorted(np.argsort(loadings, kind="stable")[::-1][:_MOST_CHARTED].tolist())
-    note = "Overloads and shortfalls are counted in instants. A price is what a full circuit adds "
+    note = "Unknown loadings, overloads and shortfalls are counted in instants. A circuit's own "
+    note += "load is assumed, as the scenario gives it. A price is what a full circuit adds "
     note += "to its members' price; there is none while the target is out of reach."
     note += f" The charts show the {_MOST_CHARTED} most loaded." * (len(rows) > _MOST_CHARTED)
     charts = [part for k in charted for part in _charts(results, k, rows[k][0])]

@@ -4,11 +4,14 @@ import numpy as np
 
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.report.charts import Line, chart, clock
+from distopt_ros.report.market import dollars
 from distopt_ros.report.markup import MOST_ROWS, BarCell, pair, paragraph, section, table
-from distopt_ros.report.text import Summary, cars_text, figure, score_figure
+from distopt_ros.report.text import cars_text
+from distopt_ros.report.words import Summary, figure, score_figure
 from distopt_ros.results.market.scores import ratio
 from distopt_ros.results.model import Results
 from distopt_ros.results.record import Session
+from distopt_ros.results.sessions import has_left
 from distopt_ros.results.summary import delivery, plain
 
 _MOST_STORES, _IN_A_CHART = 24, 6
@@ -47,7 +50,8 @@ def cars_section(results: Results, summary: Summary) -> str:
 
     def share(each: Session) -> float | None:
         need = each.requested_kwh if each.needed_kwh is None else each.needed_kwh
-        return plain(ratio(min(each.charged_kwh, need), need)) if need else None
+        known = need and has_left(each, results)
+        return plain(ratio(min(each.charged_kwh, need), need)) if need and known else None
 
     worst = sorted(
         results.sessions, key=lambda each: round(1 if (x := share(each)) is None else x, 3)
@@ -55,33 +59,38 @@ def cars_section(results: Results, summary: Summary) -> str:
     rows: list[list[str | BarCell]] = [
         [
             each.station,
-            *(_when(results, time) for time in (each.arrival, each.departure)),
-            *(
-                figure(kwh, ".1f")
-                for kwh in (each.requested_kwh, each.needed_kwh, each.charged_kwh)
-            ),
+            _when(results, each.arrival),
+            _when(results, each.departure if has_left(each, results) else None),
+            figure(each.requested_kwh, ".1f"),
+            figure(each.needed_kwh if has_left(each, results) else None, ".1f"),
+            figure(each.charged_kwh, ".1f"),
             BarCell(figure(share(each), ".0%"), share(each) or 0.0),
         ]
         for each in worst[:MOST_ROWS]
     ]
     headings = ["Station", "Arrival", "Departure", "Asked, kWh", "Needed, kWh", "Got, kWh", "Share"]
-    note = "The worst served come first. The need of a stay that the run cuts is in proportion. "
+    note = "The worst served come first. A stay that began before the run needs in proportion. "
     note += "Only a simulated car's is known; any other is compared with what its driver asked for."
     note += f" The table shows the first {MOST_ROWS}." * (len(worst) > MOST_ROWS)
     text = paragraph(cars_text(summary) + ".")
     return section("cars", "Cars", text, table(headings, rows), paragraph(note, "note"))
 
 
-def hours_section(results: Results) -> str:
-    if len(hours := delivery(results).hours()) < (1 if results.offer else 2):
+def hours_section(results: Results, summary: Summary) -> str:
+    hours, paid = delivery(results).hours(), summary.get("revenue_by_hour", [])
+    if len(hours) < (1 if results.offer or paid else 2):
         return ""
     rows: list[list[str | BarCell]] = []
     for hour in hours[:MOST_ROWS]:
-        retired, current = plain([hour.pjm_score, hour.pjm_2025_score])
+        old, new = plain([hour.pjm_score, hour.pjm_2025_score])
         span = (_when(results, time) for time in (hour.time, hour.time + hour.seconds))
-        scores = score_figure(retired), BarCell(score_figure(current), current or 0.0)
+        scores = score_figure(old), BarCell(score_figure(new), new or 0.0)
         rows.append([*span, f"{hour.capacity:,.6g}", *scores])
-    headings = ["From", "Until", "Offered, kW", "Retired rule", "Current rule"]
+    for row, each in zip(rows, paid, strict=False):
+        price = f"{each['price']:,.2f}" + ", assumed" * each["price_assumed"]
+        row += [f"{each['credited']:,.4g}", price, dollars(each["revenue"])]
+    headings = ["From", "Until", "Offered, kW", "Until October 2025", "2025 rule"]
+    headings += ["Paid for, kW", "Price, $/MWh", "Revenue"] * bool(paid)
     note = f"The first {MOST_ROWS} hours." * (len(hours) > MOST_ROWS)
     return section("hours", "Score by hour", table(headings, rows), paragraph(note, "note"))
 

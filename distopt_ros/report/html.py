@@ -12,11 +12,12 @@ from distopt_ros.grid.estimation.response import Behaviour
 from distopt_ros.report.charts import Line, chart, clock, key
 from distopt_ros.report.circuits import circuits_section
 from distopt_ros.report.day import cars_section, hours_section, site_section
+from distopt_ros.report.market import prices_text
 from distopt_ros.report.markup import MOST_ROWS, pair, paragraph, section, table, write_page
 from distopt_ros.report.network import draw_network
 from distopt_ros.report.style import colour_of
-from distopt_ros.report.text import Summary, counted, figure, prices_text, score_figure
 from distopt_ros.report.verdict import verdict
+from distopt_ros.report.words import Summary, counted, figure, score_figure
 from distopt_ros.results.ledger import UNLISTED
 from distopt_ros.results.model import Results
 from distopt_ros.results.summary import device_types, type_totals
@@ -35,7 +36,11 @@ def write_report(path: Path, results: Results) -> None:
         ]
     else:
         parts = [_tracking(results, summary), site_section(results)]
-        parts += [circuits_section(results, summary), _scores(summary), hours_section(results)]
+        parts += [
+            circuits_section(results, summary),
+            _scores(summary),
+            hours_section(results, summary),
+        ]
         parts += [cars_section(results, summary), _behaviour(results), _solver(results, summary)]
     parts = [verdict(results, summary), *parts, _graph(results), _events(results, summary)]
     footer = "Times count from the signal's start, as m:ss or h:mm:ss. Positive power is injection."
@@ -81,8 +86,8 @@ def _scores(summary: Summary) -> str:
     if summary["pjm_score"] is None:
         return ""
     rules = {
-        "pjm": "PJM, retired in October 2025",
-        "pjm_2025": "PJM, current",
+        "pjm": "PJM, until October 2025",
+        "pjm_2025": "PJM, 2025 rule",
         "thesis": "Anderson's thesis",
     }
     rows = [
@@ -95,8 +100,8 @@ def _scores(summary: Summary) -> str:
     ]
     note = f"The signal's mileage is {figure(summary['mileage'], ',.1f')} times the capacity."
     if summary.get("revenue_per_day") is not None:
-        when = "in the offered hours" if "hours" in summary else "all day"
-        note += f" Revenue assumes the retired rule's score {when}, at {prices_text(summary)}."
+        note += " A day's and a year's revenue are projected, as if every offered hour went as "
+        note += f"these did. Prices are {prices_text(summary)}."
     scores = table(["Rule", "Score", "Correlation", "Delay", "Precision"], rows)
     return section("scores", "Estimated scores", scores, paragraph(note, "note"))
 

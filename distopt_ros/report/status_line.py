@@ -19,7 +19,8 @@ class StatusLine:
             return
         self._shown = row.instant // 5
         if ledger.kind.scored:
-            about = f"target {row.target:6.1f} kW  delivered {row.delivered:6.1f} kW"
+            delivered = "  unknown" if np.isnan(row.delivered) else f"{row.delivered:6.1f} kW"
+            about = f"target {row.target:6.1f} kW  delivered {delivered}"
         else:
             about = "x " + ", ".join(f"{x:.4g}" for x in np.ravel(row.figures.get("x", [])))
         line = f"t {row.time:4.0f} s  {about}  "

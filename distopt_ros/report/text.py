@@ -1,30 +1,13 @@
 """A summary in words, for the terminal and the report."""
 
-import math
-from typing import Any
+from collections.abc import Mapping
 
-from distopt_ros.results.market.scores import (
-    DISQUALIFYING_SCORE,
-    LOWEST_PAID_SCORE,
-    QUALIFYING_SCORE,
-)
+from distopt_ros.report.market import RULE_2025, followed, score_lines
+from distopt_ros.report.words import Summary, aligned, counted, duration, figure, score_figure, some
 from distopt_ros.results.sessions import SERVED
 from distopt_ros.solving.kinds import kind_of
 
-Summary = dict[str, Any]
-
-
-def figure(value: float | None, form: str = ".3f", unit: str = "") -> str:
-    return "n/a" if value is None else f"{value:{form}}{unit}"
-
-
-def score_figure(score: float | None) -> str:
-    """Rounded down, so that a score just short of qualifying does not print as enough."""
-    return figure(score and math.floor(score * 1000 + 1e-6) / 1000)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+_WORTH_NAMING = 0.01  # of the run
 
 
 def decision(summary: Summary) -> list[float | None]:
@@ -32,30 +15,29 @@ def decision(summary: Summary) -> list[float | None]:
     return x if isinstance(x := summary.get("x"), list) else [x]
 
 
-def unmetered(summary: Summary) -> bool:
-    return 0 < summary.get("missing_measurements", 0) == summary["instants"] * summary["agents"]
+def silent_text(summary: Summary) -> str:
+    names = _shares(summary.get("silent_agents", {}))
+    return f"no setpoint from {names}" if names else ""
 
 
-def current_rule_remark(summary: Summary) -> str:
-    """What PJM's current rule makes of the run. Its bar for qualifying is not known to us."""
-    if (score := summary["pjm_2025_score"]) is None:
-        return "the first 10 minutes are not scored"
-    side = "below" if score < DISQUALIFYING_SCORE else "clear of"
-    remark = f"{side} the {DISQUALIFYING_SCORE:.2f} that disqualifies"
-    if unpaid := summary["pjm_2025_unpaid_share"]:
-        remark += f"; {unpaid:.0%} of the time is below {LOWEST_PAID_SCORE}, and unpaid"
-    return remark
+def meters_text(summary: Summary) -> str:
+    if not (missing := summary["missing_measurements"]):
+        return ""
+    names = _shares(summary.get("unmetered_agents", {}))
+    return f"{counted(missing, 'reading')} missing" + f": {names}" * bool(names)
 
 
-def unscored_reason(summary: Summary) -> str:
-    if unmetered(summary):
-        return "the run has no measurements"
-    if summary.get("hours") == [] or not summary["capacity"]:
-        return "nothing was on offer"
-    offered = sum(hour["seconds"] for hour in summary.get("hours", ()))
-    if (offered or summary["instants"] * summary["period"]) < 600:
-        return "PJM's score needs 10 minutes of data"
-    return "the target never leaves the baseline"
+def _shares(shares: Mapping[str, float]) -> str:
+    return some(
+        [f"{name} in {x:.0%} of the run" for name, x in shares.items() if x >= _WORTH_NAMING]
+    )
+
+
+def reach_text(summary: Summary) -> str:
+    if not (short := summary.get("short_of_offer_instants")):
+        return ""
+    least = f"at worst it could give ±{summary['reach_min']:.3g} kW"
+    return f"the fleet could not have delivered its offer in {counted(short, 'instant')}; {least}"
 
 
 def released_text(summary: Summary) -> str:
@@ -68,12 +50,28 @@ def span_text(span: list[str]) -> str:
     return " to ".join(span)
 
 
-def overload_text(summary: Summary) -> str:
-    if not summary.get("overload_instants"):
+def circuits_text(summary: Summary) -> str:
+    if not (circuits := summary.get("circuits")):
         return ""
-    names = some([name for name, each in summary["circuits"].items() if each["overload_instants"]])
-    often = counted(summary["overload_instants"], "instant")
-    return f"{names} overloaded in {often}, by up to {summary['overload_max']:.4g} kW"
+    gaps = {name: each["unmetered_instants"] for name, each in circuits.items()}
+    names = some(
+        [f"{name} in {counted(count, 'instant')}" for name, count in gaps.items() if count]
+    )
+    unknown = [f"the loading is unknown of {names}"] * bool(names)
+    loadings = {
+        k: x["peak_loading"] or 0 for k, x in circuits.items() if x["peak_import"] is not None
+    }
+    if summary["overload_instants"]:
+        names = some([name for name, each in circuits.items() if each["overload_instants"]])
+        often = counted(summary["overload_instants"], "instant")
+        known = [f"{names} overloaded in {often}, by up to {summary['overload_max']:.4g} kW"]
+    elif loadings:
+        fullest = max(loadings, key=loadings.__getitem__)
+        known = ["no circuit was overloaded" + " while it was metered" * bool(unknown)]
+        known.append(f"the fullest, {fullest}, reached {loadings[fullest]:.1%} of its limit")
+    else:
+        known = []
+    return "; ".join(known + unknown)
 
 
 def shortfall_causes(summary: Summary) -> str:
@@ -87,10 +85,14 @@ def shortfall_causes(summary: Summary) -> str:
 
 def cars_text(summary: Summary) -> str:
     text = f"{counted(summary['sessions'], 'session')} took {summary['charged_kwh']:,.1f} kWh"
-    if summary["energy_share"] is None:
-        return f"{text}; {summary['cars']}"
-    served = f"{summary['served_share']:.0%} of the cars got {SERVED:.0%} of theirs"
-    return f"{text}, and met {summary['energy_share']:.1%} of the need; {served}; {summary['cars']}"
+    share = summary["departed_energy_share"]
+    if there := summary["cars_still_there"]:
+        text += f"; {counted(there, 'car')} still there"
+        text += "" if share is None else f"; those that left got {share:.1%} of their need"
+    elif share is not None:
+        served = f"{summary['served_share']:.0%} of the cars got {SERVED:.0%} of theirs"
+        text += f", and met {share:.1%} of the need; {served}"
+    return f"{text}; {summary['cars']}"
 
 
 def summary_text(summary: Summary) -> str:
@@ -114,7 +116,7 @@ def summary_text(summary: Summary) -> str:
     timing = f"{summary['missed_deadlines']:,} missed"
     if summary["latency_median"] is not None:
         timing += f", median latency {summary['latency_median'] * 1000:.1f} ms"
-    lines.append(("Deadlines", timing))
+    lines += [("Deadlines", timing), ("Silent", silent_text(summary))]
     if skipped := summary.get("skipped_instants"):
         cause = "the fleet was too slow for its period"
         lines.append(("Overloaded", f"{counted(skipped, 'instant')} skipped, since {cause}"))
@@ -124,71 +126,21 @@ def summary_text(summary: Summary) -> str:
         often = counted(summary["shortfall_instants"], "instant")
         size = f"up to {summary['shortfall_max']:.4g} kW, in {often}"
         lines.append(("Shortfall", size + _too_soon(summary) + shortfall_causes(summary)))
-    if circuits := summary.get("circuits"):
-        loadings = {name: each["peak_loading"] or 0 for name, each in circuits.items()}
-        fullest = max(loadings, key=loadings.__getitem__)
-        peak = f"the fullest, {fullest}, reached {loadings[fullest]:.1%} of its limit"
-        lines.append(("Circuits", overload_text(summary) or f"none overloaded; {peak}"))
+    lines.append(("Circuits", circuits_text(summary)))
     if "sessions" in summary:
         lines.append(("Cars", cars_text(summary)))
-    if scores := [
-        x for hour in summary.get("hours", ()) if (x := hour["pjm_2025_score"]) is not None
-    ]:
-        worst = f"the worst scores {score_figure(min(scores))} by the current rule"
-        lines.append(("Offer", f"{counted(len(scores), 'hour')} scored; {worst}"))
-    if (silent := summary["missing_measurements"]) and scored and not unmetered(summary):
-        lines.append(("Meters", f"{counted(silent, 'reading')} missing, and counted as 0 kW"))
+    if hours := [x for x in summary.get("hours", ()) if x["pjm_2025_score"] is not None]:
+        least = min(hour["pjm_2025_score"] for hour in hours)
+        worst = f"the worst hour scores {score_figure(least)} by {RULE_2025}"
+        worst += "" if summary["pjm_score"] is None or followed(summary) else ", without following"
+        lines.append(("Offer", f"{duration(sum(x['seconds'] for x in hours))} scored; {worst}"))
+    lines += [("Reach", reach_text(summary)), ("Meters", meters_text(summary) * scored)]
     behaviour = summary.get("behaviour", {})
     if deaf := [name for name, each in behaviour.items() if not each["following"]]:
         lines.append(("Not obeying", some(deaf)))
     if summary["events"]:
         lines.append(("Events", f"{summary['events']:,}, listed in the report"))
-    return aligned(lines + (score_lines(summary) if scored else []))
-
-
-def score_lines(summary: Summary) -> list[tuple[str, str]]:
-    tracking = "no data" if unmetered(summary) else f"RMSE {figure(summary['rmse'])}"
-    if summary["delay"]:
-        tracking += (
-            f"; {figure(summary['shifted_rmse'])} without its delay of {summary['delay']:g} s"
-        )
-    lines = [("Tracking", tracking)]
-    if summary["pjm_score"] is None:
-        lines.append(("PJM score", f"none: {unscored_reason(summary)}"))
-    else:
-        verdict = "qualifies" if summary["qualifies"] else "does not qualify"
-        parts = ", ".join(
-            f"{part} {figure(summary[f'pjm_{part}_score'])}"
-            for part in ("correlation", "delay", "precision")
-        )
-        retired, current = (score_figure(summary[f"{rule}_score"]) for rule in ("pjm", "pjm_2025"))
-        both = f"{retired} by the retired rule, {current} by the current one; estimates"
-        lines.append(("PJM score", both))
-        lines.append(("Verdict", f"{verdict} by the retired rule, which needs {QUALIFYING_SCORE}"))
-        lines.append(("Retired", f"until October 2025: {parts}"))
-        lines.append(("Current", f"since October 2025: {current_rule_remark(summary)}"))
-        lines.append(("Thesis", f"{figure(summary['thesis_score'])} by its own rule"))
-    if summary.get("revenue_per_day") is not None:
-        day, year = summary["revenue_per_day"], summary["revenue_per_year"]
-        lines.append(("Revenue", f"${day:,.2f} a day, ${year:,.0f} a year, by the retired rule"))
-        lines.append(("Prices", prices_text(summary)))
-    return lines
-
-
-def prices_text(summary: Summary) -> str:
-    return (
-        f"${summary['capability_price']:.2f}/MWh for capability and "
-        f"${summary['performance_price']:.2f}/MWh for performance ({summary['price_source']}), "
-        f"with a mileage ratio of {summary['mileage_ratio']:g}"
-    )
-
-
-def aligned(lines: list[tuple[str, str]]) -> str:
-    return "\n".join(f"{label:<12}{text}" for label, text in lines)
-
-
-def some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + f", and {len(names) - 5:,} more" * (len(names) > 5)
+    return aligned([line for line in lines if line[1]] + (score_lines(summary) if scored else []))
 
 
 def _too_soon(summary: Summary) -> str:

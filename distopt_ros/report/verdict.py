@@ -5,20 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from distopt_ros.report.market import OLD_RULE, RULE_2025, assumption_text, dollars, remark_2025
 from distopt_ros.report.markup import paragraph, tiles
 from distopt_ros.report.text import (
-    counted,
-    current_rule_remark,
+    circuits_text,
     decision,
-    figure,
-    overload_text,
+    meters_text,
+    reach_text,
     released_text,
-    score_figure,
     shortfall_causes,
+    silent_text,
     span_text,
-    unmetered,
-    unscored_reason,
 )
+from distopt_ros.report.words import counted, duration, figure, score_figure, sentence
 from distopt_ros.results.market.scores import QUALIFYING_SCORE
 from distopt_ros.results.model import Results
 from distopt_ros.solving.kinds import kind_of
@@ -36,7 +35,7 @@ def verdict(results: Results, summary: dict[str, Any]) -> str:
     describe = _market if kind_of(results.problem).scored else _optimum
     tone, headline, body = describe(results, summary)
     engine = "on ROS 2" if results.engine == "ros" else "in the simulator"
-    length = _duration(len(results.time) * results.period)
+    length = duration(len(results.time) * results.period)
     about = f"{results.scenario} · {counted(len(results.names), 'agent')} · {length} {engine}"
     about += f" · {span_text(summary['span'])}" if "span" in summary else ""
     return (
@@ -45,17 +44,11 @@ def verdict(results: Results, summary: dict[str, Any]) -> str:
     )
 
 
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:g} s"
-    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
-
-
 def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
-    score, current = (score_figure(summary[f"{rule}_score"]) for rule in ("pjm", "pjm_2025"))
+    score, score_2025 = (score_figure(summary[f"{rule}_score"]) for rule in ("pjm", "pjm_2025"))
     if summary["pjm_score"] is None:
         tone, headline = "neutral", "Not scored"
-        reason = f"There is no verdict, because {unscored_reason(summary)}."
+        reason = f"There is no verdict, because {summary['unscored']}."
     else:
         tone = "good" if summary["qualifies"] else "bad"
         headline = "Qualifies" if summary["qualifies"] else "Does not qualify"
@@ -63,24 +56,28 @@ def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
         up_to = "up to " * (len({span.capacity for span in results.sold.spans}) > 1)
         reason = (
             f"With {up_to}±{results.capacity:,.6g} kW, the fleet's estimated PJM score is {score} "
-            f"by the rule retired in October 2025, and {current} by the current one "
-            f"({current_rule_remark(summary)}). The verdict and any revenue use the retired rule, "
+            f"by {OLD_RULE}, and {score_2025} by {RULE_2025} "
+            f"({remark_2025(summary)}). The verdict and any revenue use the earlier rule, "
             f"which requires {QUALIFYING_SCORE}."
         )
     shifted = f"{figure(summary['shifted_rmse'])} once shifted"
     items = [
-        ("PJM score", score, "retired rule"),
-        ("PJM score", current, "current rule"),
+        ("PJM score", score, "until October 2025"),
+        ("PJM score", score_2025, "2025 rule"),
         ("Tracking RMSE", figure(summary["rmse"]), shifted if summary["delay"] else "relative"),
         ("Delay", figure(summary["delay"], "g", " s"), results.staging),
         ("Solver NMSE", figure(summary["nmse"], ".2g"), "from the optimum"),
         _rounds(summary),
     ]
-    if summary.get("energy_share") is not None:
-        items.append(("Cars' energy", f"{summary['energy_share']:.1%}", "of their need"))
-    if summary.get("revenue_per_day") is not None:
+    if (share := summary.get("departed_energy_share")) is not None:
+        items.append(("Cars' energy", f"{share:.1%}", "of the need of those that left"))
+    if there := summary.get("cars_still_there"):
+        items.append(("Cars", f"{there:,}", "still there"))
+    if summary.get("revenue") is not None:
         year = f"${summary['revenue_per_year']:,.0f} a year"
-        items.append(("Revenue a day", f"${summary['revenue_per_day']:,.2f}", year))
+        checked = "in this run" if "revenue_by_hour" in summary else "by an earlier release"
+        items.append(("Revenue", dollars(summary["revenue"]), checked))
+        items.append(("Projected a day", dollars(summary["revenue_per_day"]), year))
     basis = f"{DEVICE_REMARKS[results.devices][1]} Signal: {results.signal}. ".lstrip()
     basis += "Scores are estimates, not PJM's own figures."
     return tone, headline, paragraph(reason) + _warnings(summary) + tiles(items) + paragraph(basis)
@@ -107,15 +104,15 @@ def _rounds(summary: dict[str, Any]) -> tuple[str, str, str]:
 
 
 def _warnings(summary: dict[str, Any]) -> str:
-    found = []
-    if overloads := overload_text(summary):
-        found.append(f"Circuit {overloads}.")
+    circuits, assumed = circuits_text(summary), assumption_text(summary)
+    unsure = any(each["unmetered_instants"] for each in summary.get("circuits", {}).values())
+    troubles = silent_text(summary), meters_text(summary), reach_text(summary)
+    found = [*map(sentence, troubles), f"The figures assume {assumed}." * bool(assumed)]
+    found.append(sentence("circuit " * bool(summary["overload_instants"]) + circuits))
     if missed := summary["missed_deadlines"]:
         found.append(f"Agents missed {counted(missed, 'deadline')}.")
     if released := released_text(summary):
         found.append(f"The devices were released for {released}.")
-    if silent := summary["missing_measurements"] * (not unmetered(summary)):
-        found.append(f"The meters left out {counted(silent, 'reading')}, which count as 0 kW.")
     if unrecorded := summary.get("unrecorded_instants"):
         found.append(f"Nothing was recorded of {counted(unrecorded, 'instant')}.")
     if unconverged := summary["unconverged_instants"]:
@@ -128,6 +125,6 @@ def _warnings(summary: dict[str, Any]) -> str:
             f"by up to {summary['shortfall_max']:,.4g} kW{shortfall_causes(summary)}."
         )
     # Staged dispatch falls short at times by design, and the score already counts that.
-    troubles = overloads, missed, released, silent, unrecorded, unconverged
-    serious = any(troubles) or summary["staging"] == "single"
-    return paragraph(" ".join(found), "warning" if serious else "note")
+    others = summary["overload_instants"], unsure, missed, released, unrecorded, unconverged
+    serious = any((*troubles, *others)) or (short and summary["staging"] == "single")
+    return paragraph(" ".join(filter(None, found)), "warning" if serious else "note")

@@ -11,7 +11,7 @@ from distopt_ros.core import Fleet, Floats
 from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.protocol.program import State
 from distopt_ros.core.protocol.stride import LONGEST_STRIDE
-from distopt_ros.grid.devices import EnergyState, Measured
+from distopt_ros.grid.devices import EnergyState, Measured, Quality
 from distopt_ros.grid.network.account import PREFIX, Account
 from distopt_ros.grid.planning import planner
 from distopt_ros.grid.reports import (
@@ -20,6 +20,7 @@ from distopt_ros.grid.reports import (
     PAUSED,
     PROTOCOL,
     SETPOINT_AGE,
+    WINDOW,
     Dispatch,
     Report,
     problem_checksum,
@@ -32,6 +33,8 @@ _OPEN_INSTANTS = 4  # how long a row waits for stragglers
 _NOT_THE_ALGORITHMS = PREFIX, planner.PREFIX, LINK_DOWN, PROTOCOL  # how such details begin
 _LONGEST_WAIT = 3.0  # s from its instant's end, where `hurry` is called
 _JOINING = 3.0  # s that it may take to discover a running fleet
+_SHORTEST_STALL = 2.0  # s
+_UNKNOWN = Quality(math.nan)
 _LONGEST_JUMP = 3600  # instants; a longer one is a new count rather than time that nobody reported
 _MOST_REVISIONS = 1000  # of its cost and limits, remembered for each agent
 
@@ -42,6 +45,7 @@ class _Open:
     sent: float = math.nan
     reports: dict[int, tuple[Report, float]] = field(default_factory=dict)
     meters: dict[int, Measured] = field(default_factory=dict)
+    qualities: dict[int, Quality] = field(default_factory=dict)
     energy_states: dict[int, EnergyState] = field(default_factory=dict)
     # If a lease ran out before this instant began: when, and what the meter read first.
     lapsed_at: dict[int, float] = field(default_factory=dict)
@@ -71,6 +75,10 @@ class Collector:
         self._stride = 1  # of the newest report
         self._taken: dict[int, int] = {}  # the last few instants that had reports, with strides
         self._joining = 0  # rows that may yet be left out as incomplete
+        self._attended_at = math.inf
+        self._doubted = -1  # the last instant of which a stall may have cost messages
+        connected = set(ledger.overview.connected or ())
+        self._unheard = {k: _UNKNOWN for k, x in enumerate(ledger.overview.names) if x in connected}
         for agent in range(self._n if fleet else 0):
             self.learn_problem(agent, fleet.select(np.array([agent])))  # type: ignore[union-attr]
 
@@ -120,13 +128,25 @@ class Collector:
         row.meters[agent] = measured
         row.first_power.setdefault(agent, measured.power)
 
+    def on_quality(self, agent: int, instant: int | None, quality: Quality) -> None:
+        self._metered_row(instant).qualities[agent] = quality
+
     def on_energy(self, agent: int, instant: int | None, energy: EnergyState) -> None:
         self._metered_row(instant).energy_states[agent] = energy
 
     def latest(self) -> Row | None:
         """The newest instant that is over, as far as it is known; for display."""
         row = self._open.get(self.newest - 1)
-        return self._assemble(self.newest - 1, row) if row else self.last
+        sound = row and not self._is_doubtful(self.newest - 1, row)
+        return self._assemble(self.newest - 1, row) if row and sound else self.last
+
+    def attend(self, now: float) -> None:
+        """Call it whenever there is a chance to hear. A long break was the listener's own stall."""
+        period, away = self.ledger.overview.period, now - self._attended_at
+        self._attended_at = now
+        if away > max(_OPEN_INSTANTS * period, _SHORTEST_STALL) and self.newest >= 0:
+            self._close(self.newest - 1)
+            self._doubted = max(self._doubted, self.newest) + math.ceil((away + _JOINING) / period)
 
     def hurry(self, waited: float) -> None:
         """Close rows by the clock where instants are long; the newest began `waited` s ago."""
@@ -160,7 +180,7 @@ class Collector:
         return self._row(at) if self._plausible(at := instant + self._shift) else _Open()
 
     def _plausible(self, instant: int) -> bool:
-        return self.newest >= 0 and instant <= self.newest + _OPEN_INSTANTS
+        return self.newest >= 0 and instant <= max(self.newest, self._doubted) + _OPEN_INSTANTS
 
     def _counts_anew(self, agent: int, instant: int) -> bool:
         """As when the only listener to an external reference has restarted."""
@@ -174,7 +194,8 @@ class Collector:
 
     def _overtaken(self, instant: int) -> bool:
         """Whether the bridges have counted through a gap that the fleet has not."""
-        return max(self._answered.values(), default=instant) < instant < self._first
+        answered = max(self._answered.values(), default=instant)
+        return max(answered, self._doubted) < instant < self._first
 
     def _asked(self, row: _Open) -> bool:
         """Whether the agents owed an answer."""
@@ -193,16 +214,20 @@ class Collector:
         for instant in range(self._first, through + 1):
             row, self._first = self._open.pop(instant, _Open()), instant + 1
             self._taken = {k: x for k, x in self._taken.items() if k > instant - LONGEST_STRIDE}
-            if self._joining and not self._complete(row):
-                self._joining -= bool(row.reports or row.meters)
+            if self._is_doubtful(instant, row):
+                self._joining -= bool(self._joining and (row.reports or row.meters))
                 continue
             if following := self._open.get(instant + 1):
                 _count_lapses(row, following)
             self._joining, self.last = 0, self._assemble(instant, row)
             self.ledger.add(self.last)
 
-    def _complete(self, row: _Open) -> bool:
-        return len(row.meters) == self._n and len(row.reports) == self._n * self._asked(row)
+    def _is_doubtful(self, instant: int, row: _Open) -> bool:
+        """Whether something is missing that may have been sent while nobody listened."""
+        if not self._joining and instant > self._doubted:
+            return False
+        metered = len(row.meters) == self._n and self._unheard.keys() <= row.qualities.keys()
+        return not metered or len(row.reports) < self._n
 
     def _sent(self, row: _Open, target: float) -> float:
         """When the instant's reference was sent; NaN if it was held over, or is not known."""
@@ -235,8 +260,20 @@ class Collector:
             ),
         )
         dispatch = self._dispatch(reports, active, agreed)
+        qualities, meters = self._unheard | row.qualities, dict(row.meters)
+        for agent in qualities.keys() & meters.keys():
+            meters[agent] = meters[agent]._replace(
+                power=meters[agent].power - qualities[agent].assumed
+            )
+        windows = {
+            agent: report.details.get(WINDOW, meters[agent][1:3])
+            for agent, report in agreed.items()
+            if agent in meters
+        }
         return Row.of(
-            *(instant, target, dispatch, row.meters, row.energy_states, rounds),
+            *(instant, target, dispatch, meters, row.energy_states, rounds),
+            qualities=qualities,
+            windows=windows,
             converged=converged or paused or skipped or not asked,  # Those leave nothing to solve.
             last=self.last,
             missed=self._n - len(reports) + late if asked else 0,

@@ -15,7 +15,7 @@ from typing import Any
 
 from distopt_ros.core import InputError
 from distopt_ros.files.atomic import PARTIAL_SUFFIX, replacing
-from distopt_ros.results.model import Results
+from distopt_ros.results.model import Results, upgraded
 from distopt_ros.results.record import Event, Overview, Session
 from distopt_ros.results.rows import COLUMNS
 from distopt_ros.results.sessions import HEADINGS, write_sessions
@@ -115,16 +115,27 @@ def _empty(path: Path, overwrite: bool) -> None:
             (path / EARLIER).rmdir()
 
 
-def require_resumable(path: Path) -> None:
-    """Refuse a folder in which carrying on would move or replace what is not ours."""
+def require_resumable(path: Path, overview: Overview, engine: str) -> None:
+    """Refuse to move or replace what is not ours, or to join simulated rows to live ones."""
     if (path / RUN).exists():
-        read_run(path)
+        run = read_run(path)
+        before = _origin(run["engine"], run["simulated_devices"], run.get("mixed_devices", False))
+        if before != (now := _origin(engine, overview.simulated_devices, overview.mixed_devices)):
+            raise InputError(
+                f"{path}: its rows are from {before}, and this run's would be from {now}; "
+                "choose another folder"
+            )
     elif (path / TIMESERIES).exists():
         raise InputError(f"{path / TIMESERIES}: it has no {RUN} beside it; move it away first")
     if (path / SESSIONS).exists() and not _wrote_sessions(path):
         raise InputError(f"{path / SESSIONS}: distopt did not write this; move it away first")
     if (path / EARLIER).is_symlink():
         raise InputError(f"{path / EARLIER}: it must be a folder, and not a link")
+
+
+def _origin(engine: str, simulated: bool | None, mixed: bool) -> str:
+    devices = "partly simulated" if mixed else "simulated" if simulated else "connected"
+    return f"a live run with {devices} devices" if engine == "ros" else "the simulator"
 
 
 def _wrote_sessions(folder: Path) -> bool:
@@ -195,7 +206,8 @@ def read_output(folder: Path) -> Results:
         described["edges"] = [(first, second) for first, second in run["edges"]]
         described["events"] = [Event(**event) for event in run["events"]]
     with _blaming(path := folder / TIMESERIES):
-        return Results(**described, **read_timeseries(path, run["columns"], run))
+        results = Results(**described, **read_timeseries(path, run["columns"], run))
+    return results if "rating" in run else upgraded(results)
 
 
 @contextmanager

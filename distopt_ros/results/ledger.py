@@ -11,6 +11,7 @@ from distopt_ros.core.algorithms.registry import find_algorithm
 from distopt_ros.grid.devices import IDEAL
 from distopt_ros.grid.estimation.response import Behaviour
 from distopt_ros.results.history import History
+from distopt_ros.results.market.reach import ReachMonitor
 from distopt_ros.results.model import Results
 from distopt_ros.results.record import Event, Overview
 from distopt_ros.results.rows import Row
@@ -34,7 +35,7 @@ class Ledger:
         engine: str,
         find: Callable[[str], type[Algorithm]] = find_algorithm,
     ) -> None:
-        self.overview, self._engine, self._find = overview, engine, cache(find)
+        self.overview, self.engine, self._find = overview, engine, cache(find)
         self.kind, self.judges = CONVEX, True
         self.history = History(vars(overview))
         self.sessions, self._offer = SessionLog(overview), overview.sold
@@ -44,6 +45,7 @@ class Ledger:
             SiteReader(overview.circuits, len(overview.names)) if overview.circuits else None
         )
         self._overloaded: set[str] = set()
+        self.reach = ReachMonitor(self._offer, self._site)
         self.subscribers: list[Subscriber] = [self.history]  # each row once, when it is final
         self.subscribers += [self.sessions] if overview.stations else []
         self.displays: list[Subscriber] = []  # the newest row, as far as it is known
@@ -93,6 +95,10 @@ class Ledger:
     def add(self, row: Row) -> None:
         self._read(row, final=True)
         self._note_overloads(row)
+        if (
+            self.overview.offer and self.overview.rating is not None
+        ):  # Older agents tell too little.
+            self._note_reach(row)
         self._lists |= {name: x for name, x in row.figures.items() if isinstance(x, list)}
         if self.judges and row.problems and not row.compared and (reference := self.kind.reference):
             best = reference if self._find(row.algorithm).minimises_cost else proportional_shares
@@ -113,7 +119,7 @@ class Ledger:
     def results(self) -> Results:
         return Results(
             **vars(self.overview),
-            engine=self._engine,
+            engine=self.engine,
             problem=self.kind.name,
             columns=self.history.columns(),
             sessions=self.sessions.sessions(),
@@ -128,6 +134,13 @@ class Ledger:
         for name in now.keys() - self._overloaded:
             self.note(row.instant, "fleet", f"circuit {name} is overloaded by {now[name]:.3g} kW")
         self._overloaded = set(now)
+
+    def _note_reach(self, row: Row) -> None:
+        before, row.reach = self.reach.trouble, self.reach.read(row)
+        if bool(trouble := self.reach.trouble) != bool(before):
+            self.note(
+                row.instant, "fleet", f"the fleet {trouble or 'is no longer short of its offer'}"
+            )
 
     def _read(self, row: Row, final: bool) -> None:
         row.time, row.stores = row.instant * self.overview.period, self._stores

@@ -1,13 +1,17 @@
 """A run's record, with the figures that follow from it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from distopt_ros.files.tables.prices import read_price
+import numpy as np
+
+from distopt_ros.files.tables.prices import from_eastern, read_price
+from distopt_ros.grid.planning.offer import DAY
 from distopt_ros.results.market.revenue import revenue_figures
 from distopt_ros.results.record import Record
-from distopt_ros.results.summary import delivery, summarise
+from distopt_ros.results.summary import delivery, summarise, wholly_metered
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +26,22 @@ class Results(Record):
         """With the revenue at this price in $/MWh, or at the prices of this file."""
         if price in (None, ""):
             return self
-        revenue = revenue_figures(
-            delivery(self).hours(), read_price(str(price)), self.sold.daily_kwh
-        )
+        day = [(until - since, sold) for since, until, sold in self.sold.spans]
+        hours, rating = delivery(self).hours(), math.inf if self.rating is None else self.rating
+        revenue = revenue_figures(hours, read_price(str(price)), day, _epoch(self), rating)
         return replace(self, facts=self.facts | revenue)
+
+
+def upgraded(results: Results) -> Results:
+    """A run of an earlier release or another recorder. It is paid for no more than it was asked."""
+    columns = results.columns | {"delivered": wholly_metered(results)}
+    asked = np.nanmax(np.abs(results.target - results.middle), initial=0)
+    return replace(results, rating=float(asked), columns=columns)
+
+
+def _epoch(results: Results) -> float | None:
+    """The Unix time of time 0: when it ran, unless the scenario plays another day."""
+    start, began = results.start, results.began
+    if start is None or (began is not None and abs(start - began) < DAY):
+        return began
+    return from_eastern(start)

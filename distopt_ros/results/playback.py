@@ -10,14 +10,14 @@ from typing import Any
 from distopt_ros.core import Fleet, InputError
 from distopt_ros.core.protocol.program import State
 from distopt_ros.files.bags import read_custom, read_messages
-from distopt_ros.grid.devices import MIXED, EnergyState, Measured
+from distopt_ros.grid.devices import MIXED, EnergyState, Measured, Quality
 from distopt_ros.grid.estimation.response import Behaviour
 from distopt_ros.grid.reports import Report, StageReport
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
 from distopt_ros.results.folder import RUN
 from distopt_ros.results.ledger import Ledger
-from distopt_ros.results.model import Results
+from distopt_ros.results.model import Results, upgraded
 from distopt_ros.results.record import FOREIGN_SIGNAL, Overview
 from distopt_ros.results.revisions import EVENT, Revisions
 from distopt_ros.results.storage.spans import Moment, Span, read_folder, within
@@ -25,7 +25,7 @@ from distopt_ros.signals.from_bags import REFERENCE, Heard, bag_references, spac
 
 STATUS, _MEASUREMENT = "distopt_ros/msg/Status", "distopt_ros/msg/Measurement"
 _BEHAVIOUR, _STOCK = "distopt_ros/msg/Behaviour", "distopt_ros/msg/Stock"
-_TEXT = "std_msgs/msg/String"
+_QUALITY, _TEXT = "distopt_ros/msg/Quality", "std_msgs/msg/String"
 RESUMED = "recording_resumed"  # a topic in our bags alone, where a recording goes on after a break
 _PLAIN = Report.__annotations__.keys() - {"state", "stages", "details", "events"}
 
@@ -71,6 +71,11 @@ class Listener(Collector):
         measured = Measured(message.power, low, high, list(message.events))
         self.on_measurement(agent, None if message.idle else message.instant, measured)
         return measured
+
+    def hear_quality(self, agent: int, message: Any) -> Quality:
+        quality = Quality.of(message)
+        self.on_quality(agent, None if message.idle else message.instant, quality)
+        return quality
 
     def hear_energy(self, agent: int, message: Any) -> EnergyState:
         energy = EnergyState.of(message)
@@ -124,10 +129,11 @@ def results_from_bag(bag: Path) -> Results:
     ledger = Ledger(description.overview, "ros", description.algorithm)
     one_host = description.scenario is not None
     listener = Listener(ledger, description.fleet(), one_host)
-    types = [REFERENCE, STATUS, _MEASUREMENT, _BEHAVIOUR, _STOCK, _TEXT, EVENT]
+    types = [REFERENCE, STATUS, _MEASUREMENT, _BEHAVIOUR, _STOCK, _QUALITY, _TEXT, EVENT]
     began = None
     for topic, time, message in read_messages(bag, types):
         owner, kind = ["", *topic.split("/")][-2:]
+        listener.attend(time / 1e9)
         if began is None and listener.newest >= 0:
             began = time / 1e9 - listener.newest * description.overview.period
         if kind == "reference":
@@ -144,12 +150,15 @@ def results_from_bag(bag: Path) -> Results:
             listener.hear_status(agents[owner], message)
         elif kind == "measurement" and owner in agents:
             listener.hear_measurement(agents[owner], message)
+        elif kind == "quality" and owner in agents:
+            listener.hear_quality(agents[owner], message)
         elif kind == "stock" and owner in agents:
             listener.hear_energy(agents[owner], message)
     listener.finish()
     if not ledger.history.algorithms:
         raise InputError(f"{bag}: the bag holds no instant")
-    return replace(ledger.results(), began=began)
+    results = replace(ledger.results(), began=began)
+    return upgraded(results) if results.rating is None else results
 
 
 def _guess_overview(bag: Path) -> Overview:

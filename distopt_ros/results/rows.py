@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopt_ros.core import Fleet, Floats
-from distopt_ros.grid.devices import EnergyState, Measured
+from distopt_ros.grid.devices import EnergyState, Measured, Quality
 from distopt_ros.grid.network.account import Account
 from distopt_ros.grid.planning.planner import NOW
 from distopt_ros.grid.reports import Dispatch
@@ -32,7 +32,7 @@ class Row:
     target: float
     algorithm: str
     setpoints: Floats  # NaN for each agent that said nothing
-    meters: Mapping[int, Measured]  # by agent
+    meters: Mapping[int, Measured]  # by agent; a power that was not metered is NaN
     rounds: float
     converged: bool
     shortfall: float
@@ -45,9 +45,12 @@ class Row:
     details: Mapping[str, Floats] = field(default_factory=dict)
     account: Account | None = None
     energy_states: Mapping[int, EnergyState] = field(default_factory=dict)  # by agent
+    qualities: Mapping[int, Quality] = field(default_factory=dict)  # likewise
+    windows: Mapping[int, Sequence[float]] = field(default_factory=dict)  # of those that took part
     baseline: float = 0.0
     time: float = math.nan
     offered: float = math.nan
+    reach: float = math.nan
     stores: Sequence[int] = ()  # the agents that have a state of charge
     circuits: CircuitRow | None = None
     compared: Sequence[tuple[Floats, Floats]] = ()  # each stage's error, and its optimum
@@ -70,6 +73,13 @@ class Row:
         fields, account = dispatch._asdict() | others, dispatch.account
         fields["shortfall"] += account.withheld.sum() if account else 0.0
         fields["baseline"] = fields.pop("declared").get(NOW, last.baseline if last else 0.0)
+        if len(meters) == len(dispatch.setpoints) and math.isfinite(
+            asked := target + fields["baseline"]
+        ):
+            # The agents' shortfall is of a forecast, but the devices' ranges bound the target's.
+            least = asked - sum(each.available_max for each in meters.values())
+            most = asked - sum(each.available_min for each in meters.values())
+            fields["shortfall"] = min(max(fields["shortfall"], least), most)
         fields["rounds"], fields["background_rounds"] = rounds
         return cls(
             instant,
@@ -88,8 +98,8 @@ class Row:
 
     @property
     def delivered(self) -> float:
-        powers = (each.power for each in self.meters.values() if math.isfinite(each.power))
-        return math.fsum(powers) - self.baseline if self.meters else math.nan
+        powers = [each.power for each in self.meters.values() if math.isfinite(each.power)]
+        return math.fsum(powers) - self.baseline if len(powers) == len(self.setpoints) else math.nan
 
     @property
     def charges(self) -> list[float]:
@@ -126,9 +136,14 @@ def _of_circuits(name: str, prefix: str, meaning: str) -> Column:
 COLUMNS = (
     Column("time", "Seconds from the signal's start."),
     Column("target", "The reference in kW; empty while there is none."),
-    Column("delivered", "The sum of the meters that reported, less the baseline."),
+    Column("delivered", "The sum of the meters, less the baseline; empty if any is missing."),
     Column("setpoints", "The agent's command in kW.", prefix="setpoint"),
-    Column("measured", "Its meter in kW.", lambda row: row.metered("power"), "measured"),
+    Column(
+        "measured",
+        "Its meters in kW; empty if any is missing.",
+        lambda row: row.metered("power"),
+        "measured",
+    ),
     Column("rounds", "Rounds of messages from the reference to the last setpoint."),
     Column("converged", "Whether the agents agreed that they were done.", dtype=bool),
     Column("missed", "Agents that gave no setpoint within the instant.", dtype=int),
@@ -136,15 +151,18 @@ COLUMNS = (
     Column("squared_optimum", "The optimum's own sum of squares.", lambda row: row.squares()[1]),
     Column("shortfall", "kW of the target beyond the fleet's reach, signed."),
     Column("latency", "Seconds from the reference to the last setpoint."),
-    _of_circuits("imports", "circuit", "The circuit's metered import in kW, with its load."),
+    _of_circuits(
+        "imports", "circuit", "The circuit's metered import in kW, plus its assumed load."
+    ),
     _of_circuits("max_imports", "max_import", "Its limit on import; empty if it has none."),
     _of_circuits("max_exports", "max_export", "Its limit on export."),
     _of_circuits("circuit_prices", "circuit_price", "What it adds to its members' price."),
     _of_circuits("circuit_shortfalls", "circuit_shortfall", "The shortfall, if it was full."),
     Column("baseline", "The injection that the fleet has declared, in kW."),
-    Column("offered", "Plus-or-minus kW on offer.", of="offer"),
+    Column("offered", "Plus-or-minus kW that a signal of 1 asks for.", of="offer"),
     Column("charges", "The agent's state of charge, from 0 to 1.", prefix="charge", of="stores"),
     Column("paused", "Whether an operator had paused the fleet.", dtype=bool),
     Column("background_rounds", "The instant's other rounds, before and after those."),
     Column("skipped", "Whether an overloaded fleet left the instant out.", dtype=bool),
+    Column("reach", "The most plus-or-minus kW that the fleet could have given.", of="offer"),
 )

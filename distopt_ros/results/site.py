@@ -8,6 +8,7 @@ import numpy as np
 from distopt_ros.core import Fleet, Floats, SolverError
 from distopt_ros.grid.network.account import Account
 from distopt_ros.grid.network.parts import Parts, cut, joined
+from distopt_ros.grid.network.wiring import Overlap
 from distopt_ros.results.record import Record
 from distopt_ros.results.rows import CircuitRow, Row
 from distopt_ros.solving.central_rows import optimum_within_rows
@@ -22,6 +23,7 @@ class SiteReader:
         self._inside = np.array([np.isin(np.arange(len(listed)), x["inside"]) for x in listed])
         self._draws = np.array([each["baseline_draw"] for each in listed])
         self._limits = np.array([each["limits"] for each in listed], dtype=float)
+        self._overlap = Overlap(self._members.T.astype(int) @ self._members)
         self._parts: tuple[bytes, Parts] | None = None
 
     def read(self, row: Row, final: bool) -> CircuitRow:
@@ -31,12 +33,21 @@ class SiteReader:
         self._limits = limits if final else self._limits
         silent = np.isnan(power)
         power[silent] = 0.0
-        imports = self._draws + limits[:, 2] @ self._inside - power @ self._members
+        imports = self._imports(power, limits)
         imports[silent @ self._members] = np.nan
         most, most_fed = np.where(np.isfinite(limits[:, :2]), limits[:, :2], np.nan).T
         if account is None:
             return CircuitRow(imports, most, most_fed, np.nan * imports, np.zeros(len(imports)))
         return CircuitRow(imports, most, most_fed, account.prices, account.unmet)
+
+    def overflow(self, low: Floats, high: Floats) -> Floats:
+        """The kW that the circuits would turn away, of the agents' least and greatest powers."""
+        drawn, fed = self._imports(low, self._limits), -self._imports(high, self._limits)
+        excess = np.fmax(np.column_stack([drawn, fed]) - self._limits[:, :2], 0)
+        return self._overlap.overflow(excess) if excess.any() else np.zeros(2)
+
+    def _imports(self, power: Floats, limits: Floats) -> Floats:
+        return np.asarray(self._draws + limits[:, 2] @ self._inside - power @ self._members)
 
     def optima(self, row: Row) -> list[tuple[Floats, Floats]]:
         """Each stage's answer and optimum; none unless the agents solved by the same limits."""
@@ -80,12 +91,13 @@ def circuit_figures(results: Record) -> dict[str, Any]:
     beyond, unmet = overloads(imports, *limits), np.abs(results.circuit_shortfalls)
     with np.errstate(all="ignore"):
         loading = np.fmax(imports / limits[0], -imports / limits[1])
-    prices = np.abs(results.circuit_prices)
+    prices, metered = np.abs(results.circuit_prices), np.isfinite(imports).any(axis=0)
+    worst = np.where(metered, beyond.max(axis=0), np.nan)
     figures = {
         "peak_import": np.fmax.reduce(imports),
         "peak_export": np.fmax.reduce(-imports),
         "peak_loading": np.fmax.reduce(loading),
-        "overload_max": beyond.max(axis=0),
+        "overload_max": worst,
         "overload_instants": (beyond > 0).sum(axis=0),
         "unmetered_instants": np.isnan(imports).sum(axis=0),
         "priced_instants": (prices > 0).sum(axis=0),
@@ -94,7 +106,7 @@ def circuit_figures(results: Record) -> dict[str, Any]:
         "shortfall_max": unmet.max(axis=0),
     }
     return {
-        "overload_max": beyond.max(),
+        "overload_max": np.fmax.reduce(worst),
         "overload_instants": beyond.any(axis=1).sum(),
         "circuits": {
             name: {key: values[k] for key, values in figures.items()}

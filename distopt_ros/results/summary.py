@@ -8,6 +8,7 @@ import numpy as np
 from distopt_ros.core import Bools, Floats
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.results.market.hours import Delivery, held_targets
+from distopt_ros.results.market.reach import ENOUGH
 from distopt_ros.results.market.scores import best_shift, ratio, rmse
 from distopt_ros.results.record import Record
 from distopt_ros.results.sessions import session_figures
@@ -24,7 +25,7 @@ def summarise(results: Record) -> dict[str, Any]:
     tracking = (delivered := delivery(results)).figures()
     curves = {}
     if not kind_of(results.problem).scored:
-        tracking = dict.fromkeys(tracking)
+        tracking = dict.fromkeys(x for x in tracking if x not in ("unscored", "assumed_share"))
         known = {name: _finite(curve) for name, curve in results.curves.items()}
         curves = {name: curve[-1] for name, curve in known.items() if curve.size}
     latency = _finite(results.latency)
@@ -50,16 +51,18 @@ def summarise(results: Record) -> dict[str, Any]:
         "instants_without_reference": np.isnan(results.target).sum(),
         **{name: count for name, count in rare.items() if count > 0},
         "missing_measurements": np.isnan(results.measured).sum(),
+        **_absences(results),
         "latency_median": np.median(latency) if latency.size else None,
         "latency_max": latency.max() if latency.size else None,
         **tracking,
         "shortfall_instants": (shortfall > 1e-9 * (results.capacity or 1)).sum(),
         "shortfall_max": shortfall.max(initial=0),
         "shortfall_energy": shortfall.sum() * results.period / 3600,
+        **_offer_figures(results),
         **circuit_figures(results),
         **session_figures(results),
         **({} if results.start is None else {"start": as_stamp(results.start)}),
-        **({"hours": [hour._asdict() for hour in delivered.hours()]} if results.offer else {}),
+        **({"hours": [hour.figures() for hour in delivered.hours()]} if results.offer else {}),
         "events": len(results.events),
         "algorithms": {
             name: _solver_figures(results, algorithms == name)
@@ -75,14 +78,21 @@ def summarise(results: Record) -> dict[str, Any]:
 def delivery(results: Record) -> Delivery:
     """Target and delivered power from the middle of the range, from the first target to the last.
 
-    In a gap the last target stands. A meter that is silent counts as 0 kW. If all are
-    throughout, there is nothing to score.
+    In a gap the last target stands.
     """
-    metered = np.isfinite(results.measured).any()
-    scored, target = held_targets(results.target if metered else results.target[:0])
-    powers = target - results.middle, np.nan_to_num(results.delivered[scored]) - results.middle
+    scored, target = held_targets(results.target)
+    powers = target - results.middle, wholly_metered(results)[scored] - results.middle
     capacity = results.offered[scored] if results.offer else np.full(len(scored), results.capacity)
-    return Delivery(*powers, capacity, results.period, results.time[scored], results.sold.clock)
+    reach: Any = math.inf if results.rating is None else results.rating
+    if _knows_reach(results):
+        reach = np.minimum(np.nan_to_num(results.reach[scored]), reach)
+    times, clock = results.time[scored], results.sold.clock
+    return Delivery(*powers, capacity, results.period, times, clock, reach=reach)
+
+
+def wholly_metered(results: Record) -> Floats:
+    """The delivered power. Earlier releases wrote the sum of the meters that reported."""
+    return np.where(np.isnan(results.measured).any(axis=1), np.nan, results.delivered)
 
 
 def device_types(results: Record) -> list[str]:
@@ -90,10 +100,11 @@ def device_types(results: Record) -> list[str]:
 
 
 def type_totals(results: Record, kind: str) -> tuple[Floats, Floats]:
-    """What one type of device was told to deliver, and what it did."""
+    """What one type of device was told to deliver, and what it did; NaN if that is unknown."""
     members = np.array(results.kinds) == kind
-    told, given = (np.nansum(x[:, members], axis=1) for x in (results.setpoints, results.measured))
-    return told, given
+    return np.nansum(results.setpoints[:, members], axis=1), results.measured[:, members].sum(
+        axis=1
+    )
 
 
 def plain(value: Any) -> Any:
@@ -109,6 +120,31 @@ def plain(value: Any) -> Any:
 
 def _finite(values: Floats) -> Floats:
     return values[np.isfinite(values)]
+
+
+def _absences(results: Record) -> dict[str, dict[str, float]]:
+    """For each agent, the share of the run without its setpoint and without its meter, if any."""
+    silent, unmetered = np.isnan(results.setpoints), np.isnan(results.measured)
+    asked = (results.missed > 0) | ~silent.all(axis=1)
+    found = {}
+    for key, gaps in (("silent_agents", silent[asked]), ("unmetered_agents", unmetered)):
+        if gaps.any():
+            shares = gaps.mean(axis=0)
+            worst = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+            found[key] = {results.names[k]: shares[k] for k in worst.tolist()}
+    return found
+
+
+def _knows_reach(results: Record) -> bool:
+    return bool(np.isfinite(results.columns.get("reach", math.nan)).any())
+
+
+def _offer_figures(results: Record) -> dict[str, Any]:
+    if not _knows_reach(results):
+        return {}
+    short = results.reach < ENOUGH * results.offered
+    least = np.fmin.reduce(results.reach[results.offered > 0], initial=np.nan)
+    return {"short_of_offer_instants": short.sum(), "reach_min": least}
 
 
 def _solver_figures(results: Record, chosen: Bools) -> dict[str, Any]:
@@ -127,8 +163,8 @@ def _solver_figures(results: Record, chosen: Bools) -> dict[str, Any]:
 
 
 def _type_figures(results: Record, kind: str) -> dict[str, Any]:
-    metered = np.isfinite(results.measured[:, np.array(results.kinds) == kind]).any()
-    told, given = (each[: len(each) * metered] for each in type_totals(results, kind))
+    told, given = type_totals(results, kind)
+    told, given = told[np.isfinite(given)], _finite(given)
     delay, shifted = best_shift(told, given, results.period)
     return {
         "agents": results.kinds.count(kind),

@@ -61,7 +61,7 @@ class Scenario:
         if graph.weights is not None:
             links = [[*link, w] for link, w in zip(links, graph.weights.tolist(), strict=True)]
         return self.keys.model_dump(exclude_none=True, exclude={"graph", "algorithm"}) | {
-            **({"beta": self.keys.beta} if self.planning else {}),  # It sets the room to leave.
+            "beta": self.keys.beta,  # It sets the capacity, whatever the signal.
             "agents": [self.roster.entry(agent) for agent in range(len(names))],
             "graph": links,
             "listeners": [names[agent] for agent in self.listeners],

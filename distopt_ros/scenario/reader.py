@@ -32,7 +32,7 @@ from distopt_ros.scenario.model import Scenario, ScheduleEntry
 from distopt_ros.scenario.roster import Roster, random_roster, roster_from_entries, roster_from_file
 from distopt_ros.scenario.schema import FORMAT_VERSION, HostKeys, ScenarioKeys, SwitchKeys
 from distopt_ros.scenario.signal import read_signal
-from distopt_ros.signals.source import SignalSource
+from distopt_ros.signals.source import BUILT_IN, SignalSource
 from distopt_ros.solving.kinds import distributed_algorithm, kind_of
 
 log = logging.getLogger(__name__)
@@ -113,6 +113,12 @@ def _build(
         graph = _graph(keys, document, names)
     constants = _constants(keys, roster, offer)
     signal = signal or read_signal(keys, document, constants, offer, n)
+    in_kilowatts = signal.live and signal.settings.get("source") in BUILT_IN
+    if in_kilowatts and "beta" not in keys.model_fields_set:
+        keys = keys.model_copy(update={"beta": 1.0})  # An operator's kW are not scaled.
+    if (sold := keys.beta * offer.peak) > 1.001 * roster.rating:
+        words = "%s: the fleet cannot deliver ±%.4g kW, since its devices' range allows ±%.4g kW"
+        log.warning(words, document.place("offer"), sold, roster.rating)
     real = not keys.emulate and any(d.driver != SIMULATED for own in roster.devices for d in own)
     if offer.spans and not timed and (real or signal.live):
         raise KeyedError("on a live site the offer needs the time; give start: now", "offer")

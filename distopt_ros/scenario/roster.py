@@ -49,6 +49,11 @@ class Roster:
             agent for agent, own in enumerate(self.devices) if isinstance(own[0].resource, Cars)
         ]
 
+    @property
+    def rating(self) -> float:
+        """The plus-or-minus kW of all devices together."""
+        return float((self.fleet.p_max - self.fleet.p_min).sum()) / 2
+
     def path(self, agent: int, key: str) -> tuple[str | int, ...]:
         """To the scenario's key that gave this of an agent."""
         return ("agents", agent, key) if self.listed else ("fleet",)

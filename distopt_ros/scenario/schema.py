@@ -210,7 +210,13 @@ class ScenarioKeys(Keys):
 
     signal: Text | Values | None = _signal("FILE", "A signal file, or external.", repr=False)
     demand: float | None = _signal("KW", "A constant reference in kW instead.", ge=-1e30, le=1e30)
-    beta: float = _signal("B", "The part of the capacity for a signal of 1.", 0.75, ge=0, le=100)
+    beta: float = _signal(
+        "B",
+        "The part of the range or the offer that is the capacity; 1 under an operator's kW.",
+        0.75,
+        ge=0,
+        le=100,
+    )
     signal_step: float | None = _signal("SECONDS", "Seconds between the signal's rows.", gt=0)
     signal_column: Text | None = _signal("NAME", "Its column or series: a name, a day or a number.")
     signal_sheet: Text | None = _signal("NAME", "Its sheet in a workbook.")

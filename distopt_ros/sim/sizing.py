@@ -19,6 +19,7 @@ import numpy as np
 from distopt_ros.core import Bools, Floats, InputError
 from distopt_ros.files.documents import Document
 from distopt_ros.grid.planning.offer import DAY, HOUR
+from distopt_ros.results.market.scores import SAMPLE_STEP
 from distopt_ros.results.record import Session
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import read_scenario
@@ -64,11 +65,11 @@ def size(
     progress: Callable[[int], object] = lambda _: None,
 ) -> Sizing:
     """`energy` is the part that the cars must get of what they would without an offer."""
+    overrides = {**overrides, "beta": 1}  # A capacity is what a signal of 1 asks for.
     scenario = read_scenario(deepcopy(document), overrides)
     hours, clock = _covered(scenario), scenario.offer.clock
     attempt = partial(_attempt, document, {**overrides, "start": scenario.keys.start}, hours)
-    fleet, beta = scenario.roster.fleet, scenario.keys.beta
-    high = np.full(24, float((fleet.p_max - fleet.p_min).sum()) / beta)
+    high = np.full(24, 2 * (rating := scenario.roster.rating))
     least, done = high[0] / _WIDEST, 1
     low, passed, (above, below) = high / _WIDEST, np.zeros(24, bool), np.full((2, 24), np.nan)
 
@@ -94,7 +95,7 @@ def size(
         # Where the score was what failed, it says how far into the bracket the answer lies.
         with np.errstate(all="ignore"):
             part = np.where(below < score, 0.9 * (above - score) / (above - below), 0.5)
-        capacities = (low + np.nan_to_num(part) * (high - low)) * passed
+        capacities = np.minimum(low + np.nan_to_num(part) * (high - low), rating) * passed
         while not (good := passing(trial := pool.submit(attempt, capacities).result())).all():
             lower = np.where(capacities > low, low, _RETREAT * capacities)
             capacities = np.where(good, capacities, lower * (lower >= least))
@@ -103,11 +104,13 @@ def size(
 
 
 def _covered(scenario: Scenario) -> Bools:
-    if scenario.keys.demand is not None or not scenario.keys.beta:
-        raise InputError("sizing needs a signal that scales with the capacity, and beta above 0")
+    if scenario.keys.demand is not None:
+        raise InputError("sizing needs a signal that scales with the capacity")
     fleet, period = scenario.roster.fleet, scenario.timing.period
     if not kind_of(fleet.cost.problem).scored or (fleet.p_min == fleet.p_max).all():
         raise InputError("this fleet follows no regulation signal, so there is nothing to size")
+    if period > SAMPLE_STEP:
+        raise InputError(f"sizing needs a score, and so a period of at most {SAMPLE_STEP:g} s")
     times = scenario.offer.clock + period * np.arange(len(scenario.signal.series()))
     covered = np.bincount((times % DAY // HOUR).astype(int), minlength=24) * period >= _SHORTEST
     if not covered.any():

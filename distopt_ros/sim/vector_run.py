@@ -60,7 +60,9 @@ def run_vector(scenario: Scenario, ledger: Ledger) -> None:
         for bridge, setpoint in zip(bridges, controller.settle(instant).tolist(), strict=True):
             bridge.apply(instant, setpoint)
         dispatch, timing = controller.dispatch(instant), (rounds, converged)
-        rows.append(last := Row.of(instant, target, dispatch, *measure(instant), *timing, last))
+        windows = dict(enumerate(controller.windows().tolist())) if scenario.offer.spans else {}
+        last = Row.of(instant, target, dispatch, *measure(instant), *timing, last, windows=windows)
+        rows.append(last)
         if len(rows) * n >= _BATCH or instant == len(targets) - 1:
             ledger.add_all(rows)
             rows = []

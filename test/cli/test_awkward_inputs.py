@@ -99,7 +99,7 @@ def test_a_textbooks_table(distopt):
 
 def test_a_fleet_in_megawatts(simulated):
     results = simulated("--fleet fleet_mw.csv --price 36 --duration 660")
-    assert results.summary["revenue_per_day"] == pytest.approx(2592)
+    assert results.summary["revenue_per_day"] == pytest.approx(0.75 * 2592)
 
 
 def test_a_unit_on_one_side_only(distopt):

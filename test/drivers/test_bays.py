@@ -1,6 +1,7 @@
 """Cars that come and go over OCPP: against chargers on ocpp-rpc, and the emulator."""
 
 import math
+import time
 
 from support.devices.charger import V16, V201, Charger, both_versions, stamp, url
 from support.devices.driving import driving, emulating, fault, free_port, reading, until
@@ -90,9 +91,26 @@ def test_a_lost_bay_keeps_its_car_and_its_room(relay):
         plug_in(charger := Charger(relay, url(device), V16), "first")
         cars(driver, len, now=1)
         charger.close()
-        assert fault(driver, "is lost")[:3] == (-2, -2, -2)
+        assert (lost := fault(driver, "is lost"))[:3] == (-2, -2, -2)
+        assert math.isnan(driver.read_meter(lost)) and driver.read_faulty_stations() == {0: True}
         Charger(relay, url(device), V16)
         assert cars(driver, lambda seen: seen and seen[0].most, now=5)[0].arrival == 1
+
+
+def test_what_is_assumed_for_safety_is_neither_metered_nor_credited_to_a_car(relay):
+    with driving(device := bays()) as driver:
+        plug_in(charger := Charger(relay, url(device), V16), "first")
+        charger.meter((2000, "W"))
+        reading(driver, lambda seen: driver.read_meter(seen) == -2)
+        charger.close()
+        fault(driver, "is lost")
+        before = driver.read_cars(0)[0].charged_kwh
+        time.sleep(2)
+        (charger := Charger(relay, url(device), V16)).status("Faulted")
+        broken = fault(driver, "Faulted")
+        assert (broken.power, driver.read_meter(broken)) == (-2, 0)
+        assert driver.read_faulty_stations() == {0: False}
+        assert driver.read_cars(0)[0].charged_kwh - before < 2 * 1.9 / 3600
 
 
 def test_emulated_cars_arrive_charge_and_leave_in_both_versions():

@@ -56,7 +56,7 @@ def test_the_overflow_is_exact_for_nested_circuits_and_never_too_great(seed):
     wanted, headroom = rng.uniform(0, 10, AGENTS), rng.uniform(0, 40, (5, 2))
     uses = np.outer(wanted @ members, [1, 1])
     wiring = replace(wired(members), total_reach=uses)
-    for side, found in enumerate(wiring.overflow(uses, headroom)):
+    for side, found in enumerate(wiring.overlap.overflow(uses - headroom)):
         most = linprog(
             -np.ones(AGENTS), members.T, headroom[:, side], bounds=np.c_[0 * wanted, wanted]
         )

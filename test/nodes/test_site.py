@@ -1,7 +1,6 @@
 """A fleet as it is operated: watched in a browser, with its observers killed and restarted."""
 
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import time
 from support.devices.driving import until
 from support.live_fleet import DOMAIN, PATIENCE, operating, running, saved
 from support.sample_fleets import NINE
-from support.site.browser import browsing, needs_browser
+from support.site.browser import PAGE_ADDRESS, browsing, needs_browser
 
 import numpy as np
 import pytest
@@ -19,7 +18,6 @@ from rosbags.rosbag2 import Reader
 from distopt_ros import read_results
 
 pytestmark = pytest.mark.ros
-ADDRESS = re.compile(r"the live page is at (http://127\.0\.0\.1:\d+/)")
 PIXELS = "document.querySelector('#plot canvas').toDataURL()"
 FILLS = """Object.fromEntries([...document.querySelectorAll('.network circle')].map(
     dot => [dot.textContent, getComputedStyle(dot).fill.match(/\\d+/g).map(Number)]))"""
@@ -37,7 +35,7 @@ def test_a_browser_sees_the_plot_advance_and_a_killed_agent_turn_red(tmp_path):
         running("run", path, "--web=0", "--no-record", out=tmp_path / "out") as run,
         browsing(tmp_path / "profile") as tab,
     ):
-        tab.open(until(lambda: ADDRESS.search(run.output))[1], width=380)
+        tab.open(until(lambda: PAGE_ADDRESS.search(run.output))[1], width=380)
         points = until(lambda: tab.value("plot.data[0].length"), lambda count: count > 1)
         before = tab.value(PIXELS)
         until(lambda: tab.value("plot.data[0].length") > points and tab.value(PIXELS) != before)
@@ -55,7 +53,7 @@ def test_a_browser_sees_the_plot_advance_and_a_killed_agent_turn_red(tmp_path):
         environment = os.environ | {"ROS_DOMAIN_ID": str(DOMAIN)}
         with subprocess.Popen(words, env=environment, stderr=subprocess.PIPE, text=True) as beside:
             try:
-                tab.open(next(filter(None, map(ADDRESS.search, beside.stderr)))[1])
+                tab.open(next(filter(None, map(PAGE_ADDRESS.search, beside.stderr)))[1])
                 until(lambda: red_agents(tab) == ["ahu2"])
             finally:
                 beside.terminate()

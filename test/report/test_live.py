@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from html.parser import HTMLParser
 from http.client import HTTPConnection
+from itertools import groupby
 
 from support.devices.driving import DEADLINE, LOOPBACK
 from support.sample_fleets import NINE, scenario
@@ -15,12 +16,13 @@ import pytest
 
 from distopt_ros import InputError, load_scenario
 from distopt_ros.core.protocol.program import State
-from distopt_ros.grid.devices import Measured
+from distopt_ros.grid.devices import Car, EnergyState, Measured, Quality
 from distopt_ros.grid.reports import LINK_DOWN, Report
-from distopt_ros.report.live.health import Health, Level, circuit_alarms, fleet_alarm
+from distopt_ros.report.live.fleet import FleetHealth
+from distopt_ros.report.live.health import Health, Level, circuit_alarms
 from distopt_ros.report.live.page import parts, shell
 from distopt_ros.report.live.recent import Recent
-from distopt_ros.report.live.snapshot import snapshot
+from distopt_ros.report.live.snapshot import LOST, snapshot
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.record import Overview
 from distopt_ros.sim.simulate import run_scenario
@@ -40,7 +42,8 @@ def hear(health, name, now, down=()):
 
 
 def state_of(ledger, health, recent, row=None, now=0.0):
-    alarms = [fleet_alarm(row, 0.0, HOSTILE)], circuit_alarms(row, [*ledger.overview.circuits])
+    fleet = FleetHealth(ledger, recent).alarm(HOSTILE)
+    alarms = [fleet], circuit_alarms(row, ledger.overview.circuits)
     return json.loads(snapshot(ledger, health, recent, *alarms, now=now, epoch=1.8e9))
 
 
@@ -76,6 +79,55 @@ def test_the_running_score_is_the_summarys_of_the_last_hour(duration):
     np.testing.assert_array_equal(recent.last(5)[0], results.time[-5:])
 
 
+def headlines(case):
+    """The fleet's alarm at each instant."""
+    ledger, alarms = Ledger(Overview.of(case), "ros"), []
+    fleet = FleetHealth(ledger, recent := Recent(ledger.overview))
+    run_scenario(case, recent, fleet, lambda _: alarms.append(fleet.alarm("")), judged=False)
+    return alarms
+
+
+def test_the_headline_goes_by_the_meters():
+    def last(demand, gain):
+        device = {"type": "battery", "update_period": 0, "energy": 900, "actual": {"gain": gain}}
+        agent = {"name": "x", "p_min": -50, "p_max": 50, "a": 1, "device": device}
+        alarm = headlines(scenario(agents=[agent], demand=demand, duration=20, staging="single"))[
+            -1
+        ]
+        return alarm.level, alarm.words
+
+    assert last(40, gain=0) == (Level.WARN, ["40 kW off target"])
+    assert last(50.2, gain=1) == (Level.OK, ["following the reference"])
+    assert last(90, gain=1) == (Level.WARN, ["40 kW off target, which is out of reach"])
+
+
+def test_the_headline_is_steady_in_a_sound_run_and_does_not_flicker_in_a_poor_one():
+    assert {alarm.level for alarm in headlines(load_scenario("ring9"))} == {Level.OK}
+    poor = headlines(load_scenario("ring9_circuits", duration=900))
+    spells = [len(list(same)) for _, same in groupby(alarm.level for alarm in poor)]
+    assert len(spells) > 2 and min(spells[1:-1]) > 20
+
+
+def test_only_a_car_that_has_its_energy_is_finished_and_a_lost_one_stays_listed():
+    ledger = Ledger(Overview.of(load_scenario("workplace", duration=60)), "ros")
+    health = Health(ledger)
+    for name in ledger.overview.names:
+        hear(health, name, 0.0)
+    cars = [Car(k, 0, np.nan, 10, kwh, 0) for k, kwh in enumerate([10, 0.1, 0.1, 0.1])]
+    health.heard["ground"].energy = EnergyState(0, np.nan, tuple(cars))
+    health.heard["ground"].quality = Quality(np.nan, "ground4 is lost", [3, 4], [2, 3, 4])
+    health.heard["roof"].quality = Quality()
+
+    def seen(now):
+        state = state_of(ledger, health, Recent(ledger.overview), now=now)
+        return [car["state"] for car in state["cars"]], state["agents"][0]
+
+    states, agent = seen(0.0)
+    assert states == ["finished", "takes no power", "its station is faulty", LOST, LOST]
+    assert (agent["level"], agent["measured"]) == (Level.ERROR, None)
+    assert seen(99.0)[0] == [LOST] * 16
+
+
 def test_every_name_stays_text():
     case, rows = load_scenario("workplace", period=60, duration=7200), []
     run_scenario(case, rows.append, judged=False)
@@ -87,6 +139,7 @@ def test_every_name_stays_text():
         signal=HOSTILE,
         names=[new[name] for name in overview.names],
         edges=[(new[a], new[b]) for a, b in overview.edges],
+        connected=[new[name] for name in overview.connected],
         stores=[new[name] for name in overview.stores],
         circuits={new[name]: each for name, each in overview.circuits.items()},
         stations={new[name]: [HOSTILE] * len(x) for name, x in overview.stations.items()},

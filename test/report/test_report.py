@@ -74,10 +74,11 @@ def test_the_verdict(render, changes, expected):
 def test_the_headline_has_both_rules_and_says_which_one_decides(render):
     record = sample_record(gain=0.5).priced(36)
     top = render(record).partition("</section>")[0]
-    retired, current = (int(1000 * record.summary[f"pjm{x}_score"]) for x in ("", "_2025"))
-    assert retired != current
-    assert f"0.{retired} by the rule retired in October 2025, and 0.{current} by the current" in top
-    assert "The verdict and any revenue use the retired rule" in top
+    old, new = (int(1000 * record.summary[f"pjm{x}_score"]) for x in ("", "_2025"))
+    assert old != new
+    assert f"0.{old} by the rule until October 2025, and 0.{new} by the 2025 rule" in top
+    assert "The verdict and any revenue use the earlier rule" in top
+    assert top.index("in this run") < top.index("Projected a day")
 
 
 def test_an_optimisation_has_no_market_verdict(render):

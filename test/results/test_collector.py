@@ -1,5 +1,6 @@
 """Rows from messages as a real fleet sends them: late, counted anew, or with a release between."""
 
+import math
 from dataclasses import replace
 
 from support.sample_fleets import NINE, scenario
@@ -7,7 +8,7 @@ from support.sample_fleets import NINE, scenario
 import pytest
 
 from distopt_ros.core.protocol.program import State
-from distopt_ros.grid.devices import Measured
+from distopt_ros.grid.devices import Measured, Quality
 from distopt_ros.grid.reports import Report
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.ledger import Ledger
@@ -110,3 +111,38 @@ def test_a_monitor_that_joins_a_resting_fleet_makes_rows():
         fleet.meter(number, 0.0)
     fleet.instant(130, 131)
     assert fleet.results().delivered.tolist()[-25:] == [0] * 24 + [8]
+
+
+@pytest.mark.parametrize("signal", [OWN, EXTERNAL])
+@pytest.mark.parametrize("references_first", [False, True])
+def test_what_a_stalled_listener_missed_has_no_rows_and_blames_nobody(signal, references_first):
+    """DDS keeps the last ten messages of each topic, and hands them over in any order."""
+    fleet = Fleet(**signal)
+    for number in (*range(5), *range(35, 45)):
+        fleet.collector.attend(number)
+        if number == 35:
+            sends = [
+                lambda k: fleet.collector.on_reference(k, 8.0, k),
+                lambda k: fleet.meter(k, 8.0),
+                lambda k: fleet.report(k, State.CONVERGED, k),
+            ]
+            for send in sends if references_first else sends[::-1]:
+                for queued in range(25, 35):
+                    send(queued)
+        fleet.instant(number, number)
+    results = fleet.results()
+    assert {*range(5), *range(35, 45)} <= set(results.time) < set(range(45))
+    keys = "instants_without_reference", "missed_deadlines", "missing_measurements"
+    assert [results.summary[key] for key in keys] == [0, 0, 0]
+    assert results.summary["unrecorded_instants"] >= 20
+
+
+def test_a_connected_bridges_power_counts_only_as_far_as_its_quality_says():
+    fleet = Fleet(**OWN)
+    overview = replace(fleet.collector.ledger.overview, connected=["ahu1"])
+    fleet.collector = Collector(Ledger(overview, "ros"), None)
+    for number, assumed in enumerate([0.0, -2.0, math.nan, None, 0.0]):
+        fleet.instant(number, number)
+        if assumed is not None:
+            fleet.collector.on_quality(0, number, Quality(assumed))
+    assert fleet.results().delivered == pytest.approx([8, 10, math.nan, math.nan, 8], nan_ok=True)

@@ -27,7 +27,8 @@ def test_the_summary():
 def test_silent_meters_are_counted_and_none_at_all_are_no_data():
     record = sample_record()
     record.measured[5:9, 0] = np.nan
-    assert "4 readings missing, and counted as 0 kW" in summary_text(record.summary)
+    assert "4 readings missing" in (text := summary_text(record.summary))
+    assert "Assumed     no response in the 0.3% of the scored time that was not metered" in text
     summary = sample_record(gain=np.nan).priced(36).summary
     assert [summary[key] for key in ("rmse", "pjm_score", "qualifies", "revenue")] == [None] * 4
     assert summary["device_types"]["ahu"]["rmse"] is None

@@ -62,7 +62,7 @@ def test_a_flat_target_compares_slopes():
     assert pjm_score(np.full(60, 5.0), ramp, 10.0, 10.0)[:2] == pytest.approx((0.99, 1))
 
 
-def test_the_current_rule_skips_ten_minutes_and_does_not_clip():
+def test_the_2025_rule_skips_ten_minutes_and_does_not_clip():
     """A miss of 1 kW scores 1 - 1/5 and one of 45 kW scores -8, for 15 and 5 minutes."""
     target, response = np.full(180, 4.0), np.repeat([-99.0, 3.0, -41.0], [60, 90, 30])
     figures = tracking_figures(target, response, 10.0, 6.0)
@@ -162,11 +162,11 @@ def test_the_command(tmp_path, capsys):
     assert (figures["pjm_score"], figures["revenue_per_hour"]) == pytest.approx((0.9, 9))
     assert main(words) == 0
     printed = capsys.readouterr().out
-    assert (
-        f"0.900 by the retired rule, {figures['pjm_2025_score'] - 5e-4:.3f} by the cur" in printed
-    )
-    assert "qualifies by the retired rule" in printed
-    assert "a year, by the retired rule" in printed
+    new = figures["pjm_2025_score"] - 5e-4
+    assert f"0.900 by the rule until October 2025, {new:.3f} by the 2025 rule" in printed
+    assert "qualifies by the rule until October 2025" in printed
+    assert "Revenue     $6.01 in this run" in printed
+    assert "Projected   $216.00 a day and $78,840 a year" in printed
 
 
 def test_the_command_with_too_little_data(tmp_path, capsys):

@@ -11,13 +11,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from support.sample_fleets import NINE, scenario
+from support.scenarios.car_parks import park, site, stay
 
 import numpy as np
 import pytest
 
-from distopt_ros import InputError, load_scenario, read_results
+from distopt_ros import InputError, load_scenario, read_results, simulate, write_results
 from distopt_ros.cli.main import main
-from distopt_ros.grid.devices import Car, EnergyState, Measured
+from distopt_ros.grid.devices import Car, EnergyState, Measured, Quality
 from distopt_ros.results.folder import claim_folder
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.record import Overview
@@ -266,3 +267,58 @@ def test_a_simulated_day_is_the_same_in_parts(tmp_path):
     assert any(each.departure < 7 * 3600 for each in whole.sessions)
     assert results.sessions == whole.sessions
     assert results.summary["hours"] == whole.summary["hours"]
+
+
+def watch_station(writer, instants, arrival=None, lost=False):
+    """Its bridge counts the car's energy from the arrival, at 0.01 kWh an instant."""
+    for k in instants:
+        cars = () if arrival is None else (Car(0, arrival, np.nan, np.nan, (k - arrival) / 100, 7),)
+        states, qualities = (
+            {0: EnergyState(k, np.nan, cars)},
+            {0: Quality(lost_stations=[0] * lost)},
+        )
+        writer.feed([k], energy_states=states, qualities=qualities)
+
+
+@pytest.mark.parametrize("whole_run", [False, True])
+@pytest.mark.parametrize(
+    ("outage", "empty", "expected"),
+    [
+        (60, 0, [(0, None, 0.38)]),
+        (60, 3, [(0, None, 0.38)]),
+        (60, 40, [(0, 20, 0.19), (125, None, 0.19)]),
+        (4000, 0, [(0, 20, 0.19), (4025, None, 0.19)]),
+    ],
+)
+def test_a_car_that_is_there_across_a_restart_is_one_session(
+    tmp_path, whole_run, outage, empty, expected
+):
+    overview = replace(OVERVIEW, stations={"ahu1": ["north"]})
+    watch_station(writer := Writer(tmp_path, HOURLY, overview), range(20), arrival=0)
+    back = 0 if whole_run else 20 + outage
+    if whole_run:
+        writer = Writer(tmp_path, HOURLY, overview, EPOCH + 20 + outage)
+    watch_station(writer, range(back, back + 5), lost=True)
+    watch_station(writer, range(back + 5, found := back + 5 + empty))
+    watch_station(writer, range(found, found + 20), arrival=found)
+    sessions = read_results(tmp_path).sessions
+    assert [(x.arrival, x.departure, round(x.charged_kwh, 6)) for x in sessions] == expected
+
+
+def test_a_simulated_stay_that_a_restart_plays_again_is_one_session(tmp_path):
+    case = load_scenario(site([park("cars", 1, [stay(0, -1, 5, 30)])], 40, 0.1))
+    for epoch in (EPOCH, EPOCH + 400):
+        writer = Writer(tmp_path, HOURLY, Overview.of(case), epoch)
+        alone = run_scenario(case, lambda row, to=writer: to.ledger.add(replace(row)))
+        writer.journal.flush()
+    (session,) = read_results(tmp_path).sessions
+    assert session.charged_kwh == pytest.approx(2 * alone.sessions[0].charged_kwh)
+
+
+def test_simulated_rows_are_never_joined_to_live_ones(tmp_path):
+    write_results(simulate(scenario(agents=NINE[:2], duration=3)), tmp_path / "simulated")
+    with pytest.raises(InputError, match="from the simulator, and this run's would be from a live"):
+        Writer(tmp_path / "simulated")
+    Writer(tmp_path / "emulated").feed(range(3))
+    with pytest.raises(InputError, match="with simulated devices, and .* with connected devices"):
+        Writer(tmp_path / "emulated", overview=replace(OVERVIEW, simulated_devices=False))

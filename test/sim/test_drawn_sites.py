@@ -27,6 +27,7 @@ def test_limits_energy_and_steadiness_hold_and_idle_circuits_change_nothing(seed
         assert_limits(site, results)
         assert_energy(site, results, since=0 if results is sound else BUSY + 8)
         assert_steady(site, results)
+        assert_claims(site, results)
     idle = run(with_idle_circuits(site))
     assert idle.measured == pytest.approx(sound.measured, abs=1e-4)
     assert idle.baseline == pytest.approx(sound.baseline, abs=1e-4)
@@ -83,3 +84,12 @@ def assert_steady(site, results):
     step = max(map(step_of, site["agents"]))
     span = sum(agent["p_max"] - agent["p_min"] for agent in site["agents"])
     assert np.ptp(results.delivered[-STEADY:]) <= 2 * step + 0.01 * span
+
+
+def assert_claims(site, results):
+    """Neither the pay nor the reach exceeds the range, and no target beyond that goes uncounted."""
+    low, high = (sum(agent[key] for agent in site["agents"]) for key in ("p_min", "p_max"))
+    half, asked = (high - low) / 2 + 1e-9, results.target + results.baseline
+    assert (results.priced(1000).summary["revenue"] or 0) <= half * site["duration"] / 3600
+    assert not (results.columns.get("reach", np.zeros(1)) > half).any()
+    assert (np.abs(results.shortfall) >= np.abs(asked - np.clip(asked, low, high)) - 1e-9).all()

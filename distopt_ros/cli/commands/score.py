@@ -3,7 +3,6 @@
 import argparse
 import json
 import math
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,10 @@ import numpy as np
 from distopt_ros.core import InputError
 from distopt_ros.files.tables.measurements import read_measurements
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.files.tables.times.stamps import DATE_ORDERS
+from distopt_ros.files.tables.times.stamps import DATE_ORDERS, DAY
 from distopt_ros.grid.series import filter_meter
-from distopt_ros.report.text import aligned, figure, score_lines
+from distopt_ros.report.market import score_lines
+from distopt_ros.report.words import aligned, figure
 from distopt_ros.results.market.hours import Delivery
 from distopt_ros.results.market.revenue import revenue_figures
 from distopt_ros.results.summary import FORMAT_VERSION, plain
@@ -56,13 +56,16 @@ def execute(args: argparse.Namespace) -> int:
         )
     capacity = stated or float(np.abs(target).max())
     offered = np.full(len(target), capacity) if data.capacity is None else data.capacity
-    run = Delivery(target, response, offered, data.period, shift_precision=args.shift_precision)
+    clock = (data.epoch or 0.0) % DAY
+    run = Delivery(target, response, offered, data.period, None, clock, args.shift_precision)
     figures = {"format_version": FORMAT_VERSION, "instants": len(target), "period": data.period}
     figures |= {"capacity": capacity} | run.figures()
     if args.price is not None:
         prices = read_price(args.price)
-        prices = replace(prices, mileage_ratio=args.mileage_ratio or prices.mileage_ratio)
-        figures |= revenue_figures(run.hours(), prices, 24 * float(offered.mean()))
+        prices = prices.with_mileage_ratio(args.mileage_ratio) if args.mileage_ratio else prices
+        sizes, counts = np.unique(offered, return_counts=True)
+        day = list(zip((DAY * counts / len(offered)).tolist(), sizes.tolist(), strict=True))
+        figures |= revenue_figures(run.hours(), prices, day, data.epoch)
     summary = plain(figures)
     if args.json:
         print(json.dumps(summary, indent=2))

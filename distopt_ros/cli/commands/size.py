@@ -6,7 +6,7 @@ import json
 from distopt_ros.cli.options import add_scenario_options, overrides
 from distopt_ros.cli.progress import Progress
 from distopt_ros.core import InputError
-from distopt_ros.report.text import figure, score_figure
+from distopt_ros.report.words import figure, score_figure
 from distopt_ros.results.summary import plain
 from distopt_ros.scenario.reader import open_scenario
 from distopt_ros.sim.sizing import USUAL_TRIALS, offer_of, size
@@ -14,7 +14,7 @@ from distopt_ros.sim.sizing import USUAL_TRIALS, offer_of, size
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario_options(parser)
-    score = "What each hour must score by PJM's current rule; 0.95 by default."
+    score = "What each hour must score by PJM's 2025 rule; 0.95 by default."
     parser.add_argument("--score", type=float, default=0.95, help=score)
     energy = "What cars must get of the energy that they would without an offer; 0.99 by default."
     parser.add_argument("--energy", type=float, default=0.99, metavar="PART", help=energy)
@@ -37,10 +37,18 @@ def execute(args: argparse.Namespace) -> int:
             "energy_share_unoffered": unoffered.energy_share,
         }
         print(
-            json.dumps({"offer": offer, "hours": scored, **shares, "overloaded": found.overloaded})
+            json.dumps(
+                {
+                    "beta": 1,
+                    "offer": offer,
+                    "hours": scored,
+                    **shares,
+                    "overloaded": found.overloaded,
+                }
+            )
         )
         return 0
-    print("offer:")
+    print("beta: 1\noffer:")
     for each, score in zip(offer, scores, strict=True):
         entry = '  - {{from: "{from}", until: "{until}", capacity: {capacity:g}}}'.format(**each)
         print(f"{entry:<54}# scores {score_figure(score)}")

@@ -1,5 +1,6 @@
 """Setpoints as a CSV file, for another program to act on, as in the thesis's field test."""
 
+import math
 import queue
 import threading
 from time import time
@@ -59,6 +60,9 @@ class SetpointLog(Driver):
         if fault := self._write_fault or self._meter_fault:
             return Reading(self._power, self._power, self._power, fault)
         return Reading(self._power, self._device.p_min, self._device.p_max)
+
+    def read_meter(self, reading: Reading) -> float:
+        return reading.power if self._settings.metered and not self._meter_fault else math.nan
 
     def close(self) -> None:
         if self._held_at is not None:

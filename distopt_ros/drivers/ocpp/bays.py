@@ -20,10 +20,16 @@ class BayLink(ChargerLink):
 
     car: Plugged | None = None
 
+    async def disconnect(self) -> None:
+        if self.car:
+            self.car.stop_counting()
+
     def _judge(self) -> UnitState:
         connector, window, now = self._connector, self._settings.unit_limits, monotonic()
         drawn, time = self._draw()
         if connector.state in BROKEN:
+            if self.car:
+                self.car.count(0.0, now)
             return UnitState(0.0, None, f"is not charging ({connector.state})")
         if drawn and drawn > 1 and not connector.told:  # Its car came before the bridge did.
             connector.note_car(present=True)
@@ -36,6 +42,7 @@ class BayLink(ChargerLink):
         ):
             drawn = 0.0
         if drawn is None or self._clock_is_ahead:
+            car.stop_counting()
             return self._unmetered()
         car.count(drawn, now)
         breach = self._breach(drawn, time)
@@ -52,6 +59,10 @@ class Bays(CarPark, ServedGroup):
 
     def read(self, now: float) -> Reading:
         return CarPark.read(self, now)._replace(fault=Group.read(self, now).fault)
+
+    def read_faulty_stations(self) -> Mapping[int, bool]:
+        states = enumerate(each.state for each in self.supervisors)
+        return {k: math.isnan(state.metered) for k, state in states if state.window is None}
 
     def sockets(self, now: float) -> Mapping[int, Socket]:
         sockets, seen, fallback = {}, {}, self.device.fallback

@@ -45,6 +45,10 @@ class Plugged:
         self.charged_kwh += self._drawn * (now - self._counted_at) / 3600
         self._drawn, self._counted_at = drawn, now
 
+    def stop_counting(self) -> None:
+        """It is credited with nothing for the time without a meter."""
+        self._drawn = 0.0
+
 
 class Connector:
     """What is known of one socket: a connector in 1.6, an EVSE in 2.0.1."""

@@ -112,23 +112,14 @@ class ChargerLink(Link):
         paused = state == "SuspendedEV" and compliance.paused(monotonic())
         if state not in OFFERING and not paused:
             compliance.start_afresh()
-            return UnitState(
-                self._apart(0.0), None, f"is not charging ({state})", state not in BROKEN
-            )
+            return self._apart(0.0, f"is not charging ({state})", passing=state not in BROKEN)
         drawn, time = self._draw()
         if drawn is None or self._clock_is_ahead:
             return self._unmetered()
         if compliance.wants_nothing(drawn, time):
-            return UnitState(
-                self._apart(drawn), None, "is not charging (its car draws nothing)", passing=True
-            )
+            return self._apart(drawn, "is not charging (its car draws nothing)")
         if compliance.wants_less(drawn, time):
-            return UnitState(
-                self._apart(drawn),
-                None,
-                "has a car that takes less than the baseline",
-                passing=True,
-            )
+            return self._apart(drawn, "has a car that takes less than the baseline")
         power = settings.baseline - drawn
         if breach := self._breach(drawn, time):
             return UnitState(power, None, breach)
@@ -148,13 +139,16 @@ class ChargerLink(Link):
             return "ignores a ceiling in watts, and is now tried in amps"
         return breach
 
-    def _apart(self, drawn: float) -> float:
-        """The power of a car that takes no part. Its baseline is zero, so that is 0.
+    def _apart(self, drawn: float, fault: str, passing: bool = True) -> UnitState:
+        """Of a car that takes no part. Its baseline is zero, so its power is 0.
 
         Under a fallback it counts as drawing that, since it or the next car may at any time.
         """
         settings = self._settings
-        return settings.baseline - max(drawn, settings.released) if settings.capped else 0.0
+        if not settings.capped:
+            return UnitState(0.0, None, fault, passing)
+        counted = max(drawn, settings.released)
+        return UnitState(settings.baseline - counted, None, fault, passing, assumed=drawn - counted)
 
     def _draw(self) -> tuple[float | None, float]:
         """In kW, and when it began to be so."""

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros.core import Floats, InputError
+from distopt_ros.files.tables.prices import from_eastern
 from distopt_ros.files.tables.reader import MAX_INSTANTS, read_table
 from distopt_ros.files.tables.table import Measure, Table
 from distopt_ros.files.tables.times.column import TIME_NAMES
@@ -27,6 +28,7 @@ class Measurements:
     delivered: Floats
     baseline: Floats | None = None
     capacity: Floats | None = None
+    epoch: float | None = None  # the Unix time of the first row, if the file has dates
 
 
 def read_measurements(
@@ -64,7 +66,9 @@ def read_measurements(
     if "capacity" in known:  # It changes in steps.
         rows = np.searchsorted(timeline.times, period * np.arange(instants) + 1e-6) - 1
         even["capacity"] = known["capacity"][rows]
-    return Measurements(period, **even)
+    origin = timeline.origin
+    epoch = from_eastern(origin) if origin and timeline.local else origin
+    return Measurements(period, **even, epoch=epoch)
 
 
 def _require_like_units(table: Table, columns: dict[str, int], powers: dict[str, Measure]) -> None:

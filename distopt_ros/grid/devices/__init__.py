@@ -1,6 +1,6 @@
 """An agent's devices: their types, their commands and their bridge."""
 
-from distopt_ros.grid.devices.bridge import Bridge, Measured
+from distopt_ros.grid.devices.bridge import Bridge, Measured, Quality
 from distopt_ros.grid.devices.commands import CommandLog
 from distopt_ros.grid.devices.device import (
     AUTO,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from distopt_ros.grid.devices.device import SIMULATED, Device, Driver, Reading
 from distopt_ros.grid.devices.energy import EnergyState
@@ -19,6 +19,19 @@ class Measured(NamedTuple):
     events: list[str]
 
 
+class Quality(NamedTuple):  # as in msg/Quality.msg
+    assumed: float = 0.0
+    fault: str = ""
+    lost_stations: Sequence[int] = ()
+    faulty_stations: Sequence[int] = ()
+
+    @classmethod
+    def of(cls, message: Any) -> "Quality":
+        """From rclpy or from rosbags."""
+        stations = message.lost_stations.tolist(), message.faulty_stations.tolist()
+        return cls(message.assumed, message.fault, *stations)
+
+
 class Bridge:
     def __init__(self, devices: Sequence[Device], drivers: Sequence[Driver], period: float) -> None:
         self.drivers = list(drivers)
@@ -32,6 +45,7 @@ class Bridge:
         self._echo_ends = [-math.inf] * len(devices)  # the last time at which that may be so
         self._faults = [""] * len(devices)
         self._events: list[str] = []
+        self._readings: list[Reading] = []  # of the last measurement
         self._setpoint: tuple[int, float] | None = None  # the last, with its instant
         self._now, self._heard_at = 0.0, -math.inf
         self._shift = 0.0  # s, so that the drivers' time goes on if the instants start again
@@ -77,9 +91,18 @@ class Bridge:
                 self._events.append(f"{reason}; the devices return to their baseline")
 
     def measure(self, instant: int) -> Measured:
-        power, low, high, _ = zip(*self._read(self._time(instant)), strict=True)
+        self._readings = self._read(self._time(instant))
+        power, low, high, _ = zip(*self._readings, strict=True)
         events, self._events = self._events, []
         return Measured(sum(power), sum(low), sum(high), events)
+
+    def quality(self) -> Quality:
+        """Of the last measurement."""
+        pairs = zip(self.drivers, self._readings, strict=True)
+        assumed = sum(reading.power - driver.read_meter(reading) for driver, reading in pairs)
+        faulty = self.drivers[0].read_faulty_stations()
+        lost = [station for station, unmetered in faulty.items() if unmetered]
+        return Quality(float(assumed), "; ".join(filter(None, self._faults)), lost, list(faulty))
 
     def energy(self) -> EnergyState:
         """As of the last measurement. The charge is known only if every store's is."""

@@ -161,7 +161,7 @@ class Cadence(NamedTuple):
 class Reading(NamedTuple):
     """What a driver knows of its device now, in kW over the baseline."""
 
-    power: float  # metered, never the command
+    power: float  # metered, never the command; without a meter, what is safe to assume
     p_min: float  # what the group could be told now; a lost device offers only `power`
     p_max: float
     fault: str = ""  # why it offers less than it should
@@ -190,6 +190,10 @@ class Driver(ABC):
     @abstractmethod
     def read(self, now: float) -> Reading: ...
 
+    def read_meter(self, reading: Reading) -> float:
+        """What its meters gave for the last reading; NaN if any is missing."""
+        return math.nan if reading.fault and reading.p_min == reading.p_max else reading.power
+
     def read_charge(self, now: float) -> float | None:
         """The state of charge from 0 to 1, as of the last `read`; None if it is not known."""
         return None
@@ -197,6 +201,10 @@ class Driver(ABC):
     def read_cars(self, now: float) -> Sequence[Car]:
         """Those that are plugged in, as of the last `read`."""
         return ()
+
+    def read_faulty_stations(self) -> Mapping[int, bool]:
+        """Those that take no limit, each with whether it has no meter either."""
+        return {}
 
     def begin_close(self) -> None:  # noqa: B027
         """`close` will follow, but perhaps only once other drivers have closed."""

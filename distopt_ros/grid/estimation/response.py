@@ -98,6 +98,11 @@ class DeviceResponse:
         error = self._offset + self._error * (1 - flexible)
         return self._delivered(committed), self.learner.gain * flexible, error
 
+    def reach(self, commands: Floats) -> Floats:
+        """What the meters would come to show under these, counting on no gain above 1."""
+        gain = np.minimum(self.learner.gain, 1)
+        return clip(commands - (1 - gain) * (commands - self._fallback), self.floor, self.ceiling)
+
     def or_trial(self, setpoint: Floats, power: Floats) -> Floats:
         """The command of an agent that is to deliver all that its lagging devices will give."""
         for agent in np.flatnonzero(self._bounded).tolist():

@@ -27,13 +27,40 @@ class Change(NamedTuple):
     value: float
 
 
+class Overlap:
+    """`shared` is (circuits, circuits): how many members the two have in common."""
+
+    def __init__(self, shared: Ints) -> None:
+        self._shared = shared
+        self.covered = shared == shared.diagonal()[:, None]  # All of the first are in the second.
+        self.within = self.covered & ~np.triu(self.covered.T)  # Of two alike, only the later is.
+
+    def overflow(self, excess: Floats) -> Floats:
+        """The kW on each side that the circuits would turn away, from each one's excess.
+
+        It is exact for nested circuits. Where they overlap, it is no more than the truth.
+        """
+        beyond = np.maximum(excess, 0) * (self._shared.diagonal() > 0)[:, None]
+        for k in np.argsort(self.within.sum(axis=0), kind="stable").tolist():
+            beyond[k] = np.maximum(beyond[k], self._sum_apart(beyond * self.within[:, [k]]))
+        return self._sum_apart(beyond)
+
+    def _sum_apart(self, values: Floats) -> Floats:
+        """On each side, over circuits that have no member in common, the greatest first."""
+        total = np.zeros(2)
+        while values.any():
+            total += values.max(axis=0)
+            values = values * (self._shared[:, values.argmax(axis=0)] == 0)
+        return total
+
+
 @dataclass(frozen=True, eq=False)
 class Wiring:
     """Planned constants, and in the last three fields the local agents' own data."""
 
     names: list[str]
     inside: Bools  # as in `Layout`
-    shared: Ints  # (circuits, circuits): how many members the two have in common
+    shared: Ints  # as in `Overlap`
     limits: Floats
     changes: list[Change]
     tree: Ints | None  # the parents and the order of a `Nesting`; None if circuits overlap
@@ -51,10 +78,8 @@ class Wiring:
         return np.asarray(self.members.any(axis=1))
 
     @cached_property
-    def within(self) -> Bools:
-        """Whether all members of the first are in the second. Of two alike, only the later is."""
-        covered = self.shared == self.shared.diagonal()[:, None]
-        return np.asarray(covered & ~np.triu(covered.T))
+    def overlap(self) -> Overlap:
+        return Overlap(self.shared)
 
     def select(self, agents: Ints) -> "Wiring":
         own = {key: getattr(self, key)[agents] for key in ("members", "fallbacks", "reach")}
@@ -68,9 +93,8 @@ class Wiring:
     def presolve(self, headroom: Floats) -> Floats:
         """With no limit where none can bind: it is out of reach, or a tighter one covers it."""
         own, other = headroom[:, None], headroom[None]
-        tighter = (other < own) | ((other == own) & self.within[:, :, None])
-        covered = (self.shared == self.shared.diagonal()[:, None])[:, :, None]
-        implied = (covered & tighter & (other >= 0)).any(axis=1)
+        tighter = (other < own) | ((other == own) & self.overlap.within[:, :, None])
+        implied = (self.overlap.covered[:, :, None] & tighter & (other >= 0)).any(axis=1)
         return np.where(implied | (headroom >= self.total_reach), np.inf, headroom)
 
     def uses(self, power: Floats) -> Floats:
@@ -82,24 +106,6 @@ class Wiring:
         beyond = extents - self.fallbacks[:, side] * OUTWARDS[side]
         strict = np.maximum(beyond, 0) @ self.members
         return np.where(headroom[:, side] < 0, beyond @ self.members, strict)
-
-    def overflow(self, uses: Floats, headroom: Floats) -> Floats:
-        """The kW on each side that the circuits would turn away, of these uses by all agents.
-
-        It is exact for nested circuits. Where they overlap, it is no more than the truth.
-        """
-        beyond = np.maximum(uses - headroom, 0) * (self.shared.diagonal() > 0)[:, None]
-        for k in np.argsort(self.within.sum(axis=0), kind="stable").tolist():
-            beyond[k] = np.maximum(beyond[k], self._sum_apart(beyond * self.within[:, [k]]))
-        return self._sum_apart(beyond)
-
-    def _sum_apart(self, values: Floats) -> Floats:
-        """On each side, over circuits that have no member in common, the greatest first."""
-        total = np.zeros(2)
-        while values.any():
-            total += values.max(axis=0)
-            values = values * (self.shared[:, values.argmax(axis=0)] == 0)
-        return total
 
     def outermost(self, full: Bools) -> Bools:
         """Of these circuits. More headroom in one is of no use while one around it is full."""

@@ -38,7 +38,3 @@ class Offer:
     @property
     def peak(self) -> float:
         return max((span.capacity for span in self.spans), default=0.0)
-
-    @property
-    def daily_kwh(self) -> float:
-        return sum((end - start) * sold for start, end, sold in self.spans) / HOUR

@@ -195,7 +195,7 @@ class Planner:
         parts = np.vstack([uses, reach.sum(axis=1), owed, (firm.sum(), absent)])
         sums, totals = yield from in_lockstep([rationing.trial(), summed(parts)])
         (reached, owed, (pressing, away)), wanted = totals[-3:], sums[:, 0, -1, -1]
-        reached = reached - wiring.overflow(totals[:-3], headroom)
+        reached = reached - wiring.overlap.overflow(totals[:-3] - headroom)
         spare = reached - self._asked(planning, *instants) + wanted[::-1]
         first = np.maximum(np.minimum(owed, _MOST_OWED * reached), (pressing, 0.0))
         total = yield from rationing.run(sums, np.maximum(spare, first))

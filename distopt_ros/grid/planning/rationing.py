@@ -42,7 +42,7 @@ class Rationing:
         self._least[[row[0] for row in rows]] = [row[2] for row in rows]
         self._members = np.column_stack([wiring.members, np.ones(agents, bool)])
         self._within = np.zeros((circuits + 1, circuits + 1), bool)  # the row within the column
-        self._within[:-1] = np.column_stack([wiring.within, np.ones(circuits, bool)])
+        self._within[:-1] = np.column_stack([wiring.overlap.within, np.ones(circuits, bool)])
 
     @property
     def shares(self) -> Floats:

@@ -1,4 +1,4 @@
-"""The state of each agent, link and circuit, and of the whole. docs/site.md explains each alarm."""
+"""The state of each agent, link and circuit. docs/site.md explains each alarm."""
 
 import math
 import shutil
@@ -6,18 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from distopt_ros.core.protocol.program import State
-from distopt_ros.grid.devices import EnergyState, Measured
+from distopt_ros.grid.devices import EnergyState, Measured, Quality
 from distopt_ros.grid.reports import LINK_DOWN, Report
-from distopt_ros.report.text import counted
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 from distopt_ros.results.site import overloaded
 
 # In periods. An agent reports at least every 2, and a bridge every 1.9.
 _SILENT, _OVERDUE, _METER_SILENT = 2.3, 1.25, 3.0
+LASTING = 3  # instants; a trouble in fewer raises no alarm
 _LOW_DISK = 500e6  # bytes
 
 
@@ -43,7 +45,9 @@ class LastHeard:
     reported_at: float = -math.inf
     measured: Measured | None = None
     measured_at: float = -math.inf
+    quality: Quality = field(default_factory=Quality)
     energy: EnergyState | None = None
+    unconverged: int = 0  # reports in a row
     events: list[str] = field(default_factory=list)  # that no diagnostics have had yet
 
 
@@ -52,6 +56,8 @@ class Health:
         self._ledger, overview = ledger, ledger.overview
         self._period = overview.period
         self.heard = {name: LastHeard() for name in overview.names}
+        for name in overview.connected or ():
+            self.heard[name].quality = Quality(math.nan)
         self._neighbours: dict[str, list[str]] = {name: [] for name in overview.names}
         for first, second in overview.edges:
             self._neighbours[first].append(second)
@@ -70,82 +76,77 @@ class Health:
         witnesses = (x for x in self._neighbours[name] if self.heard[x].reported_at > later)
         return age > _SILENT or any(self.blames(witness, name) for witness in witnesses)
 
-    def is_metered(self, name: str, now: float) -> bool:
+    def has_bridge(self, name: str, now: float) -> bool:
         return now - self.heard[name].measured_at <= _METER_SILENT * self._period
+
+    def metered(self, name: str, now: float) -> float:
+        """The kW that its meters give now; NaN if any is missing."""
+        heard = self.heard[name]
+        current = heard.measured and self.has_bridge(name, now)
+        return (
+            heard.measured.power - heard.quality.assumed if heard.measured and current else math.nan
+        )
 
     def agent(self, name: str, now: float, events: Sequence[str] = ()) -> Alarm:
         heard = self.heard[name]
         if (report := heard.report) is None or self.is_silent(name, now):
             return Alarm(name, Level.STALE, ["silent", *events])
         behaviour = self._ledger.facts.get("behaviour", {}).get(name, {})
-        meter = heard.measured if self.is_metered(name, now) else None
+        meter, metered = (
+            heard.measured if self.has_bridge(name, now) else None,
+            self.metered(name, now),
+        )
         # Stations have no range while they are empty.
         stuck = meter and meter.available_min == meter.available_max
         stuck = stuck and name not in self._ledger.overview.stations
+        fault = heard.quality.fault
+        lost = (
+            f"a meter is lost: {fault}" * bool(fault and math.isnan(metered))
+            if meter
+            else "its bridge is lost"
+        )
         troubles = [
+            lost or "its devices are not all metered" * math.isnan(metered),
             f"{report.links_down} of its links down" * bool(report.links_down),
-            "its bridge is silent" * (meter is None),
-            "its devices offer no range" * bool(stuck),
+            fault * bool(heard.quality.faulty_stations and not lost),
+            "its devices offer no range" * bool(stuck and not lost),
             "its devices do not follow their commands" * (not behaviour.get("following", True)),
         ]
         troubles = [*filter(None, troubles), *events]
         values = {
             "setpoint (kW)": report.setpoint,
+            "metered (kW)": metered,
             "rounds": report.rounds,
             "agents": report.agents,
             "links down": report.links_down,
             "dropped messages": report.dropped,
         }
-        troubled = troubles or report.state in (State.UNCONVERGED, State.STANDBY)
-        words = [report.state.name.lower(), *troubles]
-        return Alarm(name, Level.WARN if troubled else Level.OK, words, values)
+        troubled = troubles or report.state == State.STANDBY or heard.unconverged >= LASTING
+        level = Level.ERROR if lost else Level.WARN if troubled else Level.OK
+        return Alarm(name, level, [report.state.name.lower(), *troubles], values)
 
 
-STALLED = Alarm("fleet", Level.STALE, ["no instant is reported"])
-
-
-def fleet_alarm(row: Row | None, nmse: float, signal_fault: str) -> Alarm:
-    fault = [f"signal: {signal_fault}"] * bool(signal_fault)
-    if row is None:
-        level = Level.WARN if fault else Level.OK
-        return Alarm("fleet", level, ["waiting for the first instants", *fault])
-    troubles = [
-        "paused" if row.paused else "",
-        "overloaded, and skipping instants" if row.skipped else "",
-        "no reference" if math.isnan(row.target) else "",
-        f"{counted(row.missed, 'setpoint')} missing or late" if row.missed else "",
-        f"{row.shortfall:.3g} kW out of reach" if row.shortfall else "",
-        "" if row.converged else "not converged",
-    ]
-    troubles = [*filter(None, troubles), *fault]
-    values = {
-        "instant": row.instant,
-        "target (kW)": row.target,
-        "shortfall (kW)": row.shortfall,
-        "nmse": nmse,
-    }
-    level = Level.WARN if troubles else Level.OK
-    return Alarm("fleet", level, troubles or ["following the reference"], values)
-
-
-def circuit_alarms(row: Row | None, names: Sequence[str]) -> list[Alarm]:
-    if row is None or row.circuits is None:
-        return []
-    alarms, beyond = [], overloaded(row, names)
-    for name, (drawn, most, most_fed, price, short) in zip(
-        names, zip(*row.circuits, strict=True), strict=True
-    ):
+def circuit_alarms(row: Row | None, circuits: Mapping[str, Mapping[str, Any]]) -> list[Alarm]:
+    """Without a row that is current, every loading is unknown."""
+    alarms, beyond = [], overloaded(row, circuits) if row else {}
+    found = np.array(row.circuits if row and row.circuits else np.full((5, len(circuits)), np.nan))
+    for name, (drawn, most, most_fed, price, short) in zip(circuits, found.T.tolist(), strict=True):
         if name in beyond:
             level, text = Level.ERROR, f"overloaded by {beyond[name]:.3g} kW"
         elif math.isnan(drawn):
-            level, text = Level.STALE, "a meter is silent"
+            level, text = (
+                Level.STALE,
+                "its loading is unknown" + ", since a meter is lost" * bool(row),
+            )
         elif short:
             level, text = Level.WARN, f"full, with {abs(short):.3g} kW out of reach"
         else:
             level, text = Level.OK, "within its limits"
         values = {"import": drawn, "max_import": most, "max_export": most_fed}
         values = {f"{key} (kW)": kw for key, kw in values.items()} | {"price": price}
-        alarms.append(Alarm(f"circuit {name}", level, [text], values))
+        assumed = any([*circuits.values()][k]["limits"][2] for k in circuits[name]["inside"])
+        words = [text, *["its load is assumed"] * (assumed and level != Level.STALE)]
+        alarms.append(Alarm(f"circuit {name}", level, words, values))
     return alarms
 
 

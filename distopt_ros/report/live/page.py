@@ -7,11 +7,14 @@ from typing import Any
 
 from distopt_ros.grid.devices import traits_of
 from distopt_ros.report.charts import key
+from distopt_ros.report.live.fleet import FOLLOWING
 from distopt_ros.report.live.health import Level
+from distopt_ros.report.live.snapshot import LOST
 from distopt_ros.report.markup import BarCell, TonedCell, paragraph, section, table, tiles
 from distopt_ros.report.network import draw_network
-from distopt_ros.report.text import counted, figure, score_figure, some
 from distopt_ros.report.verdict import DEVICE_REMARKS
+from distopt_ros.report.words import counted, figure, score_figure, some
+from distopt_ros.results.market.hours import SHORTEST
 
 _Values = Mapping[str, Any]
 _TONES = {Level.OK: "good", Level.WARN: "warn", Level.ERROR: "bad", Level.STALE: "bad"}
@@ -49,11 +52,13 @@ def parts(state: _Values) -> dict[str, str]:
 
 
 def _verdict(state: _Values) -> str:
-    (level, headline), *rest = _raised(state) or [(Level.OK, _words(state["alarms"][0]))]
+    fleet = state["alarms"][0]
+    (level, headline), *rest = _raised(state) or [(Level.OK, _words(fleet))]
+    tone = _TONES[level] if level or headline == FOLLOWING else "neutral"
     about = f"{state['scenario']} · {counted(len(state['agents']), 'agent')} · live"
     basis = f"{DEVICE_REMARKS[state['devices']][1]} Signal: {state['signal']}.".lstrip()
     return (
-        f'<section id="verdict" style="--tone:var(--{_TONES[level]})">{paragraph(about, "note")}'
+        f'<section id="verdict" style="--tone:var(--{tone})">{paragraph(about, "note")}'
         f"<h1>{escape(headline[:1].upper() + headline[1:])}</h1>"
         f"<p>{escape('; '.join(text for _, text in rest))}</p>{_tiles(state)}{paragraph(basis)}"
         "</section>"
@@ -61,14 +66,21 @@ def _verdict(state: _Values) -> str:
 
 
 def _raised(state: _Values) -> list[tuple[Level, str]]:
-    """The gravest first."""
-    fleet, others = state["alarms"][0], state["alarms"][1:] + state["circuits"]
-    raised = [(x["level"], f"{x['subject']}: {_words(x)}") for x in others if x["level"]]
-    raised += [(fleet["level"], word) for word in fleet["words"] if fleet["level"]]
-    for level, how in ((Level.STALE, "silent"), (Level.WARN, "troubled")):
-        if names := [each["subject"] for each in state["agents"] if each["level"] == level]:
-            raised.append((level, f"{counted(len(names), 'agent')} {how}: {some(names)}"))
+    """The gravest first. A full circuit is ordinary, unless it keeps the fleet off its target."""
+    fleet, *others = state["alarms"]
+    if "instant" in fleet["values"]:  # Otherwise no loading is known, and the fleet says why.
+        others += [each for each in state["circuits"] if each["level"] != Level.WARN]
+    raised = [(fleet["level"], word) for word in fleet["words"] if fleet["level"]]
+    for level, how in ((Level.STALE, "silent"), (Level.ERROR, "with lost devices")):
+        raised += _agents_at(state, level, how)
+    raised += [(x["level"], f"{x['subject']}: {_words(x)}") for x in others if x["level"]]
+    raised += _agents_at(state, Level.WARN, "troubled")
     return sorted(raised, key=lambda each: each[0] == Level.WARN)
+
+
+def _agents_at(state: _Values, level: Level, how: str) -> list[tuple[Level, str]]:
+    names = [each["subject"] for each in state["agents"] if each["level"] == level]
+    return [(level, f"{counted(len(names), 'agent')} {how}: {some(names)}")] * bool(names)
 
 
 def _tiles(state: _Values) -> str:
@@ -78,14 +90,17 @@ def _tiles(state: _Values) -> str:
         values[-1] if values and current else None for values in state["trace"][1:]
     )
     over = f"last {max(round(figures['seconds'] / 60), 1)} min"
+    if assumed := figures.get("assumed_share"):
+        over += f", {max(assumed, 0.01):.0%} not metered"
     items = [
         ("Target", figure(target, ",.1f"), "kW"),
-        ("Delivered", figure(delivered, ",.1f"), "kW"),
+        ("Delivered", _known(delivered, ",.1f"), "kW"),
         ("Tracking RMSE", figure(figures["rmse"]), f"relative, {over}"),
     ]
-    for name, rule in (("pjm_score", "retired"), ("pjm_2025_score", "current")):
-        remark = "needs 10 min" if figures[name] is None else over
-        items.append((f"PJM, {rule} rule", score_figure(figures[name]), remark))
+    for name, rule in (("pjm_score", "until October 2025"), ("pjm_2025_score", "2025 rule")):
+        early = figures[name] is None and figures["seconds"] <= SHORTEST
+        remark = "needs 10 min" if early else figures.get("unscored", over)
+        items.append((f"PJM, {rule}", score_figure(figures[name]), remark))
     answering = sum(each["level"] != Level.STALE for each in agents)
     return tiles([*items, ("Agents", f"{answering} of {len(agents)}", "answering")])
 
@@ -93,7 +108,9 @@ def _tiles(state: _Values) -> str:
 def _network(state: _Values) -> str:
     colours = {each["subject"]: _TONES[each["level"]] for each in state["agents"]}
     up, down = ([(a, b) for a, b, lost in state["links"] if lost == x] for x in (False, True))
-    keys = key("well", "good") + key("troubled", "warn") + key("silent, or a link down", "bad")
+    keys = (
+        key("well", "good") + key("troubled", "warn") + key("silent, lost, or a link down", "bad")
+    )
     return f"<figure>{draw_network(colours, up, down)}<figcaption>{keys}</figcaption></figure>"
 
 
@@ -104,7 +121,7 @@ def _agents(state: _Values) -> str:
             each["subject"],
             _state(each),
             figure(each["values"].get("setpoint (kW)"), ",.1f"),
-            figure(each["measured"], ",.1f"),
+            _known(each["measured"], ",.1f"),
             traits_of(each["kind"]).label,
         ]
         for each in worst
@@ -120,34 +137,40 @@ def _circuits(state: _Values) -> str:
         )
         limit = limits[drawn is not None and drawn < 0]
         loading = abs(drawn) / limit if drawn is not None and limit else None
-        powers = [figure(drawn, ",.1f"), figure(limit, ",.1f")]
-        rows.append([each["subject"].partition(" ")[2], _state(each), _bar(loading), *powers])
+        powers = [_known(drawn, ",.1f"), figure(limit, ",.1f")]
+        bar = "unknown" if drawn is None else _bar(loading)
+        rows.append([each["subject"].partition(" ")[2], _state(each), bar, *powers])
     found = table(["Circuit", "State", "Loading", "Import, kW", "Limit, kW"], rows)
     return section("circuits", "Circuits", found) if rows else ""
 
 
 def _charge(state: _Values) -> str:
     stores = (each for each in state["agents"] if each["subject"] in state["stores"])
-    rows = [[each["subject"], _bar(each["charge"])] for each in stores]
+    rows = [
+        [each["subject"], "unknown" if each["charge"] is None else _bar(each["charge"])]
+        for each in stores
+    ]
     return section("charge", "State of charge", table(["Agent", "Charge"], rows)) if rows else ""
 
 
 def _cars(state: _Values) -> str:
     if not state["stations"]:
         return ""
-    rows = [
-        [
-            car["station"],
-            *(_time(car[key], "%a %H:%M") for key in ("arrival", "stated_departure")),
-            *(figure(car[key], ".1f") for key in ("requested_kwh", "charged_kwh")),
-            _bar(car["charged_kwh"] / car["requested_kwh"] if car["requested_kwh"] else None),
-            "wants power" if car["most"] else "finished",
-        ]
-        for car in state["cars"]
-    ]
+    rows = list(map(_car, state["cars"]))
     headings = ["Station", "Arrival", "To leave", "Asked, kWh", "Got, kWh", "Share", "State"]
-    note = paragraph(f"{counted(len(rows), 'car')} at {counted(state['stations'], 'station')}.")
-    return section("cars", "Cars", note, table(headings, rows) if rows else "")
+    text = f"{counted(state['cars_known'], 'car')} at {counted(state['stations'], 'station')}"
+    text += f"; {counted(state['lost_stations'], 'station')} lost" * bool(state["lost_stations"])
+    return section("cars", "Cars", paragraph(f"{text}."), table(headings, rows) if rows else "")
+
+
+def _car(car: _Values) -> list[str | BarCell | TonedCell]:
+    times = [_time(car[key], "%a %H:%M") for key in ("arrival", "stated_departure")]
+    said = [*times, figure(car["requested_kwh"], ".1f")]
+    if car["state"] == LOST:
+        said = ["unknown"] * 3 if car["arrival"] is None else said
+        return [car["station"], *said, "unknown", "unknown", TonedCell(LOST, "bad")]
+    share = _bar(car["charged_kwh"] / car["requested_kwh"] if car["requested_kwh"] else None)
+    return [car["station"], *said, figure(car["charged_kwh"], ".1f"), share, car["state"]]
 
 
 def _events(state: _Values) -> str:
@@ -162,6 +185,10 @@ def _words(alarm: _Values) -> str:
 
 def _state(alarm: _Values) -> TonedCell:
     return TonedCell(_words(alarm), _TONES[alarm["level"]])
+
+
+def _known(value: float | None, form: str) -> str:
+    return "unknown" if value is None else figure(value, form)
 
 
 def _bar(share: float | None) -> BarCell:

@@ -43,8 +43,8 @@ class Recent:
         if now - self._scored_at >= SAMPLE_STEP or self._figures["seconds"] < SAMPLE_STEP:
             _, target, delivered, capacity = self.last(self._hour)
             scored, target = held_targets(target)
-            response = np.nan_to_num(delivered[scored]) - middle
-            figures = Delivery(target - middle, response, capacity[scored], period).figures()
+            powers = target - middle, delivered[scored] - middle
+            figures = Delivery(*powers, capacity[scored], period).figures()
             seconds = np.count_nonzero(capacity[scored]) * period
             self._figures, self._scored_at = figures | {"seconds": seconds}, now
         return self._figures

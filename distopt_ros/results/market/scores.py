@@ -12,9 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from distopt_ros.core import Floats
 from distopt_ros.grid.series import resample
 
-QUALIFYING_SCORE = 0.75  # under the retired rule
-DISQUALIFYING_SCORE = 0.40  # under the current one
+QUALIFYING_SCORE = 0.75  # under the rule until October 2025
+DISQUALIFYING_SCORE = 0.40  # under the 2025 rule
 LOWEST_PAID_SCORE = 0.25  # under both
+LEAST_PRECISION = 3 * QUALIFYING_SCORE - 2  # Below it, perfect timing would not qualify.
 SAMPLE_STEP = 10.0  # s
 LONGEST_DELAY = 300.0  # s
 _WINDOW = 30  # samples in five minutes

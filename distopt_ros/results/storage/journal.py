@@ -42,7 +42,7 @@ class Journal:
         self, out: Path, ledger: Ledger, retention: Retention, epoch: Callable[[], float]
     ) -> None:
         out.mkdir(parents=True, exist_ok=True)
-        folder.require_resumable(out)
+        folder.require_resumable(out, ledger.overview, ledger.engine)
         self.trouble, self.lost_rows = "", 0
         self._out, self._ledger, self._retention, self._epoch = out, ledger, retention, epoch
         self._path, self._previous = out / TIMESERIES, dated_parts(out)[-1:]
@@ -105,6 +105,8 @@ class Journal:
         in_step = abs(elapsed - self._offset) <= 2 + 2 * period
         if not (same_run := in_step and row.time + self._offset > part.last):
             self._offset = period * round(max(elapsed, part.last + period - row.time) / period)
+        if not same_run:
+            self._ledger.sessions.resume(run, run.get("offset", 0.0) - self._offset)
         if part.place == self._out:
             if run.get("open"):
                 timeseries.drop_torn_line(self._path)

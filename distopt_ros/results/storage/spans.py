@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 MOST_BYTES = 2 * 10**9  # of rows in one report
 _UNITS = {"": 1.0, "s": 1.0, "m": 60.0, "min": 60.0, "h": HOUR, "d": DAY, "w": 7 * DAY}
-_FLEET = {each.name for each in fields(Overview)} - {"start", "stays"} | {"columns"}
+_FLEET = {each.name for each in fields(Overview)} - {"start", "stays"} | {"columns", "engine"}
 # Facts that a part of a run cannot claim
 _OF_THE_WHOLE = {*REVENUE_FIGURES, "paused_instants", "skipped_instants", "background_rounds_mean"}
 Moment = float | str | None
@@ -188,5 +188,5 @@ def _concatenated(pieces: Sequence[Results], refusal: str) -> Results:
         facts=facts,
         algorithms=[name for piece in pieces for name in piece.algorithms],
         events=[event for piece in pieces for event in piece.events],
-        sessions=merged(session for piece in pieces for session in piece.sessions),
+        sessions=merged(pieces),
     )

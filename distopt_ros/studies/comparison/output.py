@@ -11,7 +11,7 @@ from distopt_ros.files.tables.graphs import guarded
 from distopt_ros.report.charts import Band, band_chart
 from distopt_ros.report.markup import paragraph, section, table, write_page
 from distopt_ros.report.style import PALETTE
-from distopt_ros.report.text import counted
+from distopt_ros.report.words import counted
 from distopt_ros.results.folder import REPORT, output_folder
 from distopt_ros.studies.comparison import tables
 from distopt_ros.studies.comparison.model import Comparison, Trace

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -15,6 +16,7 @@ import pytest
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 PROGRAM = next(filter(None, map(shutil.which, _NAMES)), None)
+PAGE_ADDRESS = re.compile(r"the live page is at (http://127\.0\.0\.1:\d+/)")
 needs_browser = pytest.mark.skipif(not PROGRAM, reason="no Chromium or Chrome is on the PATH")
 
 

@@ -1,5 +1,6 @@
 """One SunSpec battery: its meter, its limits and its controls together."""
 
+import math
 from time import monotonic
 
 from sunspec2.modbus.modbus import FUNC_WRITE_MULTIPLE
@@ -57,10 +58,12 @@ class SunSpecLink(ModbusLink):
     def measure(self) -> UnitState:
         settings = self._settings
         watts, able = self._meter.watts(), abilities(self._points, self._model, settings)
-        power = None if watts is None else self._without_pv(watts / 1000 - settings.baseline)
+        metered = None if watts is None else watts / 1000 - settings.baseline
+        power = None if metered is None else self._without_pv(metered)
+        assumed = 0.0 if power == metered else math.nan
         self._incomplete = bool(self._lack) or (watts is None and not self.holding)
         if stop := self._lack or able.stop or (self._meter.blank if watts is None else ""):
-            return UnitState(power, None, stop, charge=able.charge)
+            return UnitState(power, None, stop, charge=able.charge, assumed=assumed)
         low = -able.watts["charge"] / 1000 - settings.baseline
         high = able.watts["discharge"] / 1000 - settings.baseline
         least, most = settings.unit_limits
@@ -68,7 +71,7 @@ class SunSpecLink(ModbusLink):
         bars = [bar for way, bar in able.bars.items() if needed[way]]
         fault = "; ".join([bar.cause for bar in bars] + [_HIDDEN_PV] * self._has_pv)
         passing = all(bar.passing for bar in bars) and not self._has_pv
-        return UnitState(power, (low, high), fault, passing, able.charge)
+        return UnitState(power, (low, high), fault, passing, able.charge, assumed=assumed)
 
     def _without_pv(self, power: float) -> float:
         """Model 124 bounds the battery alone, so whatever exceeds its window is not the battery."""

@@ -28,6 +28,8 @@ class Timeline:
     firsts: Ints  # where each time begins in `rows`, since a few may have several
     times: Floats  # s from the oldest
     step: float  # s, the usual one
+    origin: float | None = None  # of a file with dates: the oldest, in s from 1970
+    local: bool = False  # whether that is on a clock whose zone the file does not name
 
     def values(
         self, column: int, numbers: Floats, fill_gaps: bool, span: tuple[float, float]
@@ -97,6 +99,7 @@ def read_timeline(
     if local:
         rows, times = _elapsed(table, wanted, rows, times)
     dated = local or times[0] > 1e6
+    origin = float(times[0]) if dated else None
     times = np.round(times - times[0], 6 if dated else 9)
     if (restart := _restart(times)) is not None:
         several = (
@@ -123,7 +126,7 @@ def read_timeline(
             f"if the rows are one series in order, with none missing or extra, {remedy}"
         )
     times, firsts = np.unique(times, return_index=True)
-    return Timeline(table, rows, firsts, times, _usual_step(times))
+    return Timeline(table, rows, firsts, times, _usual_step(times), origin, local)
 
 
 def _usual_step(times: Floats) -> float:
