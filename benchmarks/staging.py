@@ -40,7 +40,7 @@ def clairvoyant(scenario: Scenario) -> dict[str, float]:
         total += cp.multiply(instants >= delay, commands[acting])
         limits += [device.p_min <= commands, commands <= device.p_max]
     cp.Problem(cp.Minimize(cp.sum_squares(total - targets)), limits).solve(cp.CLARABEL)
-    middle, capacity = scenario.constants.middle, scenario.constants.capacity
+    middle, capacity = scenario.constants.middle, scenario.keys.beta * scenario.constants.capacity
     return tracking_figures(targets - middle, total.value - middle, period, capacity)
 
 

@@ -36,7 +36,7 @@ def by_rule(scenario, limited: bool) -> tuple[float, float, np.ndarray, np.ndarr
     stores = [own[0] for own in roster.devices if own[0].storage]
     power, storage = sum(x.p_max for x in stores), sum(x.storage for x in stores)
     targets, outermost = scenario.signal.series(), int(wiring.members.sum(axis=0).argmax())
-    offered = scenario.offer.capacity(period * np.arange(len(targets)))
+    offered = scenario.keys.beta * scenario.offer.capacity(period * np.arange(len(targets)))
     charged, stored, rows = np.zeros(len(cars)), storage / 2, []
 
     def shares(wanted: np.ndarray, total: float) -> np.ndarray:
@@ -53,7 +53,7 @@ def by_rule(scenario, limited: bool) -> tuple[float, float, np.ndarray, np.ndarr
         if now % BLOCK < period:
             restoring = np.clip(6 * (stored - storage / 2), -power / 4, power / 4)
         if limited:
-            planned = shares(drawn, limits[outermost] - scenario.keys.beta * offered[instant])
+            planned = shares(drawn, limits[outermost] - offered[instant])
             drawn = shares(drawn, planned.sum() - target)
         room = limits[outermost] - drawn.sum() if limited else power
         low = -min(power, room, (storage - stored) * 3600 / period)

@@ -3,7 +3,6 @@
 from distopt_ros.report.words import Summary, counted, figure, score_figure
 from distopt_ros.results.market.scores import (
     DISQUALIFYING_SCORE,
-    LEAST_PRECISION,
     LOWEST_PAID_SCORE,
     QUALIFYING_SCORE,
 )
@@ -12,8 +11,9 @@ OLD_RULE, RULE_2025 = "the rule until October 2025", "the 2025 rule"
 _MOST_HOURS = 12  # on a line
 
 
-def followed(summary: Summary) -> bool:
-    return bool(summary["pjm_precision_score"] >= LEAST_PRECISION)
+def verdict_remark(summary: Summary) -> str:
+    idle = ", and a fleet that does clearly better than standing still" * (not summary["followed"])
+    return f"which needs {QUALIFYING_SCORE}{idle}"
 
 
 def remark_2025(summary: Summary) -> str:
@@ -22,7 +22,7 @@ def remark_2025(summary: Summary) -> str:
         return "the first 10 minutes are not scored"
     if score < DISQUALIFYING_SCORE:
         remark = f"below the {DISQUALIFYING_SCORE:.2f} that disqualifies"
-    elif followed(summary):
+    elif summary["followed"]:
         remark = "no verdict, since we do not know what qualifies"
     else:
         remark = (
@@ -57,7 +57,7 @@ def score_lines(summary: Summary) -> list[tuple[str, str]]:
         )
         old, new = (score_figure(summary[f"{rule}_score"]) for rule in ("pjm", "pjm_2025"))
         lines.append(("PJM score", f"{old} by {OLD_RULE}, {new} by {RULE_2025}; estimates"))
-        lines.append(("Verdict", f"{verdict} by {OLD_RULE}, which needs {QUALIFYING_SCORE}"))
+        lines.append(("Verdict", f"{verdict} by {OLD_RULE}, {verdict_remark(summary)}"))
         lines.append(("Its parts", parts))
         lines.append(("2025 rule", remark_2025(summary)))
         lines.append(("Thesis", f"{figure(summary['thesis_score'])} by its own rule"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from distopt_ros.report.market import RULE_2025, followed, score_lines
+from distopt_ros.report.market import RULE_2025, score_lines
 from distopt_ros.report.words import Summary, aligned, counted, duration, figure, score_figure, some
 from distopt_ros.results.sessions import SERVED
 from distopt_ros.solving.kinds import kind_of
@@ -132,7 +132,7 @@ def summary_text(summary: Summary) -> str:
     if hours := [x for x in summary.get("hours", ()) if x["pjm_2025_score"] is not None]:
         least = min(hour["pjm_2025_score"] for hour in hours)
         worst = f"the worst hour scores {score_figure(least)} by {RULE_2025}"
-        worst += "" if summary["pjm_score"] is None or followed(summary) else ", without following"
+        worst += "" if summary.get("followed", True) else ", without following"
         lines.append(("Offer", f"{duration(sum(x['seconds'] for x in hours))} scored; {worst}"))
     lines += [("Reach", reach_text(summary)), ("Meters", meters_text(summary) * scored)]
     behaviour = summary.get("behaviour", {})

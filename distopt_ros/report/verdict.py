@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from distopt_ros.report.market import OLD_RULE, RULE_2025, assumption_text, dollars, remark_2025
+from distopt_ros.report.market import (
+    OLD_RULE,
+    RULE_2025,
+    assumption_text,
+    dollars,
+    remark_2025,
+    verdict_remark,
+)
 from distopt_ros.report.markup import paragraph, tiles
 from distopt_ros.report.text import (
     circuits_text,
@@ -18,7 +25,6 @@ from distopt_ros.report.text import (
     span_text,
 )
 from distopt_ros.report.words import counted, duration, figure, score_figure, sentence
-from distopt_ros.results.market.scores import QUALIFYING_SCORE
 from distopt_ros.results.model import Results
 from distopt_ros.solving.kinds import kind_of
 
@@ -58,7 +64,7 @@ def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
             f"With {up_to}±{results.capacity:,.6g} kW, the fleet's estimated PJM score is {score} "
             f"by {OLD_RULE}, and {score_2025} by {RULE_2025} "
             f"({remark_2025(summary)}). The verdict and any revenue use the earlier rule, "
-            f"which requires {QUALIFYING_SCORE}."
+            f"{verdict_remark(summary)}."
         )
     shifted = f"{figure(summary['shifted_rmse'])} once shifted"
     items = [

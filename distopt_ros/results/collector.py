@@ -227,7 +227,8 @@ class Collector:
         if not self._joining and instant > self._doubted:
             return False
         metered = len(row.meters) == self._n and self._unheard.keys() <= row.qualities.keys()
-        return not metered or len(row.reports) < self._n
+        asked = self._asked(row) or instant <= self._doubted
+        return not metered or len(row.reports) < self._n * asked
 
     def _sent(self, row: _Open, target: float) -> float:
         """When the instant's reference was sent; NaN if it was held over, or is not known."""

@@ -25,7 +25,9 @@ def summarise(results: Record) -> dict[str, Any]:
     tracking = (delivered := delivery(results)).figures()
     curves = {}
     if not kind_of(results.problem).scored:
-        tracking = dict.fromkeys(x for x in tracking if x not in ("unscored", "assumed_share"))
+        tracking = dict.fromkeys(
+            x for x in tracking if x not in ("unscored", "assumed_share", "followed")
+        )
         known = {name: _finite(curve) for name, curve in results.curves.items()}
         curves = {name: curve[-1] for name, curve in known.items() if curve.size}
     latency = _finite(results.latency)
@@ -87,7 +89,9 @@ def delivery(results: Record) -> Delivery:
     if _knows_reach(results):
         reach = np.minimum(np.nan_to_num(results.reach[scored]), reach)
     times, clock = results.time[scored], results.sold.clock
-    return Delivery(*powers, capacity, results.period, times, clock, reach=reach)
+    return Delivery(
+        *powers, capacity, results.period, times, clock, reach=reach, idle=-results.middle
+    )
 
 
 def wholly_metered(results: Record) -> Floats:

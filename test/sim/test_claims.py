@@ -1,6 +1,7 @@
 """A run claims only what it measured: small cases, drawn fleets, and the head of the report."""
 
 import json
+import os
 import random
 import re
 from pathlib import Path
@@ -57,6 +58,14 @@ def test_a_dead_fleet_with_a_noisy_meter_earns_nothing_and_passes_nothing(keys):
     assert "that disqualifies" in remark or "did not follow" in remark
 
 
+@pytest.mark.parametrize(("gain", "earns"), [(0, False), (1, True)])
+def test_a_dead_load_earns_nothing_for_resting_near_the_demand(gain, earns):
+    agent = {"name": "x", "p_min": -10, "p_max": 0, "a": 1, "device": {"actual": {"gain": gain}}}
+    summary = run({"agents": [agent], "demand": -1, "duration": 900, "period": 10}).summary
+    assert summary["pjm_score"] > 0.9
+    assert (summary["revenue"] > 0) == summary["qualifies"] == earns
+
+
 def test_a_long_period_has_no_score_and_cannot_be_sized(capsys):
     summary = run(case("long_period")).summary
     assert {x for key, x in summary.items() if key.endswith("score")} == {None}
@@ -111,7 +120,7 @@ def test_size_recommends_no_more_than_the_devices_have(tmp_path, capsys):
     assert (found["beta"], found["offer"][0]["capacity"]) == (1, 5)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("DISTOPT_SEEDS", "24"))))
 def test_no_fleet_earns_more_than_its_range_and_an_idle_one_earns_nothing(seed):
     draw, agents, idle = random.Random(seed), [], seed % 3 == 0
     for k in range(draw.randint(1, 3)):
@@ -119,8 +128,9 @@ def test_no_fleet_earns_more_than_its_range_and_an_idle_one_earns_nothing(seed):
         actual = {"gain": 0 if idle else draw.choice([1, 1, 0.5, 1.3])}
         device = {"type": "battery", "update_period": draw.choice([0, 20]), "actual": actual}
         device |= {"energy": 1000, "noise": draw.choice([0, 0.01, size / 20])}
-        agents.append({"name": f"b{k}", "p_min": -size, "p_max": size, "a": 1, "device": device})
-    half = sum(agent["p_max"] for agent in agents)
+        limits = {"p_min": -size, "p_max": size * draw.choice([1, 1, 0.3, 0])}
+        agents.append({"name": f"b{k}", **limits, "a": 1, "device": device})
+    half = sum(agent["p_max"] - agent["p_min"] for agent in agents) / 2
     keys = {"agents": agents, "period": 10, "duration": draw.choice([900, 1800]), "seed": seed}
     keys["beta"] = draw.choice([0.005, 0.75, 1, 2])
     if draw.random() < 0.6:
@@ -131,7 +141,7 @@ def test_no_fleet_earns_more_than_its_range_and_an_idle_one_earns_nothing(seed):
             for a, b, x in zip(times, times[1:], sizes, strict=False)
         ]
     if draw.random() < 0.4:
-        keys["demand"] = half * draw.choice([-0.5, 0.1, 1])
+        keys["demand"] = half * draw.choice([-0.5, -0.1, 0, 0.1, 1])
     summary, most = run(keys).summary, 0 if idle else half * PRICE * (1 + 1e-9)
     assert (summary["revenue"] or 0) <= most * keys["duration"] / 3600
     assert (summary["revenue_per_year"] or 0) <= most * 8760

@@ -55,6 +55,7 @@ class Delivery(NamedTuple):
     clock: float = 0.0  # s after midnight at the run's start
     shift_precision: bool = False
     reach: Floats | float = math.inf  # plus-or-minus kW that the devices could have given
+    idle: float = 0.0  # the response of a fleet that does nothing
 
     def figures(self) -> dict[str, Any]:
         """Of the offered instants end to end, each as a part of its own capacity."""
@@ -70,6 +71,9 @@ class Delivery(NamedTuple):
             figures |= dict.fromkeys(scores)
         elif figures["qualifies"] is None:
             unscored = "the target never leaves the baseline"
+        else:
+            followed = self._follows(figures["pjm_precision_score"], sold)
+            figures |= {"followed": followed, "qualifies": figures["qualifies"] and followed}
         notes = {"unscored": unscored, "assumed_share": unknown.any() and float(unknown.mean())}
         return figures | {name: note for name, note in notes.items() if note}
 
@@ -86,12 +90,20 @@ class Delivery(NamedTuple):
                 score = pjm_score(*run, shift_precision=self.shift_precision)
                 scores, shares = pjm_2025_intervals(*run, opening=not hours)
                 score_2025 = ratio(float(scores @ shares), shares.sum())
-            # Noise correlates with any signal at some shift, so a dead fleet scores up to 2/3.
             shown = np.fmin(capacity, np.fmax.reduce(reach[first:end])) * (1 - unknown.mean())
-            credited = float(shown) if score.precision >= LEAST_PRECISION else 0.0
+            credited = float(shown) if self._follows(score.precision, slice(first, end)) else 0.0
             span = float(times[first]), (end - first) * self.period
             hours.append(ScoredHour(*span, capacity, score.total, score_2025, credited))
         return hours
+
+    def _follows(self, precision: float, rows: Any) -> bool:
+        """Noise correlates with any signal at some shift, so a score alone does not tell."""
+        target = self.target[rows]
+        missed, idly = (
+            np.abs(x - target).sum() for x in (np.nan_to_num(self.response[rows]), self.idle)
+        )
+        beats_idling = not self.idle or missed < (1 - LEAST_PRECISION) * idly
+        return bool(precision >= LEAST_PRECISION and beats_idling)
 
     def _obstacle(self, unknown: Any) -> str:
         """To PJM's scores. `unknown` runs over the offered instants."""
