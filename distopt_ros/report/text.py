@@ -57,7 +57,7 @@ def circuits_text(summary: Summary) -> str:
     names = some(
         [f"{name} in {counted(count, 'instant')}" for name, count in gaps.items() if count]
     )
-    unknown = [f"the loading is unknown of {names}"] * bool(names)
+    unknown = [f"unknown loading: {names}"] * bool(names)
     loadings = {
         k: x["peak_loading"] or 0 for k, x in circuits.items() if x["peak_import"] is not None
     }

@@ -207,7 +207,9 @@ def read_output(folder: Path) -> Results:
         described["events"] = [Event(**event) for event in run["events"]]
     with _blaming(path := folder / TIMESERIES):
         results = Results(**described, **read_timeseries(path, run["columns"], run))
-    return results if "rating" in run else upgraded(results)
+    # An older host file gives a monitor no rating either.
+    older = "rating" not in run or (results.rating is None and results.engine == "ros")
+    return upgraded(results) if older else results
 
 
 @contextmanager

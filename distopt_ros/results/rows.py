@@ -73,9 +73,8 @@ class Row:
         fields, account = dispatch._asdict() | others, dispatch.account
         fields["shortfall"] += account.withheld.sum() if account else 0.0
         fields["baseline"] = fields.pop("declared").get(NOW, last.baseline if last else 0.0)
-        if len(meters) == len(dispatch.setpoints) and math.isfinite(
-            asked := target + fields["baseline"]
-        ):
+        asked = target + fields["baseline"]
+        if len(meters) == len(dispatch.setpoints) and math.isfinite(asked):
             # The agents' shortfall is of a forecast, but the devices' ranges bound the target's.
             least = asked - sum(each.available_max for each in meters.values())
             most = asked - sum(each.available_min for each in meters.values())

@@ -132,8 +132,8 @@ class SessionLog:
 
     def resume(self, run: Mapping[str, Any], shift: float) -> None:
         """Look out for the real cars that the last run left. `shift` brings its times to ours."""
-        overview = self._overview
-        for agent, seen in _remembered(run.get("stations_seen", {})):
+        overview, current = self._overview, "rating" in run  # Older runs do not say who has left.
+        for agent, seen in _remembered(run.get("stations_seen", {}) if current else {}):
             name = run["names"][agent]
             before, now = run["stations"].get(name, []), overview.stations.get(name, [])
             station = before[seen.car.station : seen.car.station + 1]

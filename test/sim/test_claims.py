@@ -204,5 +204,5 @@ def test_what_no_meter_gave_is_unknown_in_the_summary_and_the_report(tmp_path):
     assert [summary[key] for key in ("rmse", "pjm_score", "revenue", "overload_max")] == [None] * 4
     for text in (summary_text(summary), head(results, tmp_path)):
         assert "180 readings missing: lost in 100% of the run" in text
-        assert "he loading is unknown of site" in text and "was overloaded" not in text
+        assert "nknown loading: site in 180 instants" in text and "was overloaded" not in text
         assert "the delivered power is unknown in 100% of the instants" in text

@@ -27,12 +27,14 @@ class ReachMonitor:
         if not row.windows:
             return math.nan
         low, high = self._ends(row)
-        reach = max(min(row.baseline - low, high - row.baseline), 0.0)
-        # An offer to come will have a baseline of its own, at best in the middle.
+        # The best that any baseline allows. It also holds for an offer to come, or without a meter.
+        reach = half = max(high - low, 0.0) / 2
+        if math.isfinite(row.delivered):
+            reach = max(min(row.baseline - low, high - row.baseline), 0.0)
         coming = max(map(self._offer.at, row.time + np.arange(0, _NOTICE + 1, _NOTICE / 3)))
         could, wanted = reach, row.offered
         if could >= ENOUGH * wanted:
-            could, wanted = max(high - low, 0.0) / 2, coming
+            could, wanted = half, coming
         self._short = self._short + 1 if could < ENOUGH * wanted else 0
         if self._short >= _LASTING:
             when = "is on offer" if wanted == row.offered else "will soon be on offer"
