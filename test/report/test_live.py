@@ -128,6 +128,14 @@ def test_only_a_car_that_has_its_energy_is_finished_and_a_lost_one_stays_listed(
     assert seen(99.0)[0] == [LOST] * 16
 
 
+def test_nodes_that_are_not_heard_make_the_headline_only_once_they_have_had_time_to_start():
+    ledger = Ledger(Overview.of(scenario(agents=NINE[:1], signal="external")), "ros")
+    health, recent = Health(ledger), Recent(ledger.overview)
+    for late, headline in ((-1, "Waiting for the first instants"), (1, "1 agent silent")):
+        state = state_of(ledger, health, recent, now=health.starting_until + late)
+        assert f"<h1>{headline}" in parts(state)["verdict"]
+
+
 def test_every_name_stays_text():
     case, rows = load_scenario("workplace", period=60, duration=7200), []
     run_scenario(case, rows.append, judged=False)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
+from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from distopt_ros.results.site import overloaded
 # In periods. An agent reports at least every 2, and a bridge every 1.9.
 _SILENT, _OVERDUE, _METER_SILENT = 2.3, 1.25, 3.0
 LASTING = 3  # instants; a trouble in fewer raises no alarm
+_STARTING = 15.0  # s in which a node that is not heard may only be starting
 _LOW_DISK = 500e6  # bytes
 
 
@@ -54,7 +56,7 @@ class LastHeard:
 class Health:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, overview = ledger, ledger.overview
-        self._period = overview.period
+        self._period, self.starting_until = overview.period, monotonic() + _STARTING
         self.heard = {name: LastHeard() for name in overview.names}
         for name in overview.connected or ():
             self.heard[name].quality = Quality(math.nan)
@@ -123,7 +125,7 @@ class Health:
         }
         troubled = troubles or report.state == State.STANDBY or heard.unconverged >= LASTING
         level = Level.ERROR if lost else Level.WARN if troubled else Level.OK
-        return Alarm(name, level, [report.state.name.lower(), *troubles], values)
+        return Alarm(name, level, [report.state.name.lower()] * (not lost) + troubles, values)
 
 
 def circuit_alarms(row: Row | None, circuits: Mapping[str, Mapping[str, Any]]) -> list[Alarm]:

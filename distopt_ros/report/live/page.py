@@ -52,8 +52,9 @@ def parts(state: _Values) -> dict[str, str]:
 
 
 def _verdict(state: _Values) -> str:
-    fleet = state["alarms"][0]
-    (level, headline), *rest = _raised(state) or [(Level.OK, _words(fleet))]
+    raised = _raised(state)
+    calm = [(Level.OK, state["alarms"][0]["words"][-1])] * (state["starting"] or not raised)
+    (level, headline), *rest = calm + raised
     tone = _TONES[level] if level or headline == FOLLOWING else "neutral"
     about = f"{state['scenario']} · {counted(len(state['agents']), 'agent')} · live"
     basis = f"{DEVICE_REMARKS[state['devices']][1]} Signal: {state['signal']}.".lstrip()
@@ -97,7 +98,7 @@ def _tiles(state: _Values) -> str:
         ("Delivered", _known(delivered, ",.1f"), "kW"),
         ("Tracking RMSE", figure(figures["rmse"]), f"relative, {over}"),
     ]
-    for name, rule in (("pjm_score", "until October 2025"), ("pjm_2025_score", "2025 rule")):
+    for name, rule in (("pjm_score", "to Oct 2025"), ("pjm_2025_score", "2025 rule")):
         early = figures[name] is None and figures["seconds"] <= SHORTEST
         remark = "needs 10 min" if early else figures.get("unscored", over)
         items.append((f"PJM, {rule}", score_figure(figures[name]), remark))
@@ -158,8 +159,9 @@ def _cars(state: _Values) -> str:
         return ""
     rows = list(map(_car, state["cars"]))
     headings = ["Station", "Arrival", "To leave", "Asked, kWh", "Got, kWh", "Share", "State"]
-    text = f"{counted(state['cars_known'], 'car')} at {counted(state['stations'], 'station')}"
-    text += f"; {counted(state['lost_stations'], 'station')} lost" * bool(state["lost_stations"])
+    lost = state["lost_stations"]
+    known = counted(state["cars_known"], "known car" if lost else "car")
+    text = f"{known} at {counted(state['stations'], 'station')}" + f"; {lost:,} lost" * bool(lost)
     return section("cars", "Cars", paragraph(f"{text}."), table(headings, rows) if rows else "")
 
 

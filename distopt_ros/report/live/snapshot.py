@@ -47,6 +47,7 @@ def snapshot(
     described = {key: getattr(overview, key) for key in ("scenario", "signal", "devices", "stores")}
     trace = (times + epoch).round(2), target.round(4), delivered.round(4)
     state = described | {
+        "starting": not len(times) and now < health.starting_until,
         "trace": trace,
         "figures": recent.figures(),
         "alarms": [alarm._asdict() for alarm in alarms],
