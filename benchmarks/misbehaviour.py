@@ -27,7 +27,9 @@ def late(factor: float | None, seed: int, told: bool) -> Keys:
 
 def second_hour(fleet: Keys, run: Keys) -> float:
     results = simulate(load_scenario(fleet, duration=2 * HOUR, **run))
-    return pjm_score(results.target[HOUR:], results.delivered[HOUR:], 1.0, results.capacity).total
+    return pjm_score(
+        results.target[HOUR:], results.delivered[HOUR:], 1.0, results.scored_capacity
+    ).total
 
 
 def main(words: Sequence[str] | None = None) -> None:

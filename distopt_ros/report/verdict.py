@@ -60,8 +60,9 @@ def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
         headline = "Qualifies" if summary["qualifies"] else "Does not qualify"
         headline += " for regulation" + DEVICE_REMARKS[results.devices][0]
         up_to = "up to " * (len({span.capacity for span in results.sold.spans}) > 1)
+        capacity = round(results.scored_capacity, 2)
         reason = (
-            f"With {up_to}±{round(results.capacity, 2):,.6g} kW, the fleet's estimated PJM score is {score} "
+            f"With {up_to}±{capacity:,.6g} kW, the fleet's estimated PJM score is {score} "
             f"by {OLD_RULE}, and {score_2025} by {RULE_2025} "
             f"({remark_2025(summary)}). The verdict and any revenue use the earlier rule, "
             f"{verdict_remark(summary)}."

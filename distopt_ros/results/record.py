@@ -54,7 +54,7 @@ class Overview:
     signal: str  # where the signal came from, in words; a synthetic one says so
     staging: str
     period: float  # s
-    capacity: float  # plus-or-minus kW that a signal of 1 asks for, at the most
+    capacity: float  # plus-or-minus kW: half the fleet's range, or the greatest offer
     middle: float  # kW, the middle of the fleet's range; scores measure from here
     names: list[str]
     kinds: list[str]  # each agent's type of device
@@ -63,17 +63,25 @@ class Overview:
     mixed_devices: bool = field(default=False, kw_only=True)  # whether others are connected
     circuits: dict[str, dict[str, Any]] = field(default_factory=dict, kw_only=True)  # by name
     start: float | None = field(default=None, kw_only=True)  # s from 1970, on the site's clock
-    offer: list[Any] = field(default_factory=list, kw_only=True)  # as in `Offer.spans`, times beta
+    offer: list[Any] = field(default_factory=list, kw_only=True)  # as in `Offer.spans`
     stores: list[str] = field(default_factory=list, kw_only=True)  # the agents that have a charge
     stations: dict[str, list[str]] = field(default_factory=dict, kw_only=True)  # by agent
     stays: dict[str, list[Any]] = field(default_factory=dict, kw_only=True)  # of simulated cars
     cars: str = field(default="", kw_only=True)  # where those come from, in words
+    beta: float = field(
+        default=1.0, kw_only=True
+    )  # the part of the capacity that a signal of 1 asks for
     rating: float | None = field(default=None, kw_only=True)  # half the range of all devices
     connected: list[str] | None = field(default=None, kw_only=True)  # whose bridges send a Quality
 
     @property
     def sold(self) -> Offer:
-        return Offer.parse({"clock": (self.start or 0.0) % DAY, "spans": self.offer})
+        spans = [(since, until, self.beta * capacity) for since, until, capacity in self.offer]
+        return Offer.parse({"clock": (self.start or 0.0) % DAY, "spans": spans})
+
+    @property
+    def scored_capacity(self) -> float:
+        return self.beta * self.capacity
 
     @property
     def devices(self) -> str:
@@ -100,14 +108,13 @@ class Overview:
         all_simulated = all_simulated or scenario.keys.emulate
         simulated = [all_simulated or d.driver == SIMULATED for own in devices for d in own]
         parks = {names[agent]: devices[agent][0] for agent in scenario.roster.parks}
-        beta = scenario.keys.beta
         modelled = {k: d for k, d in parks.items() if all_simulated or d.driver == SIMULATED}
         return Overview(
             scenario=str(scenario.keys.name),
             signal=scenario.signal.description,
             staging=scenario.keys.staging,
             period=scenario.timing.period,
-            capacity=beta * scenario.constants.capacity,
+            capacity=scenario.constants.capacity,
             middle=scenario.constants.middle,
             names=names,
             kinds=[own[0].type if len({d.type for d in own}) == 1 else MIXED for own in devices],
@@ -116,7 +123,7 @@ class Overview:
             edges=[(names[i], names[j]) for i, j in scenario.graph.edges.tolist()],
             circuits=_describe_circuits(scenario),
             start=scenario.start,
-            offer=[[since, until, beta * sold] for since, until, sold in scenario.offer.spans],
+            offer=[list(span) for span in scenario.offer.spans],
             stores=[
                 n for n, own in zip(names, devices, strict=True) if any(d.storage for d in own)
             ],
@@ -125,6 +132,7 @@ class Overview:
                 name: list(map(asdict, device.stays or ())) for name, device in modelled.items()
             },
             cars=scenario.roster.cars if modelled else "",
+            beta=scenario.keys.beta,
             rating=scenario.roster.rating,
             connected=connected,
         )

@@ -47,7 +47,7 @@ def summarise(results: Record) -> dict[str, Any]:
         "devices": results.devices,
         "agents": len(results.names),
         "period": results.period,
-        "capacity": results.capacity,
+        "capacity": results.scored_capacity,
         **_solver_figures(results, np.ones(len(algorithms), bool)),
         "missed_deadlines": results.missed.sum(),
         "instants_without_reference": np.isnan(results.target).sum(),
@@ -84,7 +84,9 @@ def delivery(results: Record) -> Delivery:
     """
     scored, target = held_targets(results.target)
     powers = target - results.middle, wholly_metered(results)[scored] - results.middle
-    capacity = results.offered[scored] if results.offer else np.full(len(scored), results.capacity)
+    capacity = (
+        results.offered[scored] if results.offer else np.full(len(scored), results.scored_capacity)
+    )
     reach: Any = math.inf if results.rating is None else results.rating
     if _knows_reach(results):
         reach = np.minimum(np.nan_to_num(results.reach[scored]), reach)

@@ -35,7 +35,8 @@ def head(results, folder):
 
 
 def test_the_capacity_is_what_a_signal_of_one_asks_for():
-    summary = run(case("small_beta")).summary
+    summary = (results := run(case("small_beta"))).summary
+    assert (results.capacity, results.offer[0][2]) == (1000, 1000)
     assert summary["capacity"] == summary["hours"][0]["capacity"] == 5
     assert summary["revenue_per_year"] == pytest.approx(5 * PRICE * 8760)
     usual = run({"agents": case("small_beta")["agents"], "duration": 900, "period": 2}).summary

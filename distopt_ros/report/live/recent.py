@@ -26,7 +26,7 @@ class Recent:
         self._scored_at = -math.inf
 
     def __call__(self, row: Row) -> None:
-        capacity = row.offered if self._overview.offer else self._overview.capacity
+        capacity = row.offered if self._overview.offer else self._overview.scored_capacity
         self._rows[row.instant % len(self._rows)] = row.instant, row.target, row.delivered, capacity
         self._newest = max(self._newest, row.instant)
 
