@@ -30,7 +30,7 @@ from support.sample_fleets import shipped_text
 import pytest
 from mcap.reader import make_reader
 
-from distopt_ros import Device
+from distopt_ros import Device, read_results
 from distopt_ros.cli.main import main
 from distopt_ros.deploy.plan import make_plan
 from distopt_ros.scenario.reader import load_scenario
@@ -265,7 +265,8 @@ def test_after_kill_9_devices_revert_the_fleet_covers_and_no_secret_was_kept(tmp
         # Nobody cleared the chargers' profiles: their last period is what holds the baseline.
         assert all(part.cars[1].profiles for part in site.parts[2:4])
         printed = tmp_path / "printed"
-        until(lambda: re.search(r"(?s)fell silent.*delivered +8\.0 kW", printed.read_text()))
+        until(lambda: re.search(r"(?s)fell silent.*delivered +unknown", printed.read_text()))
+        until(lambda: read_results(tmp_path / "out").measured[-1, 0] == pytest.approx(8))
 
     rows = list(csv.DictReader((tmp_path / "out" / "timeseries.csv").read_text().splitlines()))
     spare = [round(float(row["setpoint.spare"] or 0), 3) for row in rows]

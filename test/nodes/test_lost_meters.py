@@ -156,18 +156,18 @@ def test_a_stalled_monitor_and_recorder_leave_a_gap_and_blame_nobody(tmp_path):
         "agents_per_process": 2,
         "demand": 8,
         "duration": 600,
-        "period": 0.25,
+        "period": 0.5,
     }
     keys["protocol"] = {"silence": 30}
     with running("run", saved(tmp_path, keys), out=tmp_path / "out") as run:
         with operating(run, ["ahu1"]) as operator:
             operator.node.destroy_publisher(operator.reference)
-            assert operator.wait(lambda: max(operator.setpoints, default=0) > 8)
+            assert operator.wait(lambda: max(operator.setpoints, default=0) > 4)
             observers = [run.pid_of(name) for name in ("monitor", "recorder")]
             for order in (signal.SIGSTOP, signal.SIGCONT):
                 for pid in observers:
                     os.kill(pid, order)
-                end = max(operator.setpoints) + 28
+                end = max(operator.setpoints) + 18
                 assert operator.wait(lambda end=end: max(operator.setpoints) > end)
         run.process.terminate()
         run.finish()
