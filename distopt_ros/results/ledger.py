@@ -95,9 +95,8 @@ class Ledger:
     def add(self, row: Row) -> None:
         self._read(row, final=True)
         self._note_overloads(row)
-        if (
-            self.overview.offer and self.overview.rating is not None
-        ):  # Older agents tell too little.
+        # Without a rating the run is an older release's, whose agents tell too little.
+        if self.overview.offer and self.overview.rating is not None:
             self._note_reach(row)
         self._lists |= {name: x for name, x in row.figures.items() if isinstance(x, list)}
         if self.judges and row.problems and not row.compared and (reference := self.kind.reference):

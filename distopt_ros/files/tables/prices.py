@@ -85,10 +85,8 @@ def _read_export(path: Path) -> Prices:
     table = read_table(path, (*_CAPABILITY, *_PERFORMANCE, _UTC, _EASTERN, "service"))
     table.require(*_CAPABILITY)
     table = _regulation_rows(table)
-    capability, source = (
-        _prices(table, _CAPABILITY),
-        f"the mean of {len(table):,} rows of {path.name}",
-    )
+    capability = _prices(table, _CAPABILITY)
+    source = f"the mean of {len(table):,} rows of {path.name}"
     performance, ratios = np.zeros(len(table)), np.ones(len(table))
     if table.find(*_PERFORMANCE) is None:
         log.warning("%s: no column has a performance price, so the revenue counts none", path)

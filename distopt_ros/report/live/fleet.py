@@ -5,9 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from distopt_ros.report.live.health import LASTING, Alarm, Level
+from distopt_ros.report.live.health import Alarm, Level
 from distopt_ros.report.live.recent import Recent
 from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.market.reach import LASTING
 from distopt_ros.results.market.scores import SAMPLE_STEP
 from distopt_ros.results.rows import Row
 

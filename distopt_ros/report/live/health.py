@@ -15,12 +15,12 @@ from distopt_ros.core.protocol.program import State
 from distopt_ros.grid.devices import EnergyState, Measured, Quality
 from distopt_ros.grid.reports import LINK_DOWN, Report
 from distopt_ros.results.ledger import Ledger
+from distopt_ros.results.market.reach import LASTING
 from distopt_ros.results.rows import Row
 from distopt_ros.results.site import overloaded
 
 # In periods. An agent reports at least every 2, and a bridge every 1.9.
 _SILENT, _OVERDUE, _METER_SILENT = 2.3, 1.25, 3.0
-LASTING = 3  # instants; a trouble in fewer raises no alarm
 _STARTING = 15.0  # s in which a node that is not heard may only be starting
 _LOW_DISK = 500e6  # bytes
 
@@ -84,29 +84,25 @@ class Health:
     def metered(self, name: str, now: float) -> float:
         """The kW that its meters give now; NaN if any is missing."""
         heard = self.heard[name]
-        current = heard.measured and self.has_bridge(name, now)
-        return (
-            heard.measured.power - heard.quality.assumed if heard.measured and current else math.nan
-        )
+        if heard.measured is None or not self.has_bridge(name, now):
+            return math.nan
+        return heard.measured.power - heard.quality.assumed
 
     def agent(self, name: str, now: float, events: Sequence[str] = ()) -> Alarm:
         heard = self.heard[name]
         if (report := heard.report) is None or self.is_silent(name, now):
             return Alarm(name, Level.STALE, ["silent", *events])
         behaviour = self._ledger.facts.get("behaviour", {}).get(name, {})
-        meter, metered = (
-            heard.measured if self.has_bridge(name, now) else None,
-            self.metered(name, now),
-        )
+        meter = heard.measured if self.has_bridge(name, now) else None
+        metered = self.metered(name, now)
         # Stations have no range while they are empty.
         stuck = meter and meter.available_min == meter.available_max
         stuck = stuck and name not in self._ledger.overview.stations
-        fault = heard.quality.fault
-        lost = (
-            f"a meter is lost: {fault}" * bool(fault and math.isnan(metered))
-            if meter
-            else "its bridge is lost"
-        )
+        fault, lost = heard.quality.fault, ""
+        if meter is None:
+            lost = "its bridge is lost"
+        elif fault and math.isnan(metered):
+            lost = f"a meter is lost: {fault}"
         troubles = [
             lost or "its devices are not all metered" * math.isnan(metered),
             f"{report.links_down} of its links down" * bool(report.links_down),

@@ -10,7 +10,7 @@ from distopt_ros.results.site import SiteReader
 
 ENOUGH = 0.95  # of the offer; a learned gain is no more exact
 _NOTICE = 900.0  # s ahead of an offer
-_LASTING = 3  # instants
+LASTING = 3  # instants; a trouble in fewer raises no alarm
 _CALM = 60.0  # s for which a warning outlasts its cause
 
 
@@ -36,7 +36,7 @@ class ReachMonitor:
         if could >= ENOUGH * wanted:
             could, wanted = half, coming
         self._short = self._short + 1 if could < ENOUGH * wanted else 0
-        if self._short >= _LASTING:
+        if self._short >= LASTING:
             when = "is on offer" if wanted == row.offered else "will soon be on offer"
             self.trouble = f"can give at most ±{could:.3g} kW, and ±{wanted:.4g} kW {when}"
             self._short_at = row.time
