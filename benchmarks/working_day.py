@@ -36,7 +36,9 @@ def by_rule(scenario, limited: bool) -> tuple[float, float, np.ndarray, np.ndarr
     stores = [own[0] for own in roster.devices if own[0].storage]
     power, storage = sum(x.p_max for x in stores), sum(x.storage for x in stores)
     targets, outermost = scenario.signal.series(), int(wiring.members.sum(axis=0).argmax())
-    offered = scenario.keys.beta * scenario.offer.capacity(period * np.arange(len(targets)))
+    offered = scenario.keys.beta * scenario.offer.capacity(
+        scenario.calendar, period * np.arange(len(targets))
+    )
     charged, stored, rows = np.zeros(len(cars)), storage / 2, []
 
     def shares(wanted: np.ndarray, total: float) -> np.ndarray:

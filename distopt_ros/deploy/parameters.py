@@ -21,6 +21,7 @@ from distopt_ros.core.protocol.frames import LocalTopology, Timing
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.grid.agent import AgentConfig
 from distopt_ros.grid.allocation import ScheduledAlgorithm
+from distopt_ros.grid.calendar import Calendar, Timekeeping
 from distopt_ros.grid.controller import ControllerConfig
 from distopt_ros.grid.devices import IDEAL, Cadence, Device, Stay, check_keys
 from distopt_ros.grid.planning.offer import Offer
@@ -37,6 +38,8 @@ _TIMEOUT = Declared(TIMEOUT, "Seconds for which the last reference is held.", le
 _EXCLUSIVE = Declared(False, "Whether no other node may stand in for an absent one of the fleet.")
 _BUNDLED = Declared(False, "Whether the monitor and the recorder take messages in bundles.")
 _DEVICES = Declared("", "JSON list of the agent's devices; empty means one ideal device.")
+_CLOCK = Declared("", "JSON of the site's calendar, as the plan writes it.", json=True)
+_BEGAN = Declared(0.0, "Unix time of the time 0 of the output folder that is resumed.", least=0)
 AGENT = {
     **PROBLEM,
     "rank": Declared(0, "A number that no other agent of the fleet has, from 0.", least=0),
@@ -52,6 +55,11 @@ AGENT = {
         "Whether any node may give the reference; or else signal_source alone, once an instant.",
     ),
     "reference_timeout": _TIMEOUT,
+    "start_timeout": Declared(
+        0.0, "Seconds after which a site begins without a first reference; 0 is never.", least=0
+    ),
+    "clock": _CLOCK,
+    "began": _BEGAN,
     "exclusive": _EXCLUSIVE,
     "bundled": _BUNDLED,
     "memory": Declared("", "Path of a file in which a listener keeps orders through a restart."),
@@ -78,6 +86,7 @@ BRIDGE = {
     "agent": Declared("agent", "Name of the agent whose devices these are."),
     "period": _PERIOD,
     "devices": _DEVICES,
+    "meters": Declared("", "JSON list of the circuits' meters that it reads."),
     "seed": Declared(0, "Seed of simulated noise, spikes and stalls."),
     "exclusive": _EXCLUSIVE,
     "bundled": _BUNDLED,
@@ -87,6 +96,10 @@ SIGNAL_SOURCE = {
     "source": Declared("", "JSON of a live source, as the plan writes it; it replaces targets."),
     "period": _PERIOD,
     "reference_timeout": _TIMEOUT,
+    "offer": Declared("", "JSON of the offer, by which the targets are scaled.", json=True),
+    "clock": _CLOCK,
+    "began": _BEGAN,
+    "listeners": Declared([], "Agents whose count of instants it adopts, if they carried on."),
     "wait_for": Declared([], "Nodes that must report ready before the signal starts."),
     "subscribers": Declared(1, "Subscriptions to the reference to wait for.", least=0),
     "start_timeout": Declared(60.0, "Seconds after which the signal starts all the same.", least=0),
@@ -97,6 +110,7 @@ _OBSERVER = {
     "description": Declared("", "Path of the JSON description of the run, as the plan writes it."),
     "exclusive": _EXCLUSIVE,
     "bundled": _BUNDLED,
+    "began": _BEGAN,
     "out": Declared("", "The output folder."),
     "endless": Declared(False, "Whether the run has no end, so that its files roll over."),
     "keep_mb": Declared(0.0, "MB that this node's files may take; 0 is no bound.", least=0),
@@ -177,6 +191,8 @@ def config_parameters(config: AgentConfig) -> dict[str, Any]:
         "listeners": topology.listeners,
         "external": config.hold is not None,
         "reference_timeout": TIMEOUT if config.hold is None else config.hold,
+        "start_timeout": config.start_timeout,
+        "clock": clock_parameter(own.timekeeping) if own.runs_unattended else "",
         "schedule": json.dumps(schedule),
         "staging": own.staging,
         "rhythm": json.dumps(asdict(own.constants)),
@@ -217,17 +233,33 @@ def read_config(name: str, values: Mapping[str, Any]) -> AgentConfig:
             *(read_problem(values), [devices], methods, values["staging"], constants, wiring),
             planning=_planning(values["planning"], devices),
             unmetered=values["unmetered"],
+            timekeeping=read_timekeeping(values),
         ),
         weights=[dict.fromkeys(topology.neighbours, 1.0) | weights for weights in given],
         hold=values["reference_timeout"] if values["external"] else None,
+        start_timeout=values["start_timeout"],
     )
+
+
+def clock_parameter(keeping: Timekeeping) -> str:
+    return json.dumps(asdict(keeping.planned) | {"wall": keeping.wall, "agreed": keeping.agreed})
+
+
+def read_timekeeping(values: Mapping[str, Any]) -> Timekeeping:
+    """An older host file has only the time of day, in its parameter planning."""
+    with reading("clock"):
+        offer = parse("planning", values.get("planning", ""), {}).get("offer", {})
+        given = {"origin": offer.get("clock", 0.0)} | parse("clock", values["clock"], {})
+        planned = Calendar(float(given.pop("origin")), given.pop("zone", "UTC"))
+        planned.local(0.0)  # This machine may not know the zone.
+        return Timekeeping(planned, **given, began=values.get("began", 0.0))
 
 
 def _planning(text: str, devices: Sequence[Device]) -> Planning | None:
     with reading("planning"):
         if values := parse("planning", text, {}):
-            offer = Offer.parse(values.pop("offer"))
-            return Planning(offer, **{key: float(value) for key, value in values.items()})
+            offer = Offer.parse(values.pop("offer")["spans"])
+            return Planning(offer, **{k: float(x) for k, x in values.items() if x is not None})
     if devices[0].resource.planned:
         raise InputError("chargers, and devices with a target_charge, need the parameter planning")
     return None

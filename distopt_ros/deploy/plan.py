@@ -1,27 +1,37 @@
 """Which processes a scenario needs, with their parameters. Every way to start shares this."""
 
+import json
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from distopt_ros.core import InputError
-from distopt_ros.deploy.parameters import NODE_NAME, config_parameters, devices_parameter
+from distopt_ros.deploy.parameters import (
+    NODE_NAME,
+    clock_parameter,
+    config_parameters,
+    devices_parameter,
+)
 from distopt_ros.deploy.topics import WEB_NODE, bridge_name
 from distopt_ros.design.placement import place
 from distopt_ros.drivers.registry import check_device
 from distopt_ros.files.validation import Keys, Text, Values, matching
 from distopt_ros.grid.agent import AgentConfig
-from distopt_ros.grid.devices import SIMULATED
+from distopt_ros.grid.devices import SIMULATED, Device
+from distopt_ros.meters.meter import MeterEntry, meters_parameter
 from distopt_ros.results.description import Description
 from distopt_ros.scenario.agents import agent_configs
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import SERVICES
-from distopt_ros.signals.source import source_parameter
+from distopt_ros.signals.offered import Offered
+from distopt_ros.signals.source import SignalSource, source_parameter
 
 MOST_AGENTS = 1000  # on one host
 MOST_PROCESSES = 32  # Localhost discovery probes this many participants.
+MOST_BUILDING_ROWS = 50_000  # They travel in parameters.
 _MOST_UNBUNDLED = 50  # agents
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,49}")
 _NodeName = Annotated[str, matching(NODE_NAME, "have the names of ROS nodes")]
@@ -47,8 +57,14 @@ class Plan(Keys):
     processes: list[Process] = Field(min_length=1)
     duration: float | None = None  # s of signal, if it comes from these processes
     respawn: bool = False
+    unattended: bool = False  # whether the fleet carries on without its signal's source
     peers: list[str] = []  # addresses of the other hosts
     emulated: dict[str, Any] | None = None  # the scenario whose devices to emulate
+
+    @property
+    def unsignalled(self) -> float:
+        """Seconds from the start until which the rest run on, if the signal's source dies."""
+        return self.duration or (math.inf if self.unattended else 0.0)
 
     def nodes(self, executable: str) -> dict[str, dict[str, Any]]:
         """The parameters of each node of this kind."""
@@ -103,6 +119,12 @@ def _configs(scenario: Scenario) -> list[AgentConfig]:
     names = scenario.roster.names
     if len(names) > MOST_AGENTS * max(len(scenario.hosts), 1):
         raise InputError(f"a host runs at most {MOST_AGENTS} agents; simulate takes more")
+    rows = sum(len(each.actual.rows or ()) for each in scenario.keys.circuits if each.actual)
+    if rows > MOST_BUILDING_ROWS:
+        cause = (
+            f"{rows:,} rows of buildings are more than the {MOST_BUILDING_ROWS:,} of a run on ROS"
+        )
+        raise InputError(f"{cause}; give a shorter duration")
     taken = {*SERVICES, *map(bridge_name, names)}
     for name in names:
         if not _NAME.fullmatch(name) or name in taken:
@@ -129,19 +151,21 @@ def _share(
         processes.append(Process.read({"executable": executable, "nodes": nodes, "files": files}))
 
     named = {c.topology.name: c for c in configs if c.topology.name in nodes}
-    here, neighbours = named.values(), {n: c.topology.neighbours for n, c in named.items()}
+    neighbours = {n: c.topology.neighbours for n, c in named.items()}
     for names in place(neighbours, keys.agents_per_process or 1):
         start("agent", {name: _agent(named[name]) for name in names})
-    real = [c for c in here if any(device.driver != SIMULATED for device in c.devices)]
-    simulated = [c for c in here if all(device.driver == SIMULATED for device in c.devices)]
-    for group in filter(None, [simulated, *_by_connection(real)]):
-        start("bridge", dict(_bridge(config, keys.seed) for config in group))
+    meters = {name: [x for x in scenario.meters if x.agent == name] for name in named}
+    real = [n for n, c in named.items() if any(x.driver != SIMULATED for x in _parts(c, meters[n]))]
+    connections = {name: _connections(named[name], meters[name]) for name in real}
+    simulated = [name for name in named if name not in connections]
+    for group in filter(None, [simulated, *_by_connection(connections)]):
+        start("bridge", dict(_bridge(named[name], meters[name], keys.seed) for name in group))
     if "monitor" in nodes:
         monitor = {"price": keys.price or "", "shared_clock": not peers}
         start("monitor", {"monitor": monitor}, description=description.text())
     if "recorder" in nodes:
         start("recorder", {"recorder": {}}, description=description.text())
-    signal, duration = scenario.signal, None
+    signal, duration, unattended = scenario.signal, None, configs[0].controller.runs_unattended
     if "signal_source" in nodes and signal.published:
         duration = scenario.duration
         placed = [node for host in scenario.hosts.values() for node in host.nodes]
@@ -157,12 +181,24 @@ def _share(
             raise InputError("the telemetry comes from the monitor; put that on a host")
         if signal.live:
             source["source"] = source_parameter(signal)
-        files = {} if signal.live else {"targets": "\n".join(map(repr, signal.series().tolist()))}
+        if unattended:
+            source["listeners"] = [scenario.roster.names[agent] for agent in scenario.listeners]
+        if isinstance(signal, Offered):
+            offer = {"spans": signal.scaling.offer.spans, "constant": signal.scaling.constant}
+            source |= {"offer": json.dumps(offer), "clock": clock_parameter(scenario.timekeeping)}
+        files = {} if signal.live else {"targets": _targets(signal)}
         start("signal_source", {"signal_source": source}, **files)
     _require_room(processes)
     plan = {"name": keys.name, "duration": duration, "respawn": keys.respawn, "peers": peers}
     emulated = scenario.document() if keys.emulate and not peers else None
-    return Plan.read(plan | {"processes": processes, "emulated": emulated})
+    return Plan.read(
+        plan | {"processes": processes, "emulated": emulated, "unattended": unattended}
+    )
+
+
+def _targets(signal: SignalSource) -> str:
+    values = signal.whole if isinstance(signal, Offered) else signal.series()
+    return "\n".join(map(repr, values.tolist()))
 
 
 def _require_room(processes: Sequence[Process]) -> None:
@@ -179,12 +215,20 @@ def _agent(config: AgentConfig) -> dict[str, Any]:
     return config_parameters(config) | {"unmetered": unmetered}
 
 
-def _by_connection(configs: Sequence[AgentConfig]) -> list[list[AgentConfig]]:
+def _parts(config: AgentConfig, meters: Sequence[MeterEntry]) -> list[Device | MeterEntry]:
+    return [*config.devices, *meters]
+
+
+def _connections(config: AgentConfig, meters: Sequence[MeterEntry]) -> set[str]:
+    settings = *filter(None, map(check_device, config.devices)), *(x.checked() for x in meters)
+    return set().union(*(own.connections() for own in settings))
+
+
+def _by_connection(connections: Mapping[str, set[str]]) -> list[list[str]]:
     """Bridges that share a connection must share a process. Each other one gets its own."""
-    groups: list[tuple[set[str], list[AgentConfig]]] = []
-    for config in configs:
-        settings = filter(None, map(check_device, config.devices))
-        shared, members = set().union(*(own.connections() for own in settings)), [config]
+    groups: list[tuple[set[str], list[str]]] = []
+    for name, own in connections.items():
+        shared, members = own, [name]
         for group in [group for group in groups if group[0] & shared]:
             groups = [other for other in groups if other is not group]
             shared, members = shared | group[0], group[1] + members
@@ -192,10 +236,13 @@ def _by_connection(configs: Sequence[AgentConfig]) -> list[list[AgentConfig]]:
     return [members for _, members in groups]
 
 
-def _bridge(config: AgentConfig, seed: int) -> tuple[str, dict[str, Any]]:
+def _bridge(
+    config: AgentConfig, meters: Sequence[MeterEntry], seed: int
+) -> tuple[str, dict[str, Any]]:
     return bridge_name(config.topology.name), {
         "agent": config.topology.name,
         "period": config.timing.period,
         "devices": devices_parameter(config.devices),
+        "meters": meters_parameter(meters),
         "seed": seed,
     }

@@ -11,6 +11,8 @@ from xml.etree import ElementTree
 from distopt_ros.core import InputError
 from distopt_ros.deploy import discovery, topics
 from distopt_ros.deploy.plan import Plan, Process
+from distopt_ros.meters.meter import read_meters_parameter
+from distopt_ros.scenario.wiring_parameter import read_wiring_parameter
 
 UNSECURED = (
     "the network is used without security, so anyone on it can read costs and limits and "
@@ -20,7 +22,7 @@ _PARAMETER_SERVICES = (
     *("describe_parameters", "get_parameter_types", "get_parameters", "list_parameters"),
     *("set_parameters", "set_parameters_atomically"),
 )
-_OF_BRIDGES = topics.MEASUREMENT, topics.STOCK, topics.QUALITY
+_OF_BRIDGES = topics.MEASUREMENT, topics.STOCK, topics.QUALITY, topics.METER
 _TRIAL = """
 import sys, rclpy
 try:
@@ -110,6 +112,11 @@ def _topics(
         read = [topics.EXCHANGE.of(neighbour) for neighbour in parameters["neighbours"]]
         heard = [topics.REFERENCE] if parameters["listens"] else []
         bridged = [topics.MEASUREMENT, *[topics.STOCK] * bool(parameters.get("planning"))]
+        bridged += (
+            [topics.METER]
+            if read_wiring_parameter(parameters.get("wiring", "")).reads.any()
+            else []
+        )
         return [*own, topics.BEHAVIOUR, topics.READY], [
             *read,
             *(t.of(name) for t in bridged),
@@ -117,9 +124,16 @@ def _topics(
         ]
     if executable == "bridge":
         agent = parameters["agent"]
-        return sent(_OF_BRIDGES, agent), [topics.SETPOINT.of(agent)]
+        meters = read_meters_parameter(parameters.get("meters", ""))
+        members = dict.fromkeys(name for each in meters for name in each.members)
+        read = [topics.SETPOINT.of(agent), *map(topics.MEASUREMENT.of, members)]
+        return sent(_OF_BRIDGES, agent), read
     if executable == "signal_source":
-        return [topics.REFERENCE, topics.SIGNAL_STATE], [topics.READY, topics.TRACKING]
+        return [topics.REFERENCE, topics.SIGNAL_STATE], [
+            topics.READY,
+            topics.TRACKING,
+            *map(topics.STATUS.of, parameters.get("listeners", ())),
+        ]
     if executable == "web":
         return [], [topics.SNAPSHOT]
     watched = observed(topics.STATUS, *_OF_BRIDGES)

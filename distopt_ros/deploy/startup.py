@@ -23,11 +23,13 @@ from distopt_ros.deploy.parameter_files import UserFile, write_parameter_files
 from distopt_ros.deploy.parameters import WEB, read_devices
 from distopt_ros.deploy.plan import Plan, Process, make_plan
 from distopt_ros.drivers.registry import check_startable
+from distopt_ros.meters.meter import read_meters_parameter
 from distopt_ros.report.live.server import PageServer
 from distopt_ros.results.description import Description
 from distopt_ros.results.folder import occupying, output_folder, require_resumable
 from distopt_ros.results.record import Overview
 from distopt_ros.results.storage.bags import shelve_bag
+from distopt_ros.results.storage.spans import dated_parts
 from distopt_ros.scenario.reader import open_scenario, read_scenario
 from distopt_ros.signals.source import read_source_parameter
 
@@ -140,6 +142,8 @@ def prepare(plan: Plan, options: RunOptions, folder: Path, held: ExitStack) -> S
     everyone = {"use_sim_time": True} if options.use_sim_time else {}
     settled = everyone | {"exclusive": True, "out": str(out), "quiet": options.quiet}
     settled |= _storage(plan, options)
+    if out and options.resume and (parts := dated_parts(out)):
+        settled["began"] = parts[-1].began
     logging = [] if options.log_level == "info" else ["--log-level", options.log_level]
     commands = [
         Command(
@@ -209,6 +213,8 @@ def _check(plan: Plan, options: RunOptions) -> None:
     require_known("log level", options.log_level, LOG_LEVELS)
     for bridge in plan.nodes("bridge").values():
         check_startable(bridge.get("agent", ""), read_devices(bridge.get("devices", "")))
+        for meter in read_meters_parameter(bridge.get("meters", "")):
+            meter.check_startable()
     for source in plan.nodes("signal_source").values():
         if live := source.get("source"):
             read_source_parameter(live).check_startable()

@@ -45,7 +45,7 @@ def run_plan(plan: Plan, options: RunOptions) -> tuple[int, Path | None]:
             children.insert(0, _Child("emulator", "emulator", startup.emulator, False))
         _say(f"starting {len(children)} processes; Ctrl-C ends the run")
         try:
-            sound = _watch(children, {**os.environ, **startup.environment}, plan.duration, stops)
+            sound = _watch(children, {**os.environ, **startup.environment}, plan, stops)
         finally:
             ended_well = _stop(children)
     # A monitor that was between two lives at the end has written no summary.
@@ -66,7 +66,7 @@ def _argv(command: Command, namespace: str) -> list[str]:
 
 
 def _watch(
-    children: list[_Child], environment: dict[str, str], duration: float | None, stops: list[int]
+    children: list[_Child], environment: dict[str, str], plan: Plan, stops: list[int]
 ) -> bool:
     """Keep the rest running when a node dies. False if the run as a whole has failed."""
     began, signal_lost, results_lost = time.monotonic(), False, False
@@ -89,7 +89,7 @@ def _watch(
             child.start_at = now + RESPAWN_DELAY if child.respawns else None
         if not any(child.popen or child.start_at for child in children):
             return False
-        if signal_lost and now - began > (duration or 0):
+        if signal_lost and now - began > plan.unsignalled:
             return False
         time.sleep(0.05)
     return not (signal_lost or results_lost)

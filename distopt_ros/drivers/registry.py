@@ -52,11 +52,6 @@ def check_device(device: Device) -> Any:
     return None
 
 
-def check_on_circuit(device: Device) -> None:
-    if settings := check_device(device):
-        settings.check_on_circuit()
-
-
 def check_writable(settings: Any, deed: str = "command that device") -> None:
     """Apart from `check_device`, because simulating and probing need no permission."""
     if settings and (hosts := settings.remote_hosts) and not settings.allow_remote_writes:

@@ -64,9 +64,6 @@ class DriverSettings(Keys):
     def check(self, device: Device) -> None:
         """Refuse settings that do not fit each other, or the device."""
 
-    def check_on_circuit(self) -> None:
-        """Refuse settings with which the device could take more than its agent allows for."""
-
     @property
     def baseline_draw(self) -> float:
         """The kW that the whole entry draws at a setpoint of zero."""

@@ -9,17 +9,21 @@ import numpy as np
 from distopt_ros.core import Fleet
 from distopt_ros.core.problems import LARGEST
 from distopt_ros.core.protocol.frames import Frame, LocalTopology, Timing
-from distopt_ros.core.protocol.pacer import Pacer
+from distopt_ros.core.protocol.pacer import Due, Pacer
 from distopt_ros.core.protocol.peer import Peer
 from distopt_ros.core.protocol.program import Begun, Conclusion, Program, State
 from distopt_ros.core.requests import Rounds
 from distopt_ros.grid.controller import Controller, ControllerConfig
 from distopt_ros.grid.devices import Device
+from distopt_ros.grid.estimation.meter_history import DOUBTS
 from distopt_ros.grid.estimation.response import Meters
 from distopt_ros.grid.reports import (
     BACKGROUND_ROUNDS,
+    DOUBT,
     LINK_DOWN,
+    NO_REFERENCE,
     PAUSED,
+    SKEWED,
     STRIDE,
     WINDOW,
     Report,
@@ -28,6 +32,7 @@ from distopt_ros.grid.reports import (
 
 _REMINDER = 1.25  # periods after which a setpoint is sent again, while instants are skipped
 _METER_SILENCE = 3.0  # periods, after which a bridge that once spoke counts as lost
+_GATHERING = 30.0  # s for which a listener that has no reference waits for neighbours and a bridge
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class AgentConfig:
     controller: ControllerConfig  # of one agent
     weights: Sequence[Mapping[str, float]]  # for each method, by neighbour
     hold: float | None = None  # s for which to hold a reference; None if one comes each instant
+    start_timeout: float = 0.0  # s after which it begins without a first reference; 0 is never
 
     @property
     def devices(self) -> Sequence[Device]:
@@ -46,7 +52,10 @@ class AgentConfig:
 
 
 class Agent(Program):
-    """`deliver` is given the instant, the setpoint, and whether to release the devices."""
+    """`deliver` is given the instant, the setpoint, and whether to release the devices.
+
+    `unix_time` converts a time of the steady clock. A simulation needs none.
+    """
 
     def __init__(
         self,
@@ -54,14 +63,18 @@ class Agent(Program):
         send: Callable[[Frame], None],
         deliver: Callable[[int, float, bool], None],
         report: Callable[[Report], None],
+        unix_time: Callable[[float], float] | None = None,
     ) -> None:
+        self._unix_time = unix_time
         self._config, self._deliver, self._report = config, deliver, report
         self.controller = Controller(config.controller)
         self.may_slow_down = self.controller.may_skip_instants
         self.peer = Peer(config.topology, config.timing, self, send)
-        self._pacer = None
-        if config.topology.listens and config.hold is not None:
-            self._pacer = Pacer(config.timing.period, config.hold)
+        self._pacer, holdover = None, config.controller.runs_unattended
+        if config.topology.listens and (holdover or config.hold is not None):
+            self._pacer = Pacer(config.timing.period, config.hold, holdover)
+        self._unreferenced: int | None = None  # the last instant that it began by itself
+        self._ready_at = self._loads_at = math.inf
         self._paused = False
         self._next_fleet = self.controller.fleet
         self._checksum = problem_checksum(self._next_fleet)
@@ -84,10 +97,32 @@ class Agent(Program):
         """Take a message from the grid operator."""
         if self._pacer is None or not abs(reference) <= LARGEST:  # The peer counts a bad one.
             self.peer.hear(serial, reference, now)
-            return
-        self._pacer.align(self.peer.current)
-        if due := self._pacer.hear(serial, reference, now):
-            self.peer.hear(*due, now)
+        elif self._config.hold is None:
+            self._pacer.follow(serial, now)
+            self._unreferenced = None
+            self.peer.correct(serial, reference, now)
+            self.peer.hear(serial, reference, now)
+        else:
+            self._pacer.align(self.peer.current)
+            self._take(self._pacer.hear(serial, reference, now), now)
+
+    def _take(self, due: Due | None, now: float) -> None:
+        if due:
+            serial, reference = due
+            if reference is None and serial != self.peer.serial:
+                self._unreferenced = serial
+            self.peer.hear(serial, reference or 0.0, now)
+
+    def _keep_pace(self, pacer: Pacer, now: float) -> None:
+        config, current, serial = self._config, self.peer.current, self.peer.serial
+        if current and serial is not None:
+            pacer.align(current if config.hold is not None else (serial, current[1]))
+        elif config.start_timeout:
+            ready = self._reading is not None and not self.peer.links.down
+            self._ready_at = min(self._ready_at, now if ready else now + _GATHERING)
+            if now - self._ready_at >= config.start_timeout:
+                pacer.start(now)
+        self._take(pacer.tick(now), now)
 
     def resign(self) -> None:
         """Release the devices, before the agent stops."""
@@ -102,6 +137,11 @@ class Agent(Program):
             self._metered_at = now
             self._observe((instant, power, low, high))
 
+    def observe_loads(self, imports: Mapping[int, float], now: float) -> None:
+        """Take the readings of the site's meters that its bridge has, in kW by position."""
+        sound = {k: power for k, power in imports.items() if abs(power) <= LARGEST}
+        self.controller.loads.readings, self._loads_at = sound, now
+
     def _observe(self, reading: tuple[int | None, float, float, float] | None) -> None:
         before, self._reading = self._reading, reading
         self.controller.observe(reading and Meters(reading[0], *np.array(reading[1:])[:, None]))
@@ -111,9 +151,9 @@ class Agent(Program):
     def tick(self, now: float) -> None:
         self._now, period = now, self._config.timing.period
         if self._pacer:
-            self._pacer.align(self.peer.current)
-            if due := self._pacer.tick(now):
-                self.peer.hear(*due, now)
+            self._keep_pace(self._pacer, now)
+        if now - self._loads_at > _METER_SILENCE * period:
+            self.observe_loads({}, math.inf)
         self.peer.tick(now)
         instant, sent = self._standing
         if self.peer.stride > 1 and self.peer.dispatching and now - sent >= _REMINDER * period:
@@ -144,6 +184,9 @@ class Agent(Program):
             self.peer.events.append("its cost or limits changed")
         if not self.peer.dispatching:
             controller.release()  # After a stall, its bridge has released the devices.
+        if self._unix_time and (current := self.peer.current):
+            elapsed = current[0] * self._config.timing.period
+            controller.clock.own_epoch = self._unix_time(current[1]) - elapsed
         steps = controller.instant(instant, reference, np.array([float(root)]), self.peer.stride)
         return steps, self._config.weights[controller.method_at(instant)]
 
@@ -183,7 +226,9 @@ class Agent(Program):
 
     def _send_setpoint(self, instant: int, released: bool) -> None:
         self._standing = instant, math.inf if released else self._now
-        self._deliver(instant, self.controller.setpoints.item(), released)
+        self._deliver(
+            instant, self.controller.setpoints.item(), released or self.controller.idle.item()
+        )
 
     def _send_report(self) -> None:
         controller, last, peer = self.controller, self._last, self.peer
@@ -196,7 +241,10 @@ class Agent(Program):
             PAUSED: self._paused,
             STRIDE: self._stride if self._stride > 1 else 0,
             BACKGROUND_ROUNDS: last.rounds.background,
+            NO_REFERENCE: self._unreferenced == peer.serial is not None and not last.reference,
+            SKEWED: controller.clock.skewed,
         } | {LINK_DOWN + name: 1 for name in peer.links.down}
+        protocol |= {f"{DOUBT}{k}": DOUBTS.index(x) for k, x in controller.loads.doubts.items()}
         window = controller.windows()[0].tolist() if last.usable else []
         narrowed = window and (not self._reading or window != list(self._reading[2:]))
         self._report(

@@ -98,7 +98,7 @@ class Allocator:
     def _run(self, run: _Run, state: State) -> Steps[None]:
         algorithm, centre = run.algorithm, run.centre[:, None]
         if isinstance(algorithm, InParts):
-            ends = self._wiring.fallbacks - centre, run.problem.pivots - centre
+            ends = state.fallbacks - centre, run.problem.pivots - centre
             algorithm.limits = *ends, state.headroom
         outcome = yield from algorithm.solve(run.window, run.problem.demand - run.centre)
         finite = bool(np.isfinite(algorithm.power).all())

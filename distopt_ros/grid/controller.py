@@ -1,14 +1,17 @@
 """The controller of some agents: of one in a node, or of all in the simulator."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from distopt_ros.core import Fleet, Floats, Steps, clip
+from distopt_ros.core import Bools, Fleet, Floats, Steps, clip
 from distopt_ros.core.algorithms.registry import find_algorithm
+from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.grid.allocation import Allocator, ScheduledAlgorithm
+from distopt_ros.grid.calendar import Timekeeping
 from distopt_ros.grid.devices import Device, EnergyState
+from distopt_ros.grid.estimation.clock import SiteClock
 from distopt_ros.grid.estimation.estimator import Estimator
 from distopt_ros.grid.estimation.response import Behaviour, Meters
 from distopt_ros.grid.network.limits import Limits
@@ -35,6 +38,12 @@ class ControllerConfig:
     wiring: Wiring
     planning: Planning | None = None
     unmetered: Sequence[int] = ()  # positions among the devices of a single agent
+    timekeeping: Timekeeping = field(default_factory=Timekeeping)
+
+    @property
+    def runs_unattended(self) -> bool:
+        """Whether it has work to do without a reference, and so carries on at a target of 0."""
+        return bool(self.planning or self.wiring.names)
 
 
 class Controller:
@@ -46,12 +55,16 @@ class Controller:
         devices = [[device.as_entered() for device in own] for own in config.devices]
         constants, limits, self._ranks = config.constants, self.limits, config.methods[0].setup.rank
         self._scheme = scheme = SCHEMES[config.staging](devices, constants)
-        self._estimator = Estimator(self.fleet, devices, constants.period, limits, config.unmetered)
+        self.clock = clock = SiteClock(config.timekeeping, constants.period, self._warn)
+        self._estimator = Estimator(
+            self.fleet, devices, constants.period, limits, config.unmetered, self._note
+        )
+        self.loads = self._estimator.loads
         self._commitments = self._estimator.response.commitments
-        self._planner = Planner(config.planning, constants, devices, self._ranks, limits)
+        self._planner = Planner(config.planning, constants, devices, self._ranks, limits, clock)
         self._stager = Stager(scheme, devices, config.wiring)
         self._allocator = Allocator(config.methods, config.wiring, scheme.adapts, self._warn)
-        self._guard = Guard(limits, self._commitments.rounding, self._ranks)
+        self._guard = Guard(limits, self._commitments.rounding, self._ranks, devices)
         self._hold, self.method_at = SteadyStateHold(constants), self._allocator.method_at
         # The guard counts on a reading and a grant in each period.
         self.may_skip_instants = not limits.circuits
@@ -62,6 +75,7 @@ class Controller:
         self._last = self._guard.release(self.setpoints)
         self._state: State | None = None
         self._baseline: Baseline | None = None
+        self._lent, self._offered = 0 * self.setpoints, np.array([self.setpoints] * 2)
         self._standing = Proposal(self.setpoints)  # the last that had the fleet's shortfall
         self._proposal: Proposal | None = None  # These two are of the instant under way.
         self._granted: Setpoints | None = None
@@ -79,14 +93,13 @@ class Controller:
         self._allocator.abandon()
         self._proposal = self._granted = None
 
-        state = self._estimator.estimate(
-            number, stride, root, self.fleet, self.setpoints, self._last
-        )
-        self._state = state
+        self._state = state = yield from self._estimate(number, stride, root)
 
-        # What else the agents must agree on rides on the first sum, whichever step makes that.
+        # What else the agents must agree on rides on the next sum, whichever step makes that.
         surveys = self._surveys(state, reference)
         self._baseline = baseline = yield from self._planner.plan(state, surveys)
+        self._lent, self._offered = baseline.lent, np.array([state.low, state.high])
+        self._state = state = self._planner.without_idle_loads(state, baseline, reference or 0.0)
         if self._hold.steady and not baseline.revised:
             return True
 
@@ -111,13 +124,16 @@ class Controller:
                 self._standing = proposal
         if self._scheme.adapts:
             best = self._commitments.worthwhile(best)
-        self.setpoints = self._guard.admit(best, self.fleet, self._estimator.exposure)
+        self.setpoints = self._guard.admit(number, best, self.fleet, self._estimator.exposure)
+        self._planner.loads.settle(self.setpoints)
         self._commitments.command(self.setpoints)
         return self.setpoints
 
     def release(self) -> Floats:
         """Let the devices go to their fallback. An instant that is under way goes on."""
         self._commitments.release()
+        self._planner.loads.release()
+        self._lent = 0 * self._lent
         self.setpoints = self._estimator.fallback(self.fleet)
         self._last = self._guard.release(self.setpoints, self._last)
         self._standing = Proposal(self.setpoints)
@@ -149,7 +165,7 @@ class Controller:
         if not (self._state and self._baseline):
             return np.column_stack([self.setpoints] * 2)
         state, ends = self._state, np.array([self._baseline.low, self._baseline.high])
-        return state.response.reach(clip(ends, state.low, state.high)).T
+        return state.response.reach(clip(ends, *self._offered)).T
 
     def hear(self, number: int, reference: float) -> None:
         self._scheme.hear(number, reference)
@@ -161,7 +177,7 @@ class Controller:
         elif assumed := self._commitments.assumed():  # Taken as 0, it would be covered for again.
             meters = meters._replace(power=meters.power + assumed)
         covered = "; the others cover for them" if self._scheme.adapts else ""
-        for agent in self._estimator.observe(meters):
+        for agent in self._estimator.observe(meters, self.idle):
             lapsed = self._estimator.response.reported[agent]
             news = f"do not follow their commands{covered}" if lapsed else "follow again"
             self.events.append((agent, f"its devices {news}"))
@@ -182,6 +198,11 @@ class Controller:
         return self._brief[self.method_at(number)]
 
     @property
+    def idle(self) -> Bools:
+        """Whose devices are to be released, whatever their setpoints."""
+        return self._planner.loads.released
+
+    @property
     def may_command(self) -> bool:
         """Only a bridge that has had no setpoint yet can tell that nothing is on its way."""
         return self._estimator.exposure.metered
@@ -189,6 +210,18 @@ class Controller:
     def behaviour(self, agent: int) -> Behaviour | None:
         """What it has found out about its devices; None if some have no meter."""
         return None if self._config.unmetered else self._estimator.response.behaviour(agent)
+
+    def _estimate(self, number: int, stride: int, root: Floats) -> Steps[State]:
+        """It takes a sum where there are meters, stores that lend, or clocks to compare."""
+        config, estimator, clock = self._config, self._estimator, self.clock
+        keeping, timed = config.timekeeping, config.planning or config.wiring.changes
+        sums = [*estimator.surveys(number, self._lent), *self._guard.watch(estimator.exposure)]
+        if compares := bool(timed and (keeping.agreed or keeping.wall or keeping.began)):
+            sums.append(clock.agree(bool(root.any())))
+        yield from in_lockstep(sums)
+        if compares:
+            self.limits.retime(clock.calendar.origin, clock.offset, config.constants.period)
+        return estimator.estimate(number, stride, root, self.fleet, self.setpoints, self._last)
 
     def _surveys(self, state: State, reference: float | None) -> list[Steps[None]]:
         surveys = [*self._scheme.surveys(state), *self._guard.surveys(state)]
@@ -198,4 +231,7 @@ class Controller:
         return surveys
 
     def _warn(self, text: str) -> None:
-        self.events.append((None, text))
+        self._note(None, text)
+
+    def _note(self, agent: int | None, text: str) -> None:
+        self.events.append((agent, text))

@@ -39,6 +39,7 @@ class State(NamedTuple):
     standing: Floats  # what each proposes, unless this instant decides for it
     energy: Mapping[int, EnergyState]  # by agent
     headroom: Floats  # (circuits, 2); infinite where a circuit cannot bind
+    fallbacks: Floats  # (agents, 2), beyond which that counts
     revision: float  # a checksum of the limits that give that
     last: Setpoints
     response: DeviceResponse  # predicts the meters
@@ -54,6 +55,8 @@ class Baseline(NamedTuple):
     low: Floats  # the window within which each may follow the signal
     high: Floats
     absent: Floats  # adds up to the power of the agents that take no part
+    lent: Floats  # the part of a store's share that makes room for others
+    idle: bool = False  # whether nothing is on offer
     revised: bool = False  # whether anything was planned in this instant
 
 

@@ -21,6 +21,9 @@ LINK_DOWN = "link_down."  # and a neighbour's name; likewise
 PROTOCOL = "protocol."  # begins the names of these details, each absent where it says nothing
 STRIDE, BACKGROUND_ROUNDS = PROTOCOL + "stride", PROTOCOL + "background_rounds"
 SETPOINT_AGE = PROTOCOL + "setpoint_age"  # s by which the setpoint came before its report
+NO_REFERENCE = PROTOCOL + "no_reference"  # a listener began the instant by itself
+SKEWED = PROTOCOL + "clocks_differ"
+DOUBT = PROTOCOL + "meter."  # and a circuit's position; its number is one of `DOUBTS`
 WINDOW = PROTOCOL + "window"  # the least and most kW that it would give, if its bridge offers more
 
 
@@ -114,7 +117,7 @@ def account_of(
     for each in (x for x in standing.solutions if x.problem.final and x.outcome.converged):
         if shortfall := each.outcome.shortfall:
             shortfalls += shortfall * wiring.outermost(each.full[:, int(shortfall > 0)])
-    pivots = np.column_stack([wiring.fallbacks, *(each.problem.pivots for each in solutions)])
+    pivots = np.column_stack([state.fallbacks, *(each.problem.pivots for each in solutions)])
     return Account(
         *(limits.at(instant), state.headroom, prices, shortfalls, ranks),
         terms=np.full(n, state.revision),

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from time import monotonic
+from time import monotonic, time
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -44,7 +44,7 @@ class AgentNode(BaseNode):
         super().__init__(name, AGENT)
         name = self.get_name()
         config = read_config(name, self.settings)
-        self._agent = Agent(config, self._send, self._deliver, self._report)
+        self._agent = Agent(config, self._send, self._deliver, self._report, _unix_time)
         self._peer, self._controller = self._agent.peer, self._agent.controller
         self._controller.check(self._controller.fleet)
         self._behaviour = publisher(self, topics.BEHAVIOUR)
@@ -64,6 +64,9 @@ class AgentNode(BaseNode):
         self._energy_awaited = self._controller.needs_energy
         if self._energy_awaited:
             subscribe_through(self, gate(topics.STOCK.of(name)), self._on_energy)
+        self._meters_awaited = bool(config.controller.wiring.reads.any())
+        if self._meters_awaited:
+            subscribe_through(self, gate(topics.METER.of(name)), self._on_meters)
         self._reference = None
         if config.topology.listens:
             external, memory = self.settings["external"], self.settings["memory"]
@@ -103,7 +106,7 @@ class AgentNode(BaseNode):
             not self._peer.dispatching
             and not self._peer.links.down
             and self._bridge_seen
-            and not self._energy_awaited
+            and not (self._energy_awaited or self._meters_awaited)
             and (self._reference is None or self._reference.get_publisher_count() > 0)
         )
 
@@ -129,6 +132,11 @@ class AgentNode(BaseNode):
     def _on_energy(self, message: Any, _: float) -> None:
         self._energy_awaited = False
         self._controller.observe_energy({0: EnergyState.of(message)})
+
+    def _on_meters(self, message: Any, _: float) -> None:
+        self._meters_awaited = False
+        imports = dict(zip(message.circuits, message.imports, strict=False))
+        self._agent.observe_loads(imports, monotonic())
 
     def _on_exchange(self, neighbour: str, data: bytes, _: float) -> None:
         frame = decode(data)
@@ -232,6 +240,10 @@ class AgentNode(BaseNode):
 
     def close(self) -> None:
         self._agent.resign()
+
+
+def _unix_time(steady: float) -> float:
+    return time() - monotonic() + steady
 
 
 def main() -> int:

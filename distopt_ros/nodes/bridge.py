@@ -13,6 +13,7 @@ from distopt_ros.drivers.registry import open_driver
 from distopt_ros.grid.devices import SIMULATED, Bridge, Freshness
 from distopt_ros.msg import Car, Measurement, Quality, Stock
 from distopt_ros.nodes.base import BaseNode, Housemates
+from distopt_ros.nodes.meters import BridgeMeters
 from distopt_ros.nodes.runtime import run_nodes
 from distopt_ros.nodes.wire.bundles import Outlet
 from distopt_ros.nodes.wire.endpoints import is_recorded, subscribe_through
@@ -20,6 +21,7 @@ from distopt_ros.nodes.wire.gate import Gate
 
 CONNECTING = 15.0  # s for which a device that has not answered yet may delay the signal
 _COUNTS_ON = 1.9  # periods without a setpoint
+_METERED = 0.5  # periods after a setpoint, by when most devices have been read
 
 
 class BridgeNode(BaseNode):
@@ -31,7 +33,9 @@ class BridgeNode(BaseNode):
         require_node_name("agent", agent)
         self._period: float = self.settings["period"]
         devices, drivers = read_devices(self.settings["devices"]), []
+        self._events: list[str] = []
         with ExitStack() as opened:
+            self._meters = BridgeMeters(self, opened, self._events.append)
             for k, device in enumerate(devices):
                 drivers.append(open_driver(device, f"{seed} {agent} {k}"))
                 opened.callback(drivers[-1].close)
@@ -44,7 +48,8 @@ class BridgeNode(BaseNode):
         self._reading_due = math.inf
         self._greeted_at, self._pause = -math.inf, 0.0
         self._range = (math.nan, math.nan)
-        self._freshness, self._events = Freshness(self._period), list[str]()
+        self._freshness = Freshness(self._period)
+        self._metered: int | None = None  # the last instant in which the circuits were
         self._gate = Gate(
             self,
             topics.SETPOINT.of(agent),
@@ -66,6 +71,7 @@ class BridgeNode(BaseNode):
         self._measurement = Outlet(self, process, topics.MEASUREMENT, agent)
         self._stock = Outlet(self, process, topics.STOCK, agent) if stocked else None
         self._quality = Outlet(self, process, topics.QUALITY, agent) if self._connected else None
+        self._meters.connect(process)
         self._pause = min(process.pause, _COUNTS_ON * self._period)
 
     def _on_setpoint(self, message: Any, sent: float) -> None:
@@ -91,11 +97,12 @@ class BridgeNode(BaseNode):
         now = monotonic()
         if self._instant is None:
             # Speaking only once the agent is matched tells it that its setpoints will arrive.
-            ready = all(driver.ready for driver in self._bridge.drivers)
+            ready = all(driver.ready for driver in self._bridge.drivers) and self._meters.ready
             ready |= now - self._began_at > CONNECTING
             due = now - self._greeted_at >= self._pause
             if ready and due and self._setpoint.get_publisher_count():
                 self._greeted_at = now
+                self._meters.publish(None, 0.0)
                 self._measure(always=True)
             return
         missed = now - self._began_at > _COUNTS_ON * self._period
@@ -103,6 +110,9 @@ class BridgeNode(BaseNode):
             self._instant, self._began_at = self._instant + 1, self._began_at + self._period
         self._bridge.expire(self._instant + 1, now)
         self._measure(always=missed or now >= self._reading_due)
+        if self._metered != self._instant and now - self._began_at >= _METERED * self._period:
+            self._metered = self._instant
+            self._meters.publish(self._instant, self._bridge.time)
 
     def _measure(self, always: bool) -> None:
         """Between an instant's readings, only a change in what is available is news."""

@@ -1,6 +1,7 @@
 """The plan as launch actions. This is the only module that needs launch and launch_ros."""
 
 import inspect
+import math
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -83,7 +84,7 @@ class _Fleet:
         with ExitStack() as held:
             startup = prepare(self._plan, self._options, parameter_folder(held), held)
             self._held = held.pop_all()
-        self._planned_end = monotonic() + (self._plan.duration or 0)
+        self._planned_end = monotonic() + self._plan.unsignalled
         self._awaited: set[_Fleet] = context.get_locals_as_dict().get(_AWAITED, set())
         context.extend_globals({_AWAITED: self._awaited})
         if options.shutdown_on_end:
@@ -127,6 +128,8 @@ class _Fleet:
             return []
         end = actions.OpaqueFunction(function=self._end)
         rest = max(self._planned_end - monotonic(), 0.0)
+        if status and rest == math.inf:
+            return []
         return [actions.TimerAction(period=rest, actions=[end]) if status else end]
 
     def _end(self, _: Any) -> list[Any]:

@@ -48,7 +48,7 @@ class Monitor(Observer):
         )
         self._listener = Listener(ledger, description.fleet(), self.settings["shared_clock"])
         self._health, self._recent = Health(ledger), Recent(overview)
-        self._journal = Journal(self.out, ledger, self.retention, self._epoch_now)
+        self._journal = Journal(self.out, ledger, self.retention, self._epoch_of_rows)
         ledger.hand_rows_to(self._journal)
         ledger.subscribers.append(self._recent)
         self._fleet = FleetHealth(ledger, self._recent)
@@ -58,6 +58,7 @@ class Monitor(Observer):
             self._listener.rejoin()
         self._row: Row | None = None  # the newest that is over
         self._epoch, self._storage = time.time(), storage_alarm(self.out, "")
+        ledger.calendar = description.calendar(self._epoch)
         self._tracked, self._glances = -1, 0  # the newest instant, and glances since it began
         self._pictured: object = None
         self.watch(self.reference, self._listener.hear_reference)
@@ -69,6 +70,7 @@ class Monitor(Observer):
         self.watch_each(topics.MEASUREMENT, self._on_measurement)
         self.watch_each(topics.QUALITY, self._on_quality)
         self.watch_each(topics.STOCK, self._on_energy)
+        self.watch_each(topics.METER, self._listener.hear_meters)
         self._diagnostics = publisher(self, topics.DIAGNOSTICS)
         self._tracking = publisher(self, topics.TRACKING)
         self._snapshots = publisher(self, topics.SNAPSHOT)
@@ -119,12 +121,16 @@ class Monitor(Observer):
         """The Unix time of instant 0, if the newest instant has just begun."""
         return time.time() - self._listener.newest * self._period
 
+    def _epoch_of_rows(self) -> float:
+        return self._epoch if self._tracked >= 0 else self._epoch_now()
+
     def _track(self) -> None:
         if self._tracked == self._listener.newest:
             return
-        self._tracked, self._glances = self._listener.newest, 0
-        if abs(self._epoch_now() - self._epoch) > max(self._period, 1.0):  # Less is jitter.
+        first, self._tracked, self._glances = self._tracked < 0, self._listener.newest, 0
+        if first or abs(self._epoch_now() - self._epoch) > max(self._period, 1.0):  # or jitter
             self._epoch = self._epoch_now()
+            self._ledger.calendar = self.description.calendar(self._epoch)
         if (row := self._listener.latest()) and (not self._row or row.instant > self._row.instant):
             self._row = row
             self._ledger.show(row)
@@ -145,16 +151,15 @@ class Monitor(Observer):
         news = self._tracked, math.floor(now), [health.is_silent(x, now) for x in self._names]
         if news != self._pictured:
             self._pictured, alarms = news, self._alarms()
-            text = snapshot(ledger, health, self._recent, *alarms, now=now, epoch=self._epoch)
+            text = snapshot(ledger, health, self._recent, *alarms, now=now)
             self._snapshots.publish(String(data=text))
 
     def _alarms(self) -> tuple[list[Alarm], list[Alarm]]:
         """Of the whole, and of each circuit."""
-        circuits = self._ledger.overview.circuits
         if self._row and self._glances * _GLANCE > _STALL * self._period:
-            return [STALLED, self._storage], circuit_alarms(None, circuits)
+            return [STALLED, self._storage], circuit_alarms(None, self._ledger)
         fleet = self._fleet.alarm(self._listener.signal_fault)
-        return [fleet, self._storage], circuit_alarms(self._row, circuits)
+        return [fleet, self._storage], circuit_alarms(self._row, self._ledger)
 
     def _diagnose(self) -> None:
         (fleet, storage), circuits = self._alarms()

@@ -1,6 +1,7 @@
 """What the monitor and the recorder share: the run's description, and whom they listen to."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,8 @@ class Observer(BaseNode):
                 f"the parameter description must name a file, not {named!r}; "
                 "distopt run and the launch files write one, and start this node"
             )
-        self.description = Description.parse(path.read_text(errors="replace"))
+        planned = Description.parse(path.read_text(errors="replace"))
+        self.description = replace(planned, began=self.settings["began"])
         self.out, overview = Path(self.settings["out"]), self.description.overview
         self.retention = Retention(*(self.settings[x] for x in ("endless", "keep_mb", "keep_days")))
         self.agent_nodes = {topics.qualified(self.get_namespace(), n) for n in overview.names}
@@ -39,6 +41,7 @@ class Observer(BaseNode):
         only = {
             topics.STOCK: [*overview.stores, *overview.stations],
             topics.QUALITY: overview.connected,
+            topics.METER: [each.get("meter") for each in overview.circuits.values()],
         }.get(kind)
         owners = set(overview.names if only is None else only)
         return {name: rank for rank, name in enumerate(overview.names) if name in owners}

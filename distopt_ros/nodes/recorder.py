@@ -36,6 +36,7 @@ class Recorder(Observer):
             topics.STATUS,
             topics.STOCK,
             topics.QUALITY,
+            topics.METER,
         ]
         owned = [kind.of(agent) for kind in per_agent for agent in self.owners(kind)]
         gated = [self.reference, self.behaviour, topics.SIGNAL_STATE]

@@ -4,20 +4,24 @@ import math
 import sys
 from contextlib import suppress
 from pathlib import Path
-from time import monotonic
+from time import monotonic, time
 from typing import Any
 
 import numpy as np
 from std_msgs.msg import String
 
 from distopt_ros.core import InputError
+from distopt_ros.core.protocol.program import State
 from distopt_ros.deploy import topics
-from distopt_ros.deploy.parameters import SIGNAL_SOURCE
+from distopt_ros.deploy.parameters import SIGNAL_SOURCE, read_timekeeping
+from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.msg import Reference
 from distopt_ros.nodes.base import BaseNode
 from distopt_ros.nodes.runtime import run_nodes
 from distopt_ros.nodes.wire.endpoints import publisher, subscribe, subscribe_through
 from distopt_ros.nodes.wire.gate import Gate
+from distopt_ros.scenario.declarations import parse, reading
+from distopt_ros.signals.offered import Scaling
 from distopt_ros.signals.source import Series, SignalSource, read_source_parameter
 
 
@@ -27,6 +31,8 @@ class SignalSourceNode(BaseNode):
     def __init__(self, name: str) -> None:
         super().__init__(name, SIGNAL_SOURCE)
         self._source = _source(self.settings["source"], Path(self.settings["targets"]))
+        self._scaling = _scaling(self.settings["offer"])
+        self._timekeeping = read_timekeeping(self.settings)
         self._source.check_startable()
         self._source.open()
         self._awaited = set(self.settings["wait_for"])
@@ -40,6 +46,11 @@ class SignalSourceNode(BaseNode):
         self._progress = 0.0  # s of ROS time since the start
         self._reference = publisher(self, topics.REFERENCE)
         subscribe(self, topics.READY, self._on_ready)
+        self._sent_at = -math.inf
+        self._fleet: tuple[int, float] | None = None  # a listener's last instant, and when
+        for name in self.settings["listeners"]:
+            gate = Gate(self, topics.STATUS.of(name), lambda _: None, exclusive=True)
+            subscribe_through(self, gate, self._on_status)
         self.every(self.settings["period"], self._step)
         if self._source.live:
             self._state = publisher(self, topics.SIGNAL_STATE)
@@ -61,25 +72,50 @@ class SignalSourceNode(BaseNode):
     def _on_ready(self, message: Any) -> None:
         self._awaited.discard(message.data)
 
+    def _on_status(self, message: Any, _: float) -> None:
+        if message.state != State.IDLE:
+            self._fleet = message.instant, monotonic()
+
     def _step(self) -> None:
         now, period = monotonic(), self.settings["period"]
         on_sim_time = self.get_parameter("use_sim_time").value
         running = not on_sim_time or self._follow_clock(now)
+        self._fall_in(now, period)
         if self._started_at is None:
             if not (running and self._may_start()):
                 return
-            self._started_at, self._progress = now, 0.0
-            if self._memory:
-                with suppress(OSError):
-                    self._memory.write_text(repr(now))
+            self._count_from(now)
+        assert self._started_at is not None
         instant = max(self._instant, math.floor((now - self._started_at) / period + 0.1))
         position = math.floor(self._progress / period + 0.25) if on_sim_time else instant
         self._instant = instant + 1
         if self._source.instants is not None and position >= self._source.instants:
             self.finish()
         elif running and (power := self._source.reference(position)) is not None:
-            stamp = self.stamp()
-            self._reference.publish(Reference(stamp=stamp, instant=instant, power=float(power)))
+            stamp, self._sent_at = self.stamp(), now
+            if self._scaling:
+                calendar = self._timekeeping.calendar(time() - instant * period, period)
+                power *= self._scaling.at(calendar.local(position * period))
+            self._reference.publish(
+                Reference(stamp=stamp, instant=instant, power=float(power) + 0.0)
+            )
+
+    def _fall_in(self, now: float, period: float) -> None:
+        """Adopt the count of a fleet that runs without this node, as after its host's reboot."""
+        if self._fleet and now - self._fleet[1] < 2 * period < now - self._sent_at:
+            following = self._fleet[0] + 1
+            counted = (now - (self._started_at or -math.inf)) / period
+            if not following - 0.5 < counted < following + 2:
+                self._count_from(now - following * period)
+                self._instant = following
+
+    def _count_from(self, started_at: float) -> None:
+        if self._started_at is None:
+            self._progress = 0.0
+        self._started_at = started_at
+        if self._memory:
+            with suppress(OSError):
+                self._memory.write_text(repr(started_at))
 
     def _follow_clock(self, now: float) -> bool:
         """False while /clock is absent, or has stood still for longer than a reference is held."""
@@ -104,6 +140,12 @@ class SignalSourceNode(BaseNode):
 
     def close(self) -> None:
         self._source.close()
+
+
+def _scaling(text: str) -> Scaling | None:
+    with reading("offer"):
+        given = parse("offer", text, {})
+        return Scaling(Offer.parse(given["spans"]), bool(given["constant"])) if given else None
 
 
 def _source(live: str, targets: Path) -> SignalSource:

@@ -2,18 +2,22 @@
 
 import random
 
+from distopt_ros.grid.calendar import DAY, HOUR, Calendar
 from distopt_ros.grid.devices import Device, Stay
-from distopt_ros.grid.planning.offer import DAY, HOUR
 
 
-def synthetic_stays(device: Device, clock: float, duration: float, seed: str) -> list[Stay]:
-    """Of a run that begins `clock` seconds after midnight. A longer one only adds stays."""
-    stays = []
-    for day in range(int((clock + duration) // DAY) + 1):
+def synthetic_stays(device: Device, calendar: Calendar, duration: float, seed: str) -> list[Stay]:
+    """A longer run only adds stays."""
+    stays, first = [], calendar.local(0) // DAY
+    for day in range(int(calendar.local(duration) // DAY - first) + 1):
+        midnight = (first + day) * DAY
         for station in range(device.count):
             draws = random.Random(f"{seed} {day} {station}")
             for arrival, departure in _hours(draws):
-                times = (_to_the_minute(hour) + day * DAY - clock for hour in (arrival, departure))
+                times = (
+                    calendar.time_of(midnight + _to_the_minute(hour))
+                    for hour in (arrival, departure)
+                )
                 stays.append(_stay(draws, device, station, *times))
     return stays
 

@@ -8,6 +8,7 @@ from html import escape
 import numpy as np
 
 from distopt_ros.core import Floats, Ints
+from distopt_ros.grid.calendar import Calendar
 
 _WIDTH, _HEIGHT = 4000, 1000  # drawing units
 _COLUMNS = 1000  # A longer series keeps its lowest and highest value in each.
@@ -45,6 +46,7 @@ def chart(
     title: str,
     time: Floats,
     lines: Sequence[Line],
+    calendar: Calendar | None = None,
     *,
     note: str = "",
     tall: bool = False,
@@ -77,7 +79,7 @@ def chart(
     flags = "".join(f"M{at} 0v30" for at in sorted(places) if 0 <= at <= _WIDTH)
     keys = "".join(key(line.label, line.colour) for line in lines if line.label)
     keys += key("event", "bad") if flags else ""
-    across = [((value - start) / span, text) for value, text in _time_ticks(start, span)]
+    across = [((value - start) / span, text) for value, text in _time_ticks(start, span, calendar)]
     body = f'{paths}<path class="flag" d="{flags}"/>'
     return _figure(title, note, keys, body, across, ticks, tall)
 
@@ -180,9 +182,13 @@ def _decade_ticks(low: float, high: float, most: int = 4) -> Ticks:
     return [(power, f"10<sup>{power}</sup>".replace("-", "−")) for power in powers]
 
 
-def _time_ticks(start: float, span: float) -> Ticks:
+def _time_ticks(start: float, span: float, calendar: Calendar | None) -> Ticks:
     days = 43_200 * math.ceil(span / 5 / 43_200)
     step = next((each for each in _CLOCK_STEPS if span / each <= 5), days)
+    if calendar:
+        form = "%H:%M:%S" if step < 60 else "%H:%M" if span <= 86_400 else "%d %b %H:%M"
+        times = np.arange(start + -calendar.local(start) % step, start + span + 1e-6, step).tolist()
+        return [(time, calendar.date(time + 1e-3).strftime(form)) for time in times]
     multiples = range(math.ceil(start / step), math.floor((start + span) / step) + 1)
     return [
         (i * step, f"{i * step // 3600} h" if step >= 3600 else clock(i * step)) for i in multiples

@@ -4,6 +4,7 @@ import numpy as np
 
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.report.charts import Line, chart, clock
+from distopt_ros.report.circuits import meter_chart
 from distopt_ros.report.market import dollars
 from distopt_ros.report.markup import MOST_ROWS, BarCell, pair, paragraph, section, table
 from distopt_ros.report.text import cars_text
@@ -14,32 +15,39 @@ from distopt_ros.results.record import Session
 from distopt_ros.results.sessions import has_left
 from distopt_ros.results.summary import delivery, plain
 
-_MOST_STORES, _IN_A_CHART = 24, 6
+_MOST_STORES, _IN_A_CHART, _MOST_METERED = 24, 6, 12
 
 
 def site_section(results: Results) -> str:
-    body = []
-    if results.stations or np.any(results.columns.get("baseline", 0)):
+    body, calendar = [], results.calendar
+    for k, name in enumerate(results.metered[:_MOST_METERED]):
+        at = list(results.circuits).index(name)
+        series = results.imports[:, at], results.loads[:, k], results.pv[:, k]
+        limits = results.max_imports[:, at], results.max_exports[:, at]
+        body.append(meter_chart(name, results.time, np.array([*series, *limits]), calendar))
+    if not body and (results.stations or np.any(results.columns.get("baseline", 0))):
         drawn, declared = -(results.delivered + results.baseline), -results.baseline
-        limits, circuits = [], list(results.circuits.values())
+        drawn_limits, circuits = [], list(results.circuits.values())
         whole = [k for k, each in enumerate(circuits) if len(each["members"]) == len(results.names)]
         for k in whole[:1]:  # With the load that nobody controls, since the limit counts that too.
             drawn, declared = (
                 results.imports[:, k],
                 declared + (results.imports[:, k] - drawn).round(6),
             )
-            limits.append(Line("limit", results.max_imports[:, k], "bad"))
-        lines = [*limits, Line("metered", drawn, "main"), Line("baseline", declared, "type1")]
-        body.append(chart("The site", results.time, lines, note="kW imported", tall=True))
+            drawn_limits.append(Line("limit", results.max_imports[:, k], "bad"))
+        lines = [*drawn_limits, Line("metered", drawn, "main"), Line("baseline", declared, "type1")]
+        body.append(chart("The site", results.time, lines, calendar, note="kW imported", tall=True))
     charts, shown = [], results.stores[:_MOST_STORES]
     for first in range(0, len(shown), _IN_A_CHART):
         lines = [
             Line(name, 100 * results.charges[:, first + k], f"type{k}")
             for k, name in enumerate(shown[first : first + _IN_A_CHART])
         ]
-        charts.append(chart("State of charge", results.time, lines, note="%"))
+        charts.append(chart("State of charge", results.time, lines, calendar, note="%"))
     body.append(pair(*charts) if len(charts) > 1 else "".join(charts))
-    note = "" if results.start is None else f"The run begins at {as_stamp(results.start)}."
+    note = f"The run begins at {when(results, float(results.time[0]))}." if calendar else ""
+    if any(each.get("actual") for each in results.circuits.values()) and results.simulated_devices:
+        note += " The building is simulated."
     note += f" The first {_MOST_STORES} stores are shown." * (len(shown) < len(results.stores))
     return section("site", "Power and energy", *body, paragraph(note, "note")) if any(body) else ""
 
@@ -59,8 +67,8 @@ def cars_section(results: Results, summary: Summary) -> str:
     rows: list[list[str | BarCell]] = [
         [
             each.station,
-            _when(results, each.arrival),
-            _when(results, each.departure if has_left(each, results) else None),
+            when(results, each.arrival),
+            when(results, each.departure if has_left(each, results) else None),
             figure(each.requested_kwh, ".1f"),
             figure(each.needed_kwh if has_left(each, results) else None, ".1f"),
             figure(each.charged_kwh, ".1f"),
@@ -83,7 +91,7 @@ def hours_section(results: Results, summary: Summary) -> str:
     rows: list[list[str | BarCell]] = []
     for hour in hours[:MOST_ROWS]:
         old, new = plain([hour.pjm_score, hour.pjm_2025_score])
-        span = (_when(results, time) for time in (hour.time, hour.time + hour.seconds))
+        span = (when(results, time) for time in (hour.time, hour.time + hour.seconds))
         scores = score_figure(old), BarCell(score_figure(new), new or 0.0)
         rows.append([*span, f"{hour.capacity:,.6g}", *scores])
     for row, each in zip(rows, paid, strict=False):
@@ -95,7 +103,7 @@ def hours_section(results: Results, summary: Summary) -> str:
     return section("hours", "Score by hour", table(headings, rows), paragraph(note, "note"))
 
 
-def _when(results: Results, time: float | None) -> str:
+def when(results: Results, time: float | None) -> str:
     if time is None:
         return "still there"
-    return clock(time) if results.start is None else as_stamp(results.start + time)
+    return as_stamp(results.calendar.local(time)) if results.calendar else clock(time)

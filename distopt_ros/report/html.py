@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from distopt_ros.core import Floats
+from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.grid.devices import traits_of
 from distopt_ros.grid.estimation.response import Behaviour
-from distopt_ros.report.charts import Line, chart, clock, key
+from distopt_ros.report.charts import Line, chart, key
 from distopt_ros.report.circuits import circuits_section
-from distopt_ros.report.day import cars_section, hours_section, site_section
+from distopt_ros.report.day import cars_section, hours_section, site_section, when
 from distopt_ros.report.market import prices_text
 from distopt_ros.report.markup import MOST_ROWS, pair, paragraph, section, table, write_page
 from distopt_ros.report.network import draw_network
@@ -36,6 +37,7 @@ def write_report(path: Path, results: Results) -> None:
         ]
     else:
         parts = [_tracking(results, summary), site_section(results)]
+        parts = parts[::-1] if results.sold.sells_nothing else parts
         parts += [
             circuits_section(results, summary),
             _scores(summary),
@@ -43,7 +45,11 @@ def write_report(path: Path, results: Results) -> None:
         ]
         parts += [cars_section(results, summary), _behaviour(results), _solver(results, summary)]
     parts = [verdict(results, summary), *parts, _graph(results), _events(results, summary)]
-    footer = "Times count from the signal's start, as m:ss or h:mm:ss. Positive power is injection."
+    times = "count from the signal's start, as m:ss or h:mm:ss"
+    if calendar := results.calendar:
+        times = "are the site's" + (f", in {results.timezone}" if results.timezone else "")
+        times += f". Its time 0 is {as_stamp(calendar.local(0))}"
+    footer = f"Times {times}. Positive power is injection."
     write_page(path, f"{results.scenario}: distopt report", parts, footer)
 
 
@@ -55,7 +61,9 @@ def _tracking(results: Results, summary: Summary) -> str:
             Line("target", results.target[rows], "asked"),
             Line("delivered", total[rows], "main"),
         ]
-        return chart(title, results.time[rows], lines, note="kW", tall=True, marks=marks)
+        return chart(
+            title, results.time[rows], lines, results.calendar, note="kW", tall=True, marks=marks
+        )
 
     body, rows, detail = whole_fleet("Whole fleet", slice(None)), slice(None), "By device type."
     if len(total) * results.period > _LONG_RUN:
@@ -69,7 +77,9 @@ def _tracking(results: Results, summary: Summary) -> str:
         note = f"kW · RMSE {figure(figures['rmse'], '.2f')}"
         note += f" · delay {figures['delay']:g} s" if figures["delay"] else ""
         lines = [Line("", told[rows], "asked"), Line("", given[rows], colour_of(kind))]
-        by_type.append(chart(traits_of(kind).label, results.time[rows], lines, note=note))
+        by_type.append(
+            chart(traits_of(kind).label, results.time[rows], lines, results.calendar, note=note)
+        )
     body += paragraph(
         f"{detail} Setpoints are grey, and delivered power is in colour.", "note"
     ) + pair(*by_type)
@@ -153,7 +163,14 @@ def _solver(results: Results, summary: Summary) -> str:
 
 
 def _single(results: Results, title: str, values: Floats, note: str = "", log: bool = False) -> str:
-    return chart(title, results.time, [Line("", values, "main")], note=note, logarithmic=log)
+    return chart(
+        title,
+        results.time,
+        [Line("", values, "main")],
+        results.calendar,
+        note=note,
+        logarithmic=log,
+    )
 
 
 def _curves(results: Results) -> list[str]:
@@ -185,7 +202,10 @@ def _graph(results: Results) -> str:
 def _events(results: Results, summary: Summary) -> str:
     if not results.events:
         return section("events", "Events", paragraph("None.", "note"))
-    rows = [[clock(event.time), event.source, event.text] for event in results.events[:MOST_ROWS]]
+    rows = [
+        [when(results, event.time), event.source, event.text]
+        for event in results.events[:MOST_ROWS]
+    ]
     count = len(results.events) + summary.get(UNLISTED, 0)
     note = f"The first {len(rows):,} of {count:,}." * (count > len(rows))
     events = table(["Time", "Source", "Event"], rows, "prose")

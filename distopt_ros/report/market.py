@@ -46,6 +46,7 @@ def score_lines(summary: Summary) -> list[tuple[str, str]]:
         tracking += (
             f"; {figure(summary['shifted_rmse'])} without its delay of {summary['delay']:g} s"
         )
+    tracking = "" if summary["rmse"] is None and not summary["capacity"] else tracking
     lines = [("Tracking", tracking), ("Assumed", assumption_text(summary))]
     if summary["pjm_score"] is None:
         lines.append(("PJM score", f"none: {summary['unscored']}"))

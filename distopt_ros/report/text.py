@@ -41,9 +41,20 @@ def reach_text(summary: Summary) -> str:
 
 
 def released_text(summary: Summary) -> str:
-    causes = {"paused_instants": "paused", "instants_without_reference": "without a reference"}
-    counts = ((summary.get(key), cause) for key, cause in causes.items())
+    missing = summary["instants_without_reference"] - summary.get("unattended_instants", 0)
+    counts = (summary.get("paused_instants"), "paused"), (missing, "without a reference")
     return ", ".join(f"{counted(count, 'instant')} {cause}" for count, cause in counts if count)
+
+
+def unattended_text(summary: Summary) -> str:
+    count = summary.get("unattended_instants")
+    return f"{counted(count, 'instant')} without a reference, at a target of 0" if count else ""
+
+
+def overloaded_too_long(summary: Summary) -> bool:
+    return any(
+        x["overload_longest"] > x["overload_time"] for x in summary.get("circuits", {}).values()
+    )
 
 
 def span_text(span: list[str]) -> str:
@@ -65,6 +76,10 @@ def circuits_text(summary: Summary) -> str:
         names = some([name for name, each in circuits.items() if each["overload_instants"]])
         often = counted(summary["overload_instants"], "instant")
         known = [f"{names} overloaded in {often}, by up to {summary['overload_max']:.4g} kW"]
+        if any(each["overload_time"] for each in circuits.values()):
+            longest = max(each["overload_longest"] for each in circuits.values())
+            within = "longer than" if overloaded_too_long(summary) else "within"
+            known.append(f"for up to {longest:g} s, which is {within} its overload_time")
     elif loadings:
         fullest = max(loadings, key=loadings.__getitem__)
         known = ["no circuit was overloaded" + " while it was metered" * bool(unknown)]
@@ -122,6 +137,7 @@ def summary_text(summary: Summary) -> str:
         lines.append(("Overloaded", f"{counted(skipped, 'instant')} skipped, since {cause}"))
     if released := released_text(summary):
         lines.append(("Released", released))
+    lines.append(("Unattended", unattended_text(summary)))
     if summary["shortfall_instants"]:
         often = counted(summary["shortfall_instants"], "instant")
         size = f"up to {summary['shortfall_max']:.4g} kW, in {often}"

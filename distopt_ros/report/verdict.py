@@ -18,11 +18,13 @@ from distopt_ros.report.text import (
     circuits_text,
     decision,
     meters_text,
+    overloaded_too_long,
     reach_text,
     released_text,
     shortfall_causes,
     silent_text,
     span_text,
+    unattended_text,
 )
 from distopt_ros.report.words import counted, duration, figure, score_figure, sentence
 from distopt_ros.results.model import Results
@@ -39,6 +41,7 @@ DEVICE_REMARKS = {  # the end of the headline, and a sentence below it
 
 def verdict(results: Results, summary: dict[str, Any]) -> str:
     describe = _market if kind_of(results.problem).scored else _optimum
+    describe = _site if results.sold.sells_nothing and results.circuits else describe
     tone, headline, body = describe(results, summary)
     engine = "on ROS 2" if results.engine == "ros" else "in the simulator"
     length = duration(len(results.time) * results.period)
@@ -76,10 +79,7 @@ def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
         ("Solver NMSE", figure(summary["nmse"], ".2g"), "from the optimum"),
         _rounds(summary),
     ]
-    if (share := summary.get("departed_energy_share")) is not None:
-        items.append(("Cars' energy", f"{share:.1%}", "of the need of those that left"))
-    if there := summary.get("cars_still_there"):
-        items.append(("Cars", f"{there:,}", "still there"))
+    items += _cars(summary)
     if summary.get("revenue") is not None:
         year = f"${summary['revenue_per_year']:,.0f} a year"
         checked = "in this run" if "revenue_by_hour" in summary else "by an earlier release"
@@ -88,6 +88,39 @@ def _market(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
     basis = f"{DEVICE_REMARKS[results.devices][1]} Signal: {results.signal}. ".lstrip()
     basis += "Scores are estimates, not PJM's own figures."
     return tone, headline, paragraph(reason) + _warnings(summary) + tiles(items) + paragraph(basis)
+
+
+def _site(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
+    """Nothing is sold, so the circuits are all that there is to judge."""
+    circuits, (simulated, basis) = summary["circuits"], DEVICE_REMARKS[results.devices]
+    if overloaded_too_long(summary):
+        tone, headline = "bad", "A circuit was overloaded"
+    elif any(each["unmetered_instants"] for each in circuits.values()):
+        tone, headline = "neutral", "The loading is not known throughout"
+    elif summary["overload_instants"]:
+        tone, headline = "good", "Each overload ended in time"
+    else:
+        tone, headline = "good", "The site kept its limits"
+    name, fullest = max(circuits.items(), key=lambda each: each[1]["peak_loading"] or 0)
+    longest = max(each["overload_longest"] for each in circuits.values())
+    items = [
+        ("Peak import", figure(fullest["peak_import"], ",.1f", " kW"), name),
+        ("Peak loading", figure(fullest["peak_loading"], ".1%"), "of its limit"),
+        ("Longest overload", f"{longest:g} s", "that was metered"),
+        *_cars(summary),
+        _rounds(summary),
+    ]
+    basis = f"{basis} Nothing is sold, so nothing is scored.".lstrip()
+    return tone, headline + simulated, _warnings(summary) + tiles(items) + paragraph(basis)
+
+
+def _cars(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
+    items = []
+    if (share := summary.get("departed_energy_share")) is not None:
+        items.append(("Cars' energy", f"{share:.1%}", "of the need of those that left"))
+    if there := summary.get("cars_still_there"):
+        items.append(("Cars", f"{there:,}", "still there"))
+    return items
 
 
 def _optimum(results: Results, summary: dict[str, Any]) -> tuple[str, str, str]:
@@ -120,6 +153,8 @@ def _warnings(summary: dict[str, Any]) -> str:
         found.append(f"Agents missed {counted(missed, 'deadline')}.")
     if released := released_text(summary):
         found.append(f"The devices were released for {released}.")
+    if unattended := unattended_text(summary):
+        found.append(f"The fleet carried on for {unattended}.")
     if unrecorded := summary.get("unrecorded_instants"):
         found.append(f"Nothing was recorded of {counted(unrecorded, 'instant')}.")
     if unconverged := summary["unconverged_instants"]:
@@ -132,6 +167,14 @@ def _warnings(summary: dict[str, Any]) -> str:
             f"by up to {summary['shortfall_max']:,.4g} kW{shortfall_causes(summary)}."
         )
     # Staged dispatch falls short at times by design, and the score already counts that.
-    others = summary["overload_instants"], unsure, missed, released, unrecorded, unconverged
+    others = (
+        overloaded_too_long(summary),
+        unsure,
+        missed,
+        released,
+        unattended,
+        unrecorded,
+        unconverged,
+    )
     serious = any((*troubles, *others)) or (short and summary["staging"] == "single")
     return paragraph(" ".join(filter(None, found)), "warning" if serious else "note")

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -12,19 +13,24 @@ from distopt_ros.core.costs.mixed import join
 from distopt_ros.core.protocol.program import State
 from distopt_ros.core.protocol.stride import LONGEST_STRIDE
 from distopt_ros.grid.devices import EnergyState, Measured, Quality
+from distopt_ros.grid.estimation.meter_history import DOUBTS
 from distopt_ros.grid.network.account import PREFIX, Account
 from distopt_ros.grid.planning import planner
 from distopt_ros.grid.reports import (
     BACKGROUND_ROUNDS,
+    DOUBT,
     LINK_DOWN,
+    NO_REFERENCE,
     PAUSED,
     PROTOCOL,
     SETPOINT_AGE,
+    SKEWED,
     WINDOW,
     Dispatch,
     Report,
     problem_checksum,
 )
+from distopt_ros.meters.meter import MeterReading
 from distopt_ros.results.ledger import Ledger
 from distopt_ros.results.rows import Row
 
@@ -47,6 +53,7 @@ class _Open:
     meters: dict[int, Measured] = field(default_factory=dict)
     qualities: dict[int, Quality] = field(default_factory=dict)
     energy_states: dict[int, EnergyState] = field(default_factory=dict)
+    readings: dict[int, MeterReading] = field(default_factory=dict)  # by circuit
     # If a lease ran out before this instant began: when, and what the meter read first.
     lapsed_at: dict[int, float] = field(default_factory=dict)
     first_power: dict[int, float] = field(default_factory=dict)
@@ -72,6 +79,7 @@ class Collector:
         self._revisions: list[dict[int, Fleet]] = [{} for _ in range(self._n)]
         self._joined: tuple[list[tuple[int, int]], Fleet] | None = None
         self._dropped: dict[int, int] = {}
+        self._details: dict[int, Mapping[str, float]] = {}  # of each agent's last report
         self._stride = 1  # of the newest report
         self._taken: dict[int, int] = {}  # the last few instants that had reports, with strides
         self._joining = 0  # rows that may yet be left out as incomplete
@@ -106,7 +114,7 @@ class Collector:
         for text in report.events:
             self.ledger.note(max(self.newest, 0), self.ledger.overview.names[agent], text)
         self._dropped[agent] = max(report.dropped, self._dropped.get(agent, 0))
-        instant = report.instant + self._shift
+        self._details[agent], instant = report.details, report.instant + self._shift
         if report.state == State.IDLE:
             if self._plausible(instant):
                 self._row(instant).lapsed_at.setdefault(agent, sent)
@@ -133,6 +141,13 @@ class Collector:
 
     def on_energy(self, agent: int, instant: int | None, energy: EnergyState) -> None:
         self._metered_row(instant).energy_states[agent] = energy
+
+    def on_meters(self, agent: int, instant: int | None, found: Mapping[int, MeterReading]) -> None:
+        """A reading that its agent does not believe is none."""
+        row, details = self._metered_row(instant), self._details.get(agent, {})
+        for k in found.keys() & range(len(self.ledger.overview.circuits)):
+            doubt = dict(enumerate(DOUBTS)).get(int(details.get(f"{DOUBT}{k}", 0)), "")
+            row.readings[k] = found[k].doubted(doubt)
 
     def latest(self) -> Row | None:
         """The newest instant that is over, as far as it is known; for display."""
@@ -162,7 +177,9 @@ class Collector:
 
     def finish(self) -> None:
         """Close every row, but for those that the run's end has cut short."""
-        while (row := self._open.get(self.newest)) and not self._asked(row):
+        while (row := self._open.get(self.newest)) and (
+            not self._asked(row) or (_is_unattended(row) and math.isnan(row.target))
+        ):
             self.newest -= 1
         if row is not None and len(row.meters) < self._n > len(row.reports):
             before = 0 if self.last is None else self._n - self.last.missed
@@ -248,6 +265,8 @@ class Collector:
         agreed = active or {k: r for k, r in reports.items() if r.state != State.STANDBY}
         leader = next(iter((active or reports).values()), None)
         target = row.target if leader is None else leader.reference
+        if _is_unattended(row):  # A reference that came too late was still the target.
+            target = math.nan if self.ledger.overview.external else row.target
         sent, asked = self._sent(row, target), self._asked(row)
         paused = not agreed and any(PAUSED in report.details for report in reports.values())
         skipped = not reports and any(k < instant < k + x for k, x in self._taken.items())
@@ -275,6 +294,8 @@ class Collector:
             *(instant, target, dispatch, meters, row.energy_states, rounds),
             qualities=qualities,
             windows=windows,
+            readings=row.readings,
+            skewed=any(SKEWED in report.details for report in reports.values()),
             converged=converged or paused or skipped or not asked,  # Those leave nothing to solve.
             last=self.last,
             missed=self._n - len(reports) + late if asked else 0,
@@ -317,6 +338,10 @@ class Collector:
             window = (whole.p_min + part * (whole.p_max - whole.p_min) for part in (low, high))
             problems.append((Fleet(whole.cost, *window), float(demand.sum()), power))
         return problems
+
+
+def _is_unattended(row: _Open) -> bool:
+    return any(NO_REFERENCE in report.details for report, _ in row.reports.values())
 
 
 def _count_lapses(row: _Open, following: _Open) -> None:

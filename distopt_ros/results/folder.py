@@ -33,7 +33,14 @@ _NAMES = (TIMESERIES, SUMMARY, RUN, REPORT)
 _OWN_FILES = (*_NAMES, *(name + PARTIAL_SUFFIX for name in (*_NAMES, SESSIONS)))
 ROWS = Archive("rows", (*_OWN_FILES, SESSIONS))
 BAGS = Archive(BAG, ("metadata.yaml", "bag_*.mcap", REPORT, f"*{PARTIAL_SUFFIX}"))
-_DESCRIPTION = (*(each.name for each in fields(Overview)), "engine", "problem", "facts", "began")
+_DESCRIPTION = (
+    *(each.name for each in fields(Overview)),
+    "engine",
+    "problem",
+    "facts",
+    "began",
+    "offset",
+)
 _LATER = [each.name for each in fields(Results) if each.kw_only]  # An older run.json lacks them.
 _FIRST_COLUMNS = 12  # A run.json that lists no columns has these. Later ones go after them.
 

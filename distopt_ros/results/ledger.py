@@ -8,6 +8,7 @@ from typing import Any
 
 from distopt_ros.core.algorithms.base import Algorithm
 from distopt_ros.core.algorithms.registry import find_algorithm
+from distopt_ros.grid.calendar import Calendar
 from distopt_ros.grid.devices import IDEAL
 from distopt_ros.grid.estimation.response import Behaviour
 from distopt_ros.results.history import History
@@ -41,10 +42,9 @@ class Ledger:
         self.sessions, self._offer = SessionLog(overview), overview.sold
         stores = set(overview.stores)
         self._stores = [k for k, name in enumerate(overview.names) if name in stores]
-        self._site = (
-            SiteReader(overview.circuits, len(overview.names)) if overview.circuits else None
-        )
-        self._overloaded: set[str] = set()
+        self.calendar = overview.calendar or Calendar()  # A live run sets its own.
+        self._site = SiteReader(overview) if overview.circuits else None
+        self.overloaded_since: dict[str, float] = {}  # by circuit
         self.reach = ReachMonitor(self._offer, self._site)
         self.subscribers: list[Subscriber] = [self.history]  # each row once, when it is final
         self.subscribers += [self.sessions] if overview.stations else []
@@ -116,8 +116,9 @@ class Ledger:
             display(row)
 
     def results(self) -> Results:
+        start = None if self.overview.start is None else self.calendar.local(0)
         return Results(
-            **vars(self.overview),
+            **vars(self.overview) | {"start": start, "buildings": {}},
             engine=self.engine,
             problem=self.kind.name,
             columns=self.history.columns(),
@@ -130,12 +131,12 @@ class Ledger:
 
     def _note_overloads(self, row: Row) -> None:
         now = overloaded(row, self.overview.circuits)
-        for name in now.keys() - self._overloaded:
+        for name in now.keys() - self.overloaded_since.keys():
             self.note(row.instant, "fleet", f"circuit {name} is overloaded by {now[name]:.3g} kW")
-        self._overloaded = set(now)
+        self.overloaded_since = {x: self.overloaded_since.get(x, row.time) for x in now}
 
     def _note_reach(self, row: Row) -> None:
-        before, row.reach = self.reach.trouble, self.reach.read(row)
+        before, row.reach = self.reach.trouble, self.reach.read(row, self.calendar)
         if bool(trouble := self.reach.trouble) != bool(before):
             self.note(
                 row.instant, "fleet", f"the fleet {trouble or 'is no longer short of its offer'}"
@@ -143,8 +144,9 @@ class Ledger:
 
     def _read(self, row: Row, final: bool) -> None:
         row.time, row.stores = row.instant * self.overview.period, self._stores
-        row.offered = self._offer.at(row.time)
-        row.circuits = self._site.read(row, final) if self._site else None
+        row.offered = self._offer.at(self.calendar.local(row.time)) if self._offer.spans else 0.0
+        if self._site:
+            self._site.read(row, final)
         if row.algorithm:
             algorithm = self._find(row.algorithm)
             self.kind = kind_of(algorithm.problem)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distopt_ros.files.tables.prices import from_eastern, read_price
-from distopt_ros.grid.planning.offer import DAY
+from distopt_ros.grid.calendar import DAY
 from distopt_ros.results.market.revenue import revenue_figures
 from distopt_ros.results.record import Record
 from distopt_ros.results.summary import delivery, summarise, wholly_metered
@@ -26,7 +26,10 @@ class Results(Record):
         """With the revenue at this price in $/MWh, or at the prices of this file."""
         if price in (None, ""):
             return self
-        day = [(until - since, sold) for since, until, sold in self.sold.spans]
+        day = [
+            (x.end - x.start, x.capacity, x.days.bit_count() / 7 * (x.date is None))
+            for x in self.sold.spans
+        ]
         hours, rating = delivery(self).hours(), math.inf if self.rating is None else self.rating
         revenue = revenue_figures(hours, read_price(str(price)), day, _epoch(self), rating)
         return replace(self, facts=self.facts | revenue)
@@ -40,8 +43,10 @@ def upgraded(results: Results) -> Results:
 
 
 def _epoch(results: Results) -> float | None:
-    """The Unix time of time 0: when it ran, unless the scenario plays another day."""
+    """The Unix time of time 0. Without a timezone, a day that is played is in PJM's."""
     start, began = results.start, results.began
+    if results.timezone_given and results.calendar:
+        return results.calendar.origin
     if start is None or (began is not None and abs(start - began) < DAY):
         return began
     return from_eastern(start)

@@ -13,6 +13,7 @@ from distopt_ros.files.bags import read_custom, read_messages
 from distopt_ros.grid.devices import MIXED, EnergyState, Measured, Quality
 from distopt_ros.grid.estimation.response import Behaviour
 from distopt_ros.grid.reports import Report, StageReport
+from distopt_ros.meters.meter import MeterReading
 from distopt_ros.results.collector import Collector
 from distopt_ros.results.description import BAG_KEY, Description
 from distopt_ros.results.folder import RUN
@@ -25,6 +26,7 @@ from distopt_ros.signals.from_bags import REFERENCE, Heard, bag_references, spac
 
 STATUS, _MEASUREMENT = "distopt_ros/msg/Status", "distopt_ros/msg/Measurement"
 _BEHAVIOUR, _STOCK = "distopt_ros/msg/Behaviour", "distopt_ros/msg/Stock"
+_METER = "distopt_ros/msg/Meter"
 _QUALITY, _TEXT = "distopt_ros/msg/Quality", "std_msgs/msg/String"
 RESUMED = "recording_resumed"  # a topic in our bags alone, where a recording goes on after a break
 _PLAIN = Report.__annotations__.keys() - {"state", "stages", "details", "events"}
@@ -82,6 +84,11 @@ class Listener(Collector):
         self.on_energy(agent, None if message.idle else message.instant, energy)
         return energy
 
+    def hear_meters(self, agent: int, message: Any) -> None:
+        readings = map(MeterReading, map(float, message.imports), message.faults)
+        found = dict(zip(map(int, message.circuits), readings, strict=False))
+        self.on_meters(agent, None if message.idle else message.instant, found)
+
     def hear_behaviour(self, message: Any) -> None:
         if message.agent in (names := self.ledger.overview.names):
             behaviour = Behaviour(*(getattr(message, name) for name in Behaviour._fields))
@@ -129,13 +136,14 @@ def results_from_bag(bag: Path) -> Results:
     ledger = Ledger(description.overview, "ros", description.algorithm)
     one_host = description.scenario is not None
     listener = Listener(ledger, description.fleet(), one_host)
-    types = [REFERENCE, STATUS, _MEASUREMENT, _BEHAVIOUR, _STOCK, _QUALITY, _TEXT, EVENT]
+    types = [REFERENCE, STATUS, _MEASUREMENT, _BEHAVIOUR, _STOCK, _QUALITY, _METER, _TEXT, EVENT]
     began = None
     for topic, time, message in read_messages(bag, types):
         owner, kind = ["", *topic.split("/")][-2:]
         listener.attend(time / 1e9)
         if began is None and listener.newest >= 0:
             began = time / 1e9 - listener.newest * description.overview.period
+            ledger.calendar = description.calendar(began)
         if kind == "reference":
             listener.hear_reference(message, time / 1e9)
         elif kind == "parameter_events":
@@ -152,6 +160,8 @@ def results_from_bag(bag: Path) -> Results:
             listener.hear_measurement(agents[owner], message)
         elif kind == "quality" and owner in agents:
             listener.hear_quality(agents[owner], message)
+        elif kind == "meter" and owner in agents:
+            listener.hear_meters(agents[owner], message)
         elif kind == "stock" and owner in agents:
             listener.hear_energy(agents[owner], message)
     listener.finish()

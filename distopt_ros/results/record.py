@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from distopt_ros.core import Floats
+from distopt_ros.grid.calendar import Calendar
 from distopt_ros.grid.devices import MIXED, SIMULATED
-from distopt_ros.grid.planning.offer import DAY, Offer
-from distopt_ros.scenario.cars import station_names
-from distopt_ros.scenario.circuits import baseline_draws
+from distopt_ros.grid.planning.offer import EVERY_DAY, Offer, Sold
 from distopt_ros.scenario.model import Scenario
+from distopt_ros.scenario.site.cars import station_names
+from distopt_ros.scenario.site.circuits import baseline_draws
 from distopt_ros.signals.source import External
 
 FOREIGN_SIGNAL = "the bag's reference"  # of a bag that does not describe its run
@@ -73,11 +74,19 @@ class Overview:
     )  # the part of the capacity that a signal of 1 asks for
     rating: float | None = field(default=None, kw_only=True)  # half the range of all devices
     connected: list[str] | None = field(default=None, kw_only=True)  # whose bridges send a Quality
+    timezone: str | None = field(default=None, kw_only=True)  # empty if it has no name
+    timezone_given: bool = field(default=False, kw_only=True)  # or else it is the machine's
+    metered: list[str] = field(default_factory=list, kw_only=True)  # circuits with their own meter
+    buildings: dict[str, Any] = field(default_factory=dict, kw_only=True)  # simulated ones' rows
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """None if the run has no dates."""
+        return site_calendar(self.start, self.timezone, getattr(self, "began", None))
 
     @property
     def sold(self) -> Offer:
-        spans = [(since, until, self.beta * capacity) for since, until, capacity in self.offer]
-        return Offer.parse({"clock": (self.start or 0.0) % DAY, "spans": spans})
+        return Offer.parse((*span[:2], self.beta * span[2], *span[3:]) for span in self.offer)
 
     @property
     def scored_capacity(self) -> float:
@@ -107,6 +116,8 @@ class Overview:
         connected = [] if all_simulated else driven
         all_simulated = all_simulated or scenario.keys.emulate
         simulated = [all_simulated or d.driver == SIMULATED for own in devices for d in own]
+        simulated += [all_simulated or each.driver == SIMULATED for each in scenario.meters]
+        real = {x.name for x in scenario.meters if not all_simulated and x.driver != SIMULATED}
         parks = {names[agent]: devices[agent][0] for agent in scenario.roster.parks}
         modelled = {k: d for k, d in parks.items() if all_simulated or d.driver == SIMULATED}
         return Overview(
@@ -123,7 +134,7 @@ class Overview:
             edges=[(names[i], names[j]) for i, j in scenario.graph.edges.tolist()],
             circuits=_describe_circuits(scenario),
             start=scenario.start,
-            offer=[list(span) for span in scenario.offer.spans],
+            offer=list(map(_listed, scenario.offer.spans)),
             stores=[
                 n for n, own in zip(names, devices, strict=True) if any(d.storage for d in own)
             ],
@@ -135,6 +146,14 @@ class Overview:
             beta=scenario.keys.beta,
             rating=scenario.roster.rating,
             connected=connected,
+            timezone=scenario.calendar.zone,
+            timezone_given=scenario.keys.timezone is not None,
+            metered=[each.name for each in scenario.meters],
+            buildings={
+                each.name: each.actual.rows
+                for each in scenario.keys.circuits
+                if each.actual and each.name not in real
+            },
         )
 
 
@@ -151,6 +170,7 @@ class Record(Overview):
     facts: dict[str, Any] = field(default_factory=dict)  # further keys of summary.json
     sessions: list[Session] = field(default_factory=list)
     began: float | None = field(default=None, kw_only=True)  # the Unix time of time 0, on ROS
+    offset: float = field(default=0.0, kw_only=True)  # s from that to the last restart's instant 0
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("columns", ()):
@@ -158,8 +178,28 @@ class Record(Overview):
         return self.columns[name]
 
 
+def site_calendar(start: float | None, zone: str | None, began: float | None) -> Calendar | None:
+    """A run on ROS has the dates at which it ran, unless it plays those from another `start`."""
+    ran = None if began is None else Calendar(began, zone or "")
+    if start is None or (ran and abs(ran.local(0) - start) < 1):  # even in a repeated hour
+        return ran
+    return Calendar(0.0, "UTC" if zone is None else zone).at(start)  # An older clock never changed.
+
+
+def _listed(span: Sold) -> list[Any]:
+    return list(span[:3] if span[3:] == (EVERY_DAY, None) else span)
+
+
 def _describe_circuits(scenario: Scenario) -> dict[str, dict[str, Any]]:
     wiring, draws = scenario.wiring, baseline_draws(scenario.roster)
+    optional = [
+        {
+            "meter": x.meter and x.meter.agent,
+            "overload_time": x.overload_time,
+            "actual": bool(x.actual),
+        }
+        for x in scenario.keys.circuits
+    ]
     return {
         name: {
             "members": np.flatnonzero(wiring.members[:, k]).tolist(),
@@ -167,5 +207,6 @@ def _describe_circuits(scenario: Scenario) -> dict[str, dict[str, Any]]:
             "baseline_draw": float(draws @ wiring.members[:, k]),
             "limits": [x if np.isfinite(x) else None for x in wiring.limits[k].tolist()],
         }
+        | {key: value for key, value in optional[k].items() if value}
         for k, name in enumerate(wiring.names)
     }

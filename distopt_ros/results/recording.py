@@ -11,10 +11,12 @@ from distopt_ros.core.circuits import LIMITS
 from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.core.protocol.program import State
 from distopt_ros.files.bags import read_messages
+from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.grid.network.account import PREFIX
 from distopt_ros.grid.reports import problem_checksum
 from distopt_ros.results.description import Description
-from distopt_ros.results.playback import STATUS, details_of
+from distopt_ros.results.model import Results
+from distopt_ros.results.playback import STATUS, details_of, results_from_bag
 from distopt_ros.results.revisions import EVENT, Revisions
 from distopt_ros.scenario.parameters import problem_parameters
 from distopt_ros.signals.from_bags import Heard, bag_references, keeps_time, per_instant, spacing
@@ -67,7 +69,8 @@ def recorded_changes(bag: Path, description: Description, first: int) -> dict[st
 
 def recorded_circuits(bag: Path, description: Description, first: int) -> list[dict[str, Any]]:
     """The scenario's, with the changes that their limits went through as planned ones."""
-    circuits = [each | {"changes": []} for each in (description.scenario or {}).get("circuits", [])]
+    document = description.document(str(bag))
+    circuits = [each | {"changes": []} for each in document.data["circuits"]] if document else []
     planned = [each["limits"] for each in description.overview.circuits.values()]
     held, since = np.nan_to_num(np.array(planned, dtype=float).ravel(), nan=LARGEST), first
     for _, _, status in read_messages(bag, [STATUS]) if circuits else ():
@@ -78,7 +81,33 @@ def recorded_circuits(bag: Path, description: Description, first: int) -> list[d
                 circuit, key = divmod(k, len(LIMITS))
                 circuits[circuit]["changes"].append({"at": at, LIMITS[key]: float(limits[k])})
             held, since = limits, status.instant + 1
+    if metered := description.overview.metered:
+        results = results_from_bag(bag)
+        for circuit in (x for x in circuits if x["name"] in metered and "actual" not in x):
+            circuit["actual"] = _recorded_building(results, circuit["name"], first)
     return circuits
+
+
+def recorded_start(bag: Path, description: Description) -> str:
+    """The site's time of the first reference."""
+    first = bag_references(bag)[0]
+    elapsed = first.instant * description.overview.period
+    return as_stamp(description.calendar(first.time - elapsed).local(elapsed))
+
+
+def _recorded_building(results: Results, name: str, first: int) -> dict[str, Any] | None:
+    """The load that its meter showed, less those of the circuits in it."""
+    names, loads = list(results.circuits), dict(zip(results.metered, results.loads.T, strict=True))
+    inside = np.array([np.isin(range(len(names)), x["inside"]) for x in results.circuits.values()])
+    metered = np.isin(names, results.metered)
+    wholes = [
+        loads.get(k, np.full(len(results.time), x["limits"][2]))
+        for k, x in results.circuits.items()
+    ]
+    own = np.linalg.inv(np.where(metered[:, None], inside.T, np.eye(len(names))))[names.index(name)]
+    load = own[own != 0] @ np.array(wholes)[own != 0]
+    rows = np.column_stack([results.time - first * results.period, load, 0 * load])
+    return {"rows": rows[np.isfinite(load)].tolist()} if np.isfinite(load).any() else None
 
 
 def _followed(bag: Path) -> list[Heard]:

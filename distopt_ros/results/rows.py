@@ -12,6 +12,7 @@ from distopt_ros.grid.devices import EnergyState, Measured, Quality
 from distopt_ros.grid.network.account import Account
 from distopt_ros.grid.planning.planner import NOW
 from distopt_ros.grid.reports import Dispatch
+from distopt_ros.meters.meter import MeterReading
 
 
 class CircuitRow(NamedTuple):
@@ -47,12 +48,16 @@ class Row:
     energy_states: Mapping[int, EnergyState] = field(default_factory=dict)  # by agent
     qualities: Mapping[int, Quality] = field(default_factory=dict)  # likewise
     windows: Mapping[int, Sequence[float]] = field(default_factory=dict)  # of those that took part
+    readings: Mapping[int, MeterReading] = field(default_factory=dict)  # by circuit
+    skewed: bool = False  # whether the hosts' clocks differ by too much
     baseline: float = 0.0
     time: float = math.nan
     offered: float = math.nan
     reach: float = math.nan
     stores: Sequence[int] = ()  # the agents that have a state of charge
     circuits: CircuitRow | None = None
+    loads: Sequence[float] = ()  # of the circuits that have a meter
+    pv: Sequence[float] = ()  # likewise
     compared: Sequence[tuple[Floats, Floats]] = ()  # each stage's error, and its optimum
     figures: Mapping[str, float | list[float]] = field(default_factory=dict)  # of the details
 
@@ -151,7 +156,7 @@ COLUMNS = (
     Column("shortfall", "kW of the target beyond the fleet's reach, signed."),
     Column("latency", "Seconds from the reference to the last setpoint."),
     _of_circuits(
-        "imports", "circuit", "The circuit's metered import in kW, plus its assumed load."
+        "imports", "circuit", "Its import in kW: by its own meter, or its members' and its load."
     ),
     _of_circuits("max_imports", "max_import", "Its limit on import; empty if it has none."),
     _of_circuits("max_exports", "max_export", "Its limit on export."),
@@ -164,4 +169,6 @@ COLUMNS = (
     Column("background_rounds", "The instant's other rounds, before and after those."),
     Column("skipped", "Whether an overloaded fleet left the instant out.", dtype=bool),
     Column("reach", "The most plus-or-minus kW that the fleet could have given.", of="offer"),
+    Column("loads", "A circuit's meter less its members'; net of PV.", prefix="load", of="metered"),
+    Column("pv", "The PV in that, if the building is simulated.", prefix="pv", of="metered"),
 )

@@ -12,6 +12,7 @@ from typing import Any
 from distopt_ros.files.atomic import replacing
 from distopt_ros.files.tables.graphs import guarded
 from distopt_ros.files.tables.times.stamps import as_stamp
+from distopt_ros.grid.calendar import Calendar
 from distopt_ros.grid.devices import Car, Quality, Stay
 from distopt_ros.results.market.scores import ratio
 from distopt_ros.results.record import Overview, Record, Session
@@ -29,7 +30,7 @@ def merged(parts: Sequence[Record]) -> list[Session]:
     A restart plays the simulated stays anew, so those that overlap at a station are added up.
     """
     known: dict[tuple[str, float, int], Session] = {}
-    for run, (_, pieces) in enumerate(groupby(parts, lambda part: (part.stays, part.start))):
+    for run, (_, pieces) in enumerate(groupby(parts, lambda part: (part.stays, part.offset))):
         for each in (each for piece in pieces for each in piece.sessions):
             key = each.station, round(each.arrival, 3), 0 if each.needed_kwh is None else run
             charged = max(each.charged_kwh, known.get(key, each).charged_kwh)
@@ -231,13 +232,13 @@ def session_figures(results: Record) -> dict[str, Any]:
 
 
 def write_sessions(path: Path, results: Record) -> None:
-    start = results.start or 0.0
+    local = (results.calendar or Calendar()).local
     times = [time for each in results.sessions for time in (each.arrival, each.departure or 0.0)]
-    with_seconds = any(round(start + time) % 60 for time in times)
+    with_seconds = any(round(local(time)) % 60 for time in times)
     with replacing(path) as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(HEADINGS)
         for each in results.sessions:
             pair = each.arrival, each.departure
-            stamps = ("" if time is None else as_stamp(start + time, with_seconds) for time in pair)
+            stamps = ("" if time is None else as_stamp(local(time), with_seconds) for time in pair)
             table.writerow([guarded(each.station), *stamps, round(each.charged_kwh, 6)])

@@ -7,6 +7,7 @@ import numpy as np
 
 from distopt_ros.core import Bools, Floats
 from distopt_ros.files.tables.times.stamps import as_stamp
+from distopt_ros.grid.calendar import DAY
 from distopt_ros.results.market.hours import Delivery, held_targets
 from distopt_ros.results.market.reach import ENOUGH
 from distopt_ros.results.market.scores import best_shift, ratio, rmse
@@ -33,6 +34,7 @@ def summarise(results: Record) -> dict[str, Any]:
     latency = _finite(results.latency)
     rare = {
         "paused_instants": np.sum(results.columns.get("paused", 0)),
+        "unattended_instants": np.sum(_unattended(results)),
         "skipped_instants": np.sum(results.columns.get("skipped", 0)),
         "unrecorded_instants": int((np.round(np.diff(results.time) / results.period) - 1).sum()),
     }
@@ -64,6 +66,7 @@ def summarise(results: Record) -> dict[str, Any]:
         **circuit_figures(results),
         **session_figures(results),
         **({} if results.start is None else {"start": as_stamp(results.start)}),
+        **({"timezone": results.timezone} if results.timezone and results.start else {}),
         **({"hours": [hour.figures() for hour in delivered.hours()]} if results.offer else {}),
         "events": len(results.events),
         "algorithms": {
@@ -90,7 +93,7 @@ def delivery(results: Record) -> Delivery:
     reach: Any = math.inf if results.rating is None else results.rating
     if _knows_reach(results):
         reach = np.minimum(np.nan_to_num(results.reach[scored]), reach)
-    times, clock = results.time[scored], results.sold.clock
+    times, clock = results.time[scored], (results.start or 0.0) % DAY
     return Delivery(
         *powers, capacity, results.period, times, clock, reach=reach, idle=-results.middle
     )
@@ -126,6 +129,14 @@ def plain(value: Any) -> Any:
 
 def _finite(values: Floats) -> Floats:
     return values[np.isfinite(values)]
+
+
+def _unattended(results: Record) -> Bools:
+    """The instants without a reference in which the fleet carried on."""
+    paused = results.columns.get("paused", np.False_)
+    return np.asarray(
+        np.isnan(results.target) & np.isfinite(results.setpoints).any(axis=1) & ~paused
+    )
 
 
 def _absences(results: Record) -> dict[str, dict[str, float]]:

@@ -10,6 +10,8 @@ from distopt_ros.grid.controller import ControllerConfig
 from distopt_ros.scenario.model import Scenario
 from distopt_ros.solving.solver import Solver
 
+_START_TIMEOUT = 10.0  # s; time enough for a live source and the monitor to start
+
 
 def tune_scenario(scenario: Scenario, separate: bool = False) -> list[Solver]:
     fleet, graph, seed = scenario.roster.fleet, scenario.graph, scenario.keys.seed
@@ -30,6 +32,7 @@ def controller_config(agents: Ints, scenario: Scenario, solvers: list[Solver]) -
         constants=scenario.constants,
         wiring=scenario.wiring.select(agents),
         planning=scenario.planning,
+        timekeeping=scenario.timekeeping,
     )
 
 
@@ -45,6 +48,7 @@ def agent_configs(scenario: Scenario) -> list[AgentConfig]:
             controller=controller_config(np.array([agent]), scenario, solvers),
             weights=[{names[j]: w for j, w in each[agent].items()} for each in weights],
             hold=None if scenario.signal.published else scenario.keys.reference_timeout,
+            start_timeout=_START_TIMEOUT if scenario.signal.live else 0.0,
         )
         for agent, name in enumerate(names)
     ]

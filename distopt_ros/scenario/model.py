@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 from distopt_ros.core import Graph
 from distopt_ros.core.protocol.frames import Timing
+from distopt_ros.grid.calendar import Calendar, Timekeeping
 from distopt_ros.grid.devices import SIMULATED
 from distopt_ros.grid.network.wiring import Wiring
 from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.planning.planner import Planning
 from distopt_ros.grid.staging.tiers import StagingConstants
+from distopt_ros.meters.meter import MeterEntry
 from distopt_ros.scenario.faults import Fault
 from distopt_ros.scenario.roster import Roster
 from distopt_ros.scenario.schema import HostKeys, ScenarioKeys
@@ -40,6 +42,13 @@ class Scenario:
     start: float | None  # s from 1970 on the site's clock, if anything depends on it
     offer: Offer
     planning: Planning | None
+    timekeeping: Timekeeping
+    meters: list[MeterEntry]
+
+    @property
+    def calendar(self) -> Calendar:
+        """As planned. A live site's nodes go by their machines' clocks instead."""
+        return self.timekeeping.planned
 
     @property
     def duration(self) -> float | None:
@@ -52,7 +61,8 @@ class Scenario:
             for own in self.roster.devices
         ]
         keys = self.keys.model_copy(update={"emulate": False})
-        return replace(self, keys=keys, roster=replace(self.roster, devices=devices))
+        meters = [each.as_simulated() for each in self.meters]
+        return replace(self, keys=keys, roster=replace(self.roster, devices=devices), meters=meters)
 
     def document(self) -> dict[str, Any]:
         """The fleet and its settings as a scenario that refers to no file, for a bag."""

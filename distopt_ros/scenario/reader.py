@@ -21,17 +21,26 @@ from distopt_ros.files.tables.graphs import load_graph
 from distopt_ros.files.tables.prices import read_price
 from distopt_ros.files.tables.times.stamps import as_stamp
 from distopt_ros.files.validation import KeyedError, blaming, known_names
+from distopt_ros.grid.calendar import Calendar, Timekeeping
 from distopt_ros.grid.devices import SIMULATED
 from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.staging.tiers import StagingConstants
-from distopt_ros.scenario.baselines import read_offer, read_planning
-from distopt_ros.scenario.cars import ENDLESS, read_cars, read_start, with_cars
-from distopt_ros.scenario.circuits import read_wiring, suited_to_circuits, with_fallbacks
 from distopt_ros.scenario.faults import read_faults
 from distopt_ros.scenario.model import Scenario, ScheduleEntry
 from distopt_ros.scenario.roster import Roster, random_roster, roster_from_entries, roster_from_file
 from distopt_ros.scenario.schema import FORMAT_VERSION, HostKeys, ScenarioKeys, SwitchKeys
 from distopt_ros.scenario.signal import read_signal
+from distopt_ros.scenario.site.baselines import read_offer, read_planning
+from distopt_ros.scenario.site.calendar import NOW, read_calendar, read_zone
+from distopt_ros.scenario.site.cars import ENDLESS, read_cars, with_cars
+from distopt_ros.scenario.site.circuits import (
+    baseline_draws,
+    read_wiring,
+    suited_to_circuits,
+    with_fallbacks,
+    with_lenders,
+)
+from distopt_ros.scenario.site.meters import open_buildings, read_meters, with_buildings
 from distopt_ros.signals.source import BUILT_IN, SignalSource
 from distopt_ros.solving.kinds import distributed_algorithm, kind_of
 
@@ -95,13 +104,16 @@ def _build(
     kind, names, n = kind_of(roster.fleet.cost.problem), roster.names, len(roster.names)
     if not kind.staged and "staging" in keys.model_fields_set and keys.staging != "single":
         raise KeyedError("on/off units cannot be staged; the staging must be single", "staging")
-    roster = with_fallbacks(keys.circuits, roster, period)
-    sessions = read_cars(keys, document, roster)
-    start, timed = read_start(keys, sessions), keys.start or sessions
-    offer = read_offer(keys.offer, start)
-    dated = timed or roster.parks or offer.spans
+    sessions, buildings = read_cars(keys, document, roster), open_buildings(keys, document)
+    zone, offer = read_zone(keys), read_offer(keys)
+    firsts = [x for each in buildings.values() if (x := each.first(Calendar(0.0, zone)))]
+    calendar = read_calendar(keys, zone, sessions, firsts)
+    roster = with_fallbacks(keys, with_lenders(keys.circuits, roster), calendar)
+    chosen = keys.start or (bool(sessions or firsts) and "by its files")
+    dates = any(isinstance(x.at, str) for circuit in keys.circuits for x in circuit.changes)
+    dated = chosen or roster.parks or keys.offer or keys.timezone or dates
     resolved = {
-        "start": as_stamp(start) if dated else None,
+        "start": as_stamp(calendar.local(0)) if dated else None,
         "name": keys.name or Path(document.source).stem,
         "algorithm": kind.default_algorithm if keys.algorithm is None else keys.algorithm,
         "staging": keys.staging if kind.staged else "single",
@@ -112,7 +124,7 @@ def _build(
     with blaming("graph"):
         graph = _graph(keys, document, names)
     constants = _constants(keys, roster, offer)
-    signal = signal or read_signal(keys, document, constants, offer, n)
+    signal = signal or read_signal(keys, document, constants, offer, calendar, n)
     in_kilowatts = signal.live and signal.settings.get("source") in BUILT_IN
     if in_kilowatts and "beta" not in keys.model_fields_set:
         keys = keys.model_copy(update={"beta": 1.0})  # An operator's kW are not scaled.
@@ -120,11 +132,11 @@ def _build(
         words = "%s: the fleet cannot deliver ±%.4g kW, since its devices' range allows ±%.4g kW"
         log.warning(words, document.place("offer"), sold, roster.rating)
     real = not keys.emulate and any(d.driver != SIMULATED for own in roster.devices for d in own)
-    if offer.spans and not timed and (real or signal.live):
-        raise KeyedError("on a live site the offer needs the time; give start: now", "offer")
-    duration = signal.instants * period if signal.instants else ENDLESS
-    roster = with_cars(roster, sessions, keys, start, duration)
-    wiring = read_wiring(keys.circuits, roster, period)
+    wall = chosen == NOW or bool(not chosen and (real or signal.live))
+    duration = signal.instants * period if signal.instants else None
+    roster = with_cars(roster, sessions, keys, calendar, duration or ENDLESS)
+    keys = keys.model_copy(update={"circuits": with_buildings(keys, buildings, calendar, duration)})
+    wiring = read_wiring(keys, roster, calendar)
     schedule = _schedule(keys, options, signal.instants, ("algorithm",) in document.overridden)
     for k, entry in enumerate(schedule if wiring.names else ()):
         with blaming("algorithm", k):
@@ -141,9 +153,12 @@ def _build(
         faults=read_faults(keys.faults, names, graph),
         hosts=_hosts(keys, names),
         wiring=wiring,
-        start=start if dated else None,
+        start=calendar.local(0) if dated else None,
         offer=offer,
-        planning=read_planning(roster, offer, keys.beta),
+        planning=read_planning(roster, offer, keys),
+        # A restart of a node may have the instants of these counted anew.
+        timekeeping=Timekeeping(calendar, wall, agreed=signal.live or bool(keys.hosts)),
+        meters=read_meters(keys.circuits, roster, wiring, baseline_draws(roster).tolist()),
     )
 
 

@@ -16,6 +16,7 @@ from distopt_ros.core.protocol.pacer import TIMEOUT
 from distopt_ros.files.tables.times.stamps import DATE_ORDERS
 from distopt_ros.files.validation import Keys, Several, Text, Values, Whole
 from distopt_ros.grid.devices import DEVICE_TYPES, IDEAL, LONGEST, SIMULATED, Device
+from distopt_ros.grid.planning.offer import WEEKDAYS
 from distopt_ros.grid.staging.schemes import SCHEMES
 from distopt_ros.grid.staging.tiers import RESERVE
 from distopt_ros.signals.droop import DEAD_BAND, FULL_DEVIATION
@@ -25,6 +26,7 @@ MOST_AGENTS = 100_000
 _INT32 = 2**31 - 1
 _Scheme: Any = Literal[tuple(SCHEMES)]
 _DateOrder: Any = Literal[DATE_ORDERS]
+_Weekday: Any = Literal[WEEKDAYS]
 _Moment = Annotated[Text, BeforeValidator(lambda v: str(v) if isinstance(v, date | time) else v)]
 
 
@@ -104,10 +106,39 @@ class AgentKeys(Keys):
 class LimitChangeKeys(Keys):
     """New values for a circuit, from a time on."""
 
-    at: float = key("Seconds from the start.", ..., ge=0, le=1e9)
+    at: Annotated[float, Field(ge=0, le=1e9)] | _Moment = key(
+        "A date and time, or seconds from the output folder's time 0.",
+        ...,
+        union_mode="left_to_right",
+    )
     max_import: float | None = key("kW.", ge=0, le=1e30)
     max_export: float | None = key("kW.", ge=0, le=1e30)
     load: float | None = key("kW.", ge=-1e30, le=1e30)
+
+
+class MeterKeys(Keys):
+    """The meter of a whole circuit."""
+
+    agent: Text = key("The agent that reads it.", ...)
+    driver: Text = key("simulated, sunspec, modbus or mqtt.", SIMULATED)
+    settings: Values = key("The driver's own.", {}, repr=False)
+
+
+class ColumnKeys(Keys):
+    file: Text = key("A table of kW over time.", ...)
+    column: Text | None = key("Its column or series, if it has several.")
+
+
+class BuildingKeys(Keys):
+    """What a simulated building really draws and yields. No agent is told."""
+
+    load: ColumnKeys | Text | None = key(
+        "A file, or {file, column}; the circuit's load by default."
+    )
+    pv: ColumnKeys | Text | None = key("Likewise, of what PV yields.")
+    rows: list[list[float]] | None = key(
+        "In their place, [seconds, load, pv], as a bag stores them."
+    )
 
 
 class CircuitKeys(Keys):
@@ -119,6 +150,14 @@ class CircuitKeys(Keys):
     max_export: float | None = key("The most kW that it may feed; no limit by default.", ge=0)
     load: float = key("kW drawn in it that nobody controls.", 0.0, ge=-1e30, le=1e30)
     changes: Several[LimitChangeKeys] = key("Planned changes of those three.", [])
+    meter: MeterKeys | None = key("Its own meter; `load` is then assumed only without a reading.")
+    actual: BuildingKeys | None = key("Its simulated building.")
+    overload_time: float = key(
+        "Seconds for which a surprise may overload it. Above 0, stores and PV make room.",
+        0.0,
+        ge=0,
+        le=LONGEST,
+    )
 
 
 _Hours: Any = create_model(  # `from` cannot be the name of an attribute in a class.
@@ -129,10 +168,12 @@ _Hours: Any = create_model(  # `from` cannot be the name of an attribute in a cl
 
 
 class OfferKeys(_Hours):
-    """Regulation that is sold for the same hours of each day."""
+    """Regulation that is sold for some hours: of each day, of some weekdays or of one date."""
 
     until: Text = key("The time at which it ends, perhaps on the next day.", ...)
     capacity: float = key("Plus-or-minus kW.", ..., ge=0, le=1e30)
+    days: Several[_Weekday] | None = key("The days on which it begins, such as [mon, tue].")
+    date: _Moment | None = key("The one day on which it begins. It overrides other entries.")
 
 
 class SwitchKeys(Keys):
@@ -206,9 +247,12 @@ class ScenarioKeys(Keys):
     seed: Whole = _run("N", "The seed of everything random.", 0, ge=0, le=_INT32)
     sessions: Text | None = _build("FILE", "The chargers' cars: a file, or synthetic by default.")
     start: _Moment | None = _run("TIME", "The local date and time at which the run begins.")
-    offer: Several[OfferKeys] = key("What is sold, and when; by default everything, always.", [])
+    timezone: Text | None = _run("ZONE", "An IANA name, for all times; this machine's by default.")
+    offer: Several[OfferKeys] | None = key(
+        "What is sold, and when: everything by default, [] nothing."
+    )
 
-    signal: Text | Values | None = _signal("FILE", "A signal file, or external.", repr=False)
+    signal: Text | Values | None = _signal("FILE", "A signal file, external, or none.", repr=False)
     demand: float | None = _signal("KW", "A constant reference in kW instead.", ge=-1e30, le=1e30)
     beta: float = _signal(
         "B",

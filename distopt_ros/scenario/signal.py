@@ -6,11 +6,13 @@ import numpy as np
 
 from distopt_ros.files.documents import Document
 from distopt_ros.files.validation import KeyedError, blaming
+from distopt_ros.grid.calendar import Calendar
 from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.staging.tiers import StagingConstants
 from distopt_ros.scenario.schema import ScenarioKeys
 from distopt_ros.signals.droop import Droop
 from distopt_ros.signals.from_files import SignalFile, load_signal
+from distopt_ros.signals.offered import Offered, Scaling
 from distopt_ros.signals.source import Series, SignalContext, SignalSource, make_source
 
 log = logging.getLogger(__name__)
@@ -19,16 +21,23 @@ MOST_CELLS = 50_000_000  # agents times instants, as in timeseries.csv
 
 
 def read_signal(
-    keys: ScenarioKeys, document: Document, constants: StagingConstants, offer: Offer, agents: int
+    keys: ScenarioKeys,
+    document: Document,
+    constants: StagingConstants,
+    offer: Offer,
+    calendar: Calendar,
+    agents: int,
 ) -> SignalSource:
     """A live source gives kW, and is followed whatever the offer."""
     source = _source(keys, document, constants, agents)
     if source.live or not offer.spans:
         return source
-    series = source.series()
-    sold = offer.capacity(keys.period * np.arange(len(series), dtype=float))
-    part = sold / (offer.peak or 1.0) if keys.demand is None else sold > 0
-    return Series(series * part + 0.0, source.description)
+    scaling = Scaling(offer, constant=keys.demand is not None)
+    return Offered(source.series(), source.description, scaling, calendar, keys.period)
+
+
+def has_no_signal(keys: ScenarioKeys) -> bool:
+    return keys.signal in ("none", {"source": "none"})
 
 
 def _source(
@@ -47,7 +56,7 @@ def _source(
     context = SignalContext(
         period, duration, keys.seed, constants.middle, swing, keys.reference_timeout
     )
-    named = {"source": "external"} if keys.signal == "external" else keys.signal
+    named = {"source": keys.signal} if keys.signal in ("external", "none") else keys.signal
     if isinstance(named, dict) or keys.demand is not None:
         _require_alone(keys, document, "signal" if isinstance(named, dict) else "demand")
     if isinstance(named, dict):
@@ -67,6 +76,11 @@ def _source(
             files[role] = SignalFile(document.path(role), *parts)
         elif given:
             raise KeyedError(f"{given[0]} is given, but no {role} file", given[0])
+    for role in files.keys() - {"signal"} if keys.circuits else ():
+        text = (
+            "%s: %s only shapes the signal. A building belongs under its circuit's actual; see %s"
+        )
+        log.warning(text, document.place(role), role, "docs/meters.md")
     series = load_signal(files, context, keys.date_order, keys.fill_gaps, _droop(keys))
     checked(series.instants)
     return series

@@ -21,7 +21,10 @@ _ARRAYS: dict[str, tuple[Any, ...]] = {  # the type, and the shape
     "total_reach": (float, _EACH, 2),
     "lead": (int, _EACH),
     "patience": (int, _EACH),
+    "meter_lags": (int, _EACH),
+    "overload_times": (float, _EACH),
     "members": (bool, 1, _EACH),
+    "reads": (bool, 1, _EACH),
     "fallbacks": (float, 1, 2),
     "reach": (float, 1, 2),
 }
@@ -45,6 +48,7 @@ def read_wiring_parameter(text: str) -> Wiring:
         values = {names.get(key, key): value for key, value in given.items()}
         count, inside = len(values["names"]), np.array(values["inside"], dtype=int, ndmin=2)
         values.setdefault("shared", inside.T @ inside)  # An older host file has only the parents.
+        values = dict.fromkeys(("meter_lags", "overload_times", "reads"), (0,) * count) | values
         for key, (kind, *shape) in _ARRAYS.items():
             if values[key] is not None or key != "tree":
                 sizes = [count if size == _EACH else size for size in shape]

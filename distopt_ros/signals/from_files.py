@@ -30,7 +30,7 @@ _PASSIVE_STEP = 1.0  # s; the field test's meters ran at 1 Hz
 _USUAL_PEAK, _ABSURD_PEAK = 1.1, 20.0
 _MOST_FILTERED = 1_000_000  # instants; a longer file's peak is found from its own rows
 _FREQUENCY_NAME = re.compile(r"freq(uen(cy|z))?[\W_]*(dev.*)?", re.IGNORECASE)
-_VALUE_NAMES = {
+VALUE_NAMES = {
     "signal": ("value", "signal", "regd"),
     "pv": ("value", "pv", "power", "real_power", "p"),
     "load": ("value", "load", "power", "real_power"),
@@ -214,7 +214,7 @@ def _scaled(source: _Column, values: Floats, scale: float | None, context: Signa
 def _open(file: SignalFile, role: str, date_order: str | None) -> _Column:
     path, step, name, sheet, start, _ = file
     table, column, day = choose_column(
-        path, _VALUE_NAMES[role], name, sheet, f"--{role}", date_order
+        path, VALUE_NAMES[role], name, sheet, f"--{role}", date_order
     )
     details = [sheet, name, f"from {start:g} s" if start else None]
     if role != "signal" and step is None and not time_columns(table):

@@ -14,6 +14,7 @@ from distopt_ros.core.protocol.pacer import TIMEOUT
 ENTRY_POINTS = "distopt_ros.signals"
 BUILT_IN = {
     "external": "distopt_ros.signals.source:External",
+    "none": "distopt_ros.signals.source:NoSignal",
     "modbus": "distopt_ros.signals.operator.modbus:ModbusFeed",
     "mqtt": "distopt_ros.signals.operator.mqtt:MqttFeed",
 }
@@ -106,6 +107,25 @@ class External(SignalSource):
 
     def reference(self, instant: int) -> None:
         return None
+
+
+class NoSignal(SignalSource):
+    """There is no operator."""
+
+    description, live = "none, so the target is 0", True
+
+    def __init__(self, settings: Mapping[str, Any], context: SignalContext) -> None:
+        super().__init__(settings, context)
+        if len(settings) > 1:
+            raise InputError("the source none takes no settings")
+
+    def reference(self, instant: int) -> float:
+        return 0.0
+
+    def series(self) -> Floats:
+        if self.instants is None:
+            raise InputError("a simulation without a signal has no end; give a duration")
+        return np.zeros(self.instants)
 
 
 def source_parameter(source: SignalSource) -> str:

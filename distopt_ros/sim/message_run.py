@@ -9,7 +9,7 @@ from typing import Any
 
 from distopt_ros.core.protocol.frames import EVERYONE, Frame
 from distopt_ros.grid.agent import Agent
-from distopt_ros.grid.devices import Car, Driver, Reading
+from distopt_ros.grid.devices import Car, Driver, Measured, Reading
 from distopt_ros.grid.reports import Report
 from distopt_ros.plant.devices import SimulatedDevice
 from distopt_ros.results.collector import Collector
@@ -17,7 +17,7 @@ from distopt_ros.results.ledger import Ledger
 from distopt_ros.scenario.agents import agent_configs
 from distopt_ros.scenario.faults import AGENT_TROUBLES, LINK_TROUBLES, Fault
 from distopt_ros.scenario.model import Scenario
-from distopt_ros.sim.vector_run import simulated_bridges
+from distopt_ros.sim.vector_run import SimulatedMeters, simulated_bridges
 
 HOP = 0.0005  # s that a message takes over a sound link
 
@@ -31,6 +31,7 @@ class MessageRun:
         self._configs = agent_configs(scenario)
         self._bridges = [simulated_bridges(scenario, [k])[0] for k in range(scenario.graph.n)]
         self._drivers = [bridge.drivers for bridge in self._bridges]
+        self._meters, self._measured = SimulatedMeters(scenario), dict[int, Measured]()
         self._random = random.Random(scenario.keys.seed)
         self._queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
         self._order = itertools.count()
@@ -41,6 +42,7 @@ class MessageRun:
         for agent in range(len(self._configs)):
             self._boot(agent)
             self.at(self.now, self._measure, agent, None)  # A bridge greets its agent.
+        self.at(self.now, self._read_meters, None)
         for fault in scenario.faults:
             self.at(fault.start or self.now, self._begin_fault, fault)
             self.at(fault.end, self._end_fault, fault)
@@ -57,6 +59,7 @@ class MessageRun:
             for agent, bridge in enumerate(self._bridges):
                 bridge.expire(instant, self.now)
                 self._measure(agent, instant)
+            self._read_meters(instant)
         self.collector.finish()
         for number, each in sorted(self.agents.items()):
             self.collector.ledger.note_behaviour(number, each.controller.behaviour(0))
@@ -123,11 +126,20 @@ class MessageRun:
 
     def _measure(self, agent: int, instant: int | None) -> None:
         measured, energy = self._bridges[agent].measure(instant or 0), self._bridges[agent].energy()
+        self._measured[agent] = measured
         self.collector.on_energy(agent, instant, energy)
         self.collector.on_measurement(agent, instant, measured)
         if agent in self.agents:
             self.agents[agent].observe(instant, *measured[:3], self.now)
             self.agents[agent].controller.observe_energy({0: energy})
+
+    def _read_meters(self, instant: int | None) -> None:
+        readings, meters = self._meters.read(instant, self._measured), self.scenario.meters
+        for name in dict.fromkeys(each.agent for each in meters):
+            own = {x.circuit: readings[x.circuit] for x in meters if x.agent == name}
+            self.collector.on_meters(agent := self.scenario.roster.names.index(name), instant, own)
+            if agent in self.agents:
+                self.agents[agent].observe_loads({k: x.power for k, x in own.items()}, self.now)
 
     def _begin_fault(self, fault: Fault) -> None:
         self._active.append(fault)

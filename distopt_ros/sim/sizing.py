@@ -18,7 +18,7 @@ import numpy as np
 
 from distopt_ros.core import Bools, Floats, InputError
 from distopt_ros.files.documents import Document
-from distopt_ros.grid.planning.offer import DAY, HOUR
+from distopt_ros.grid.calendar import DAY, HOUR, Calendar
 from distopt_ros.results.market.scores import SAMPLE_STEP
 from distopt_ros.results.record import Session
 from distopt_ros.scenario.model import Scenario
@@ -67,14 +67,14 @@ def size(
     """`energy` is the part that the cars must get of what they would without an offer."""
     overrides = {**overrides, "beta": 1}  # A capacity is what a signal of 1 asks for.
     scenario = read_scenario(deepcopy(document), overrides)
-    hours, clock = _covered(scenario), scenario.offer.clock
+    hours, calendar = _covered(scenario), scenario.calendar
     attempt = partial(_attempt, document, {**overrides, "start": scenario.keys.start}, hours)
     high = np.full(24, 2 * (rating := scenario.roster.rating))
     least, done = high[0] / _WIDEST, 1
     low, passed, (above, below) = high / _WIDEST, np.zeros(24, bool), np.full((2, 24), np.nan)
 
     def passing(trial: Trial) -> Bools:
-        fed = _fed(trial.sessions, unoffered.result().sessions, clock, energy)
+        fed = _fed(trial.sessions, unoffered.result().sessions, calendar, energy)
         return np.asarray((fed & ~(trial.scores < score)) | (trial.capacities == 0))
 
     with ProcessPoolExecutor(len(_TRIED), multiprocessing.get_context("spawn")) as pool:
@@ -104,14 +104,16 @@ def size(
 
 
 def _covered(scenario: Scenario) -> Bools:
-    if scenario.keys.demand is not None:
+    if scenario.keys.demand is not None or scenario.signal.live:
         raise InputError("sizing needs a signal that scales with the capacity")
     fleet, period = scenario.roster.fleet, scenario.timing.period
     if not kind_of(fleet.cost.problem).scored or (fleet.p_min == fleet.p_max).all():
         raise InputError("this fleet follows no regulation signal, so there is nothing to size")
     if period > SAMPLE_STEP:
         raise InputError(f"sizing needs a score, and so a period of at most {SAMPLE_STEP:g} s")
-    times = scenario.offer.clock + period * np.arange(len(scenario.signal.series()))
+    times = np.array(
+        [scenario.calendar.local(period * k) for k in range(scenario.signal.instants or 0)]
+    )
     covered = np.bincount((times % DAY // HOUR).astype(int), minlength=24) * period >= _SHORTEST
     if not covered.any():
         raise InputError(
@@ -131,7 +133,7 @@ def _attempt(
     results = run_scenario(scenario, judged=False)
     summary, scores = results.summary, np.full(24, np.nan)
     for hour in summary["hours"]:
-        k = int((scenario.offer.clock + hour["time"] + hour["seconds"] / 2) % DAY // HOUR)
+        k = int(scenario.calendar.local(hour["time"] + hour["seconds"] / 2) % DAY // HOUR)
         scores[k] = np.fmin(scores[k], math.nan if (x := hour["pjm_2025_score"]) is None else x)
     return Trial(
         capacities,
@@ -142,12 +144,14 @@ def _attempt(
     )
 
 
-def _fed(sessions: list[Session], without: list[Session], clock: float, energy: float) -> Bools:
+def _fed(
+    sessions: list[Session], without: list[Session], calendar: Calendar, energy: float
+) -> Bools:
     """In each hour, whether the cars that were there got enough; and all cars together, too."""
     sums, whole = np.zeros((24, 2)), np.zeros(2)
     for pair in zip(sessions, without, strict=True):
         met, stay = [each.met_kwh for each in pair], (pair[0].arrival, pair[0].departure or 0.0)
-        first, last = (int((clock + max(time, 0.0)) // HOUR) for time in stay)
+        first, last = (int(calendar.local(max(time, 0.0)) // HOUR) for time in stay)
         sums[np.arange(first, min(last + 1, first + 24)) % 24] += met
         whole += met
     fed = sums[:, 0] >= energy * sums[:, 1]

@@ -82,9 +82,9 @@ def test_in_a_large_fleet_the_observers_alone_may_take_the_bundles(capsys):
         return {each.text.removesuffix("_bundle") for each in topics if "_bundle" in each.text}
 
     assert bundles("agent3", "publish") == {"exchange", "setpoint", "status"}
-    assert bundles("agent3_bridge", "publish") == {"measurement", "quality", "stock"}
-    assert bundles("monitor", "subscribe") == {"status", "measurement", "quality", "stock"}
-    assert len(bundles("recorder", "subscribe")) == 6
+    assert bundles("agent3_bridge", "publish") == {"measurement", "quality", "stock", "meter"}
+    assert bundles("monitor", "subscribe") == {"status", "measurement", "quality", "stock", "meter"}
+    assert len(bundles("recorder", "subscribe")) == 7
     assert not bundles("agent3", "subscribe")
 
 

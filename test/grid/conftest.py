@@ -4,6 +4,7 @@ import pytest
 from distopt_ros import load_scenario
 from distopt_ros.grid.allocation import Allocator
 from distopt_ros.grid.controller import Controller
+from distopt_ros.grid.estimation.clock import SiteClock
 from distopt_ros.grid.estimation.estimator import Estimator
 from distopt_ros.grid.estimation.response import Meters
 from distopt_ros.grid.network.limits import Limits
@@ -26,11 +27,12 @@ class Steps:
         self.controller, self.limits, self.warnings = Controller(config), limits, []
         self.estimator = Estimator(config.fleet, devices, constants.period, limits)
         self.commitments = self.estimator.response.commitments
-        self.planner = Planner(config.planning, constants, devices, ranks, limits)
+        clock = SiteClock(config.timekeeping, constants.period, self.warnings.append)
+        self.planner = Planner(config.planning, constants, devices, ranks, limits, clock)
         self.scheme = SCHEMES[config.staging](devices, constants)
         self.stager = Stager(self.scheme, devices, config.wiring)
         self.allocator = Allocator(config.methods, config.wiring, False, self.warnings.append)
-        self.guard = Guard(limits, self.commitments.rounding, ranks)
+        self.guard = Guard(limits, self.commitments.rounding, ranks, devices)
         self.last = self.guard.release(self.estimator.fallback(self.fleet))
         self.meter(None, self.last.power)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from distopt_ros import Device
+from distopt_ros.grid.calendar import Calendar
 from distopt_ros.grid.charging.park import CarPark, Socket
 from distopt_ros.grid.charging.sharing import Sharing
 from distopt_ros.grid.charging.urgency import urgency
@@ -102,9 +103,9 @@ def test_on_a_circuit_a_car_rises_only_once_another_has_come_down():
 
 
 def test_synthetic_drivers_are_as_unreliable_as_real_ones():
-    stays = synthetic_stays(stations(52), 0, 10 * 86_400 - 1, "0")
+    stays = synthetic_stays(stations(52), Calendar(), 10 * 86_400 - 1, "0")
     said = [each for each in stays if each.requested_kwh]
     early = np.mean([each.stated_departure - each.departure > 1800 for each in said])
     asked = np.median([each.requested_kwh / each.delivered_kwh for each in said])
     assert (early, asked) == pytest.approx((0.23, 1.65), rel=0.15) and len(said) < len(stays)
-    assert set(synthetic_stays(stations(52), 0, 3600, "0")) < set(stays)
+    assert set(synthetic_stays(stations(52), Calendar(), 3600, "0")) < set(stays)

@@ -141,7 +141,7 @@ def test_protect_keeps_any_proposal_within_the_limits_and_the_circuit(steps, see
     for survey in bench.guard.surveys(state):
         bench.run(survey)
     granted = bench.run(bench.guard.protect(proposal, state, bench.baseline(state)))
-    power = bench.guard.admit(granted.power, bench.fleet, state.exposure)
+    power = bench.guard.admit(0, granted.power, bench.fleet, state.exposure)
     assert np.abs(power).max() <= 10 and power[3] == np.clip(proposal.power[3], -10, 10)
     metered = np.r_[power[:2], 2 * np.round(power[2] / 2)]  # The fans draw 10 kW at 0.
     assert 10 - metered[metered < 0].sum() <= 19 + 1e-9 and metered[metered > 0].sum() <= 10 + 1e-9

@@ -43,8 +43,8 @@ def hear(health, name, now, down=()):
 
 def state_of(ledger, health, recent, row=None, now=0.0):
     fleet = FleetHealth(ledger, recent).alarm(HOSTILE)
-    alarms = [fleet], circuit_alarms(row, ledger.overview.circuits)
-    return json.loads(snapshot(ledger, health, recent, *alarms, now=now, epoch=1.8e9))
+    alarms = [fleet], circuit_alarms(row, ledger)
+    return json.loads(snapshot(ledger, health, recent, *alarms, now=now))
 
 
 def test_a_cut_link_is_not_a_dead_agent():

@@ -38,6 +38,7 @@ def paid(summary):
     ("file", "run", "first"),
     [
         ({}, {"start": at(3)}, 7),
+        ({}, {"start": at(3), "timezone": "America/Chicago", "timezone_given": True}, 8),
         ({}, {"began": at(3)}, 3),
         ({}, {"began": at(3), "start": at(5)}, 3),  # Live, in another zone
         ({}, {"began": at(9000), "start": at(3)}, 7),  # It plays a day of the past.

@@ -59,7 +59,7 @@ def test_a_settled_fleet_is_at_cvxpys_optimum(demand, phase):
     circuits = [
         Circuit(
             members=[k for k, a in enumerate(agents) if each.name in a["circuit"]],
-            **each.model_dump(exclude={"changes"}),
+            **each.model_dump(include={"name", "parent", "max_import", "max_export", "load"}),
         )
         for each in site.keys.circuits
     ]
@@ -251,7 +251,6 @@ def test_an_agent_is_told_no_other_agents_circuits_or_limits():
 
 
 OCPP = {"type": "v1g", "count": 4, "driver": "ocpp", "settings": {"chargers": "cp{n}"}}
-FANS = {"host": "127.0.0.1", "points": "binary-value:{n}", "meter": "analog-input:1"}
 
 
 @pytest.mark.parametrize(
@@ -288,10 +287,6 @@ FANS = {"host": "127.0.0.1", "points": "binary-value:{n}", "meter": "analog-inpu
         (
             {"agents": [unit("a", type="v1g", driver="sunspec", settings={"host": "127.0.0.1"})]},
             "sunspec cannot leave a charger at a fallback",
-        ),
-        (
-            {"agents": [unit("a", type="ahu", driver="bacnet", settings=FANS)]},
-            "give meter_baseline",
         ),
     ],
 )

@@ -64,7 +64,7 @@ def execute(args: argparse.Namespace) -> int:
         prices = read_price(args.price)
         prices = prices.with_mileage_ratio(args.mileage_ratio) if args.mileage_ratio else prices
         sizes, counts = np.unique(offered, return_counts=True)
-        day = list(zip((DAY * counts / len(offered)).tolist(), sizes.tolist(), strict=True))
+        day = [(DAY * n / len(offered), kw, 1.0) for n, kw in zip(counts, sizes, strict=True)]
         figures |= revenue_figures(run.hours(), prices, day, data.epoch)
     summary = plain(figures)
     if args.json:

@@ -104,6 +104,11 @@ class Peer:
         return (self._instant.number, self._instant.started) if self._instant else None
 
     @property
+    def serial(self) -> int | None:
+        """That instant's number in its publisher's count."""
+        return self._instant.serial if self._instant else None
+
+    @property
     def stride(self) -> int:
         return self._instant.stride if self._instant else 1
 
@@ -132,6 +137,14 @@ class Peer:
         self._lead.hear(serial, reference, now, self.dispatching)
         if not self._lead.defers:
             self._begin(patience=0.0)
+
+    def correct(self, serial: int, reference: float, now: float) -> None:
+        """Take an instant again if it began without this reference, and there is time for that."""
+        self._now, instant = now, self._instant
+        wrong = instant and instant.serial == serial and instant.reference != reference
+        if instant and wrong and now - instant.started < self._timing.deadline / 2:
+            instant.reference = reference
+            self._restart()
 
     def receive(self, frame: Frame, now: float, queued: float | None = None) -> None:
         """`queued` is the time on its way of a frame from this process, where none is lost."""

@@ -66,13 +66,11 @@ class BacnetSettings(NetworkSettings):
     def hosts(self) -> list[str]:
         return [self.host, self.local_host]
 
-    def check_on_circuit(self) -> None:
-        if self.meter_baseline is None:
-            raise InputError("on a circuit the baseline cannot be as found; give meter_baseline")
-
     @property
     def baseline_draw(self) -> float:
-        return super().baseline_draw if self.meter_baseline is None else self.meter_baseline
+        """Where the baseline is as found, every unit may be running."""
+        device = self._device
+        return device.p_max - device.p_min if self.meter_baseline is None else self.meter_baseline
 
     def check(self, device: Device) -> None:
         super().check(device)

@@ -1,6 +1,7 @@
 """Serves every device of a scenario at the address that its settings give."""
 
 import asyncio
+import math
 from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -10,6 +11,7 @@ from typing import Any
 from distopt_ros.core import InputError
 from distopt_ros.drivers.emulation.modbus_server import Bank, serve_modbus
 from distopt_ros.drivers.emulation.plant import Plant
+from distopt_ros.drivers.modbus.settings import Address
 from distopt_ros.drivers.registry import check_device, check_installed
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.resources.cars import Cars
@@ -33,24 +35,42 @@ class Site:
         ]
         self.parts: list[Any] = []  # register banks, chargers and controllers
         self._controllers: set[tuple[str, int]] = set()
+        self._servers: dict[tuple[str, int], dict[int, Bank]] = defaultdict(dict)
+        self._cars: dict[int, list[Any]] = {}  # by the identity of their device
+
+    @property
+    def attended_at(self) -> float:
+        """When a bridge was last at any device."""
+        return max((plant.attended_at for own in self.plants for plant in own), default=-math.inf)
+
+    def serves(self, device: Device) -> bool:
+        return device.driver in EMULATED
+
+    def drawn(self, device: Device) -> float:
+        """The kW that one of its devices takes from the grid now."""
+        if cars := self._cars.get(id(device)):
+            return float(sum(car.drawn for car in cars))
+        plants = next(x for d, x in zip(self.devices, self.plants, strict=True) if d is device)
+        return float(check_device(device).baseline_draw - sum(x.read().power for x in plants))
+
+    def add_bank(self, address: Address, bank: Bank) -> None:
+        if self._servers[address.host, address.port].setdefault(address.unit, bank) is not bank:
+            raise InputError(f"two devices have the address {address}")
+        self.parts.append(bank)
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:
-        servers: dict[tuple[str, int], dict[int, Bank]] = defaultdict(dict)
         async with AsyncExitStack() as stack:
             for device, plants in zip(self.devices, self.plants, strict=True):
                 settings = check_device(device)
                 if device.driver == "ocpp":
-                    self._add_chargers(plants, settings, stack)
+                    self._cars[id(device)] = self._add_chargers(plants, settings, stack)
                 elif device.driver == "bacnet":
                     self._add_controller(plants, settings, stack)
                 else:
                     for plant, address in zip(plants, settings.addresses, strict=True):
-                        banks = servers[address.host, address.port]
-                        if address.unit in banks:
-                            raise InputError(f"two devices have the address {address}")
-                        banks[address.unit] = self._add_bank(device.driver, plant, settings)
-            for (host, port), banks in servers.items():
+                        self.add_bank(address, self._bank(device.driver, plant, settings))
+            for (host, port), banks in self._servers.items():
                 await stack.enter_async_context(serve_modbus(host, port, banks))
             yield
 
@@ -58,8 +78,8 @@ class Site:
         while not stop.is_set():
             await self._tick()
         # A launch stops all its processes at once, and the bridges have yet to release.
-        end, plants = monotonic() + LINGERING, [plant for own in self.plants for plant in own]
-        while monotonic() < min(end, 0.5 + max(plant.attended_at for plant in plants)):
+        end = monotonic() + LINGERING
+        while monotonic() < min(end, 0.5 + self.attended_at):
             await self._tick()
 
     async def _tick(self) -> None:
@@ -69,25 +89,26 @@ class Site:
 
     # Each protocol's library is imported only if a device needs it.
 
-    def _add_bank(self, driver: str, plant: Plant, settings: Any) -> Bank:
+    def _bank(self, driver: str, plant: Plant, settings: Any) -> Bank:
         from distopt_ros.drivers.emulation.map_bank import MapBank
         from distopt_ros.drivers.emulation.sunspec_bank import SunSpecBank
 
-        self.parts.append((SunSpecBank if driver == "sunspec" else MapBank)(plant, settings))
-        return self.parts[-1]
+        return (SunSpecBank if driver == "sunspec" else MapBank)(plant, settings)
 
-    def _add_chargers(self, plants: list[Plant], settings: Any, stack: AsyncExitStack) -> None:
+    def _add_chargers(self, plants: list[Plant], settings: Any, stack: AsyncExitStack) -> list[Any]:
+        """Returns their cars."""
         from distopt_ros.drivers.emulation.bay import EmulatedBay
         from distopt_ros.drivers.emulation.car import EmulatedCar
         from distopt_ros.drivers.emulation.charger import EmulatedCharger
 
         kind = EmulatedBay if isinstance(plants[0].device.resource, Cars) else EmulatedCar
-        sockets = list(zip(settings.units, plants, strict=True))
+        sockets = [(u, kind(p, settings)) for u, p in zip(settings.units, plants, strict=True)]
         for k, (name, entry) in enumerate({unit.name: unit for unit in settings.units}.items()):
-            cars = {u.connector: kind(p, settings) for u, p in sockets if u.name == name}
+            cars = {unit.connector: car for unit, car in sockets if unit.name == name}
             charger = EmulatedCharger(cars, entry, settings, ("ocpp1.6", "ocpp2.0.1")[k % 2])
             self.parts.append(charger)
             stack.callback(asyncio.create_task(charger.run()).cancel)
+        return [car for _, car in sockets]
 
     def _add_controller(self, plants: list[Plant], settings: Any, stack: AsyncExitStack) -> None:
         from distopt_ros.drivers.emulation.controller import EmulatedController

@@ -22,10 +22,9 @@ class SunSpecBank(Bank):
         self.control, writable = controls_of(settings)
         self.meter = 701 if self.control == 704 else 103
         self.timer = "WSetRvrtTms" if self.control == 704 else "InOutWRte_RvrtTms"
-        self.points: dict[tuple[int, str], tuple[int, Any]] = {}  # each one's address, and itself
         self._setpoint = "WSetPct" if "WSetPct" in writable else "WSet"
         self._expiry = math.inf
-        self._lay_out(models_of(plant.device, settings))
+        self.points = lay_out(self, models_of(plant.device, settings))
         for name in writable:
             address, point = self.points[self.control, name]
             self.writable.update(range(address, address + point.len))
@@ -91,20 +90,23 @@ class SunSpecBank(Bank):
         most = self.get(702, "WChaRteMaxRtg") * 10 ** self.get(702, "W_SF")
         return self.get(704, self._setpoint) * (1 if in_watts else most / 10000)
 
-    def _lay_out(self, models: Models) -> None:
-        self.store(BASE, b"SunS")
-        address = BASE + 2
-        for number, values in models.items():
-            model = Model(number, data={"module": [{"IDStr": label} for label in MODULES]})
-            length = len(model.get_mb()) // 2
-            for name, value in {"ID": number, "L": length - 2, **values}.items():
-                model.points[name].value = value
-            self.store(address, bytes(model.get_mb()))
-            points = dict(model.points)
-            for module in model.groups.get("module", ()):
-                points[module.points["IDStr"].value] = module.points["DCW"]
-            for name, point in points.items():
-                self.points[number, name] = address + point.offset, point
-            address += length
-        if "no_end_marker" not in self.quirks:
-            self.store(address, b"\xff\xff\0\0")
+
+def lay_out(bank: Bank, models: Models) -> dict[tuple[int, str], tuple[int, Any]]:
+    """Returns each point's address, and the point itself."""
+    bank.store(BASE, b"SunS")
+    address, found = BASE + 2, {}
+    for number, values in models.items():
+        model = Model(number, data={"module": [{"IDStr": label} for label in MODULES]})
+        length = len(model.get_mb()) // 2
+        for name, value in {"ID": number, "L": length - 2, **values}.items():
+            model.points[name].value = value
+        bank.store(address, bytes(model.get_mb()))
+        points = dict(model.points)
+        for module in model.groups.get("module", ()):
+            points[module.points["IDStr"].value] = module.points["DCW"]
+        for name, point in points.items():
+            found[number, name] = address + point.offset, point
+        address += length
+    if "no_end_marker" not in bank.quirks:
+        bank.store(address, b"\xff\xff\0\0")
+    return found

@@ -58,6 +58,10 @@ class ModbusUnit:
         loop = asyncio.get_running_loop()
         return await loop.run_in_executor(self._gateway.thread, job, *arguments)
 
+    def wait_for(self, job: Callable[..., _Result], *arguments: object) -> _Result:
+        """As `run`, for a thread that may block."""
+        return self._gateway.thread.submit(job, *arguments).result()
+
     def join(self) -> None:
         self._gateway.users.add(self)
 

@@ -23,7 +23,7 @@ _MARKERS = {
 _SunSpecQuirks: Any = quirks_of("sunspec")
 _MapQuirks: Any = quirks_of("modbus")
 # To Python, true is 1. Here it could be meant as "invert", so it is refused.
-_Sign = Annotated[Literal[1, -1], BeforeValidator(lambda v: str(v) if type(v) is bool else v)]
+Sign = Annotated[Literal[1, -1], BeforeValidator(lambda v: str(v) if type(v) is bool else v)]
 _Word = Annotated[Whole, Field(ge=0, le=65535)]
 Unit = Annotated[Whole, Field(ge=0, le=255)]
 RegisterType: Any = Literal[tuple(_FORMATS)]
@@ -155,8 +155,8 @@ class ModbusSettings(NetworkSettings):
 
 class SunSpecSettings(ModbusSettings):
     model: Literal[704, 124] | None = None
-    sign: _Sign = 1
-    meter_sign: _Sign = 1
+    sign: Sign = 1
+    meter_sign: Sign = 1
     min_charge: float = Field(0.0, ge=0, le=1)
     max_charge: float = Field(1.0, ge=0, le=1)
     meter: Literal["ac", "dc"] | None = None

@@ -50,6 +50,11 @@ class Bridge:
         self._now, self._heard_at = 0.0, -math.inf
         self._shift = 0.0  # s, so that the drivers' time goes on if the instants start again
 
+    @property
+    def time(self) -> float:
+        """The drivers' seconds, as of the last command or measurement."""
+        return self._now
+
     def follow(self, instant: int, power: float, release: bool, now: float) -> None:
         """Take the agent's setpoint. `now` is on any steady clock, as in `expire`."""
         self._heard_at = now

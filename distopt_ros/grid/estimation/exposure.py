@@ -9,7 +9,8 @@ import numpy as np
 from distopt_ros.core import Bools, Floats
 from distopt_ros.grid.devices import CommandLog, Device, longest_delay
 from distopt_ros.grid.estimation.response import DeviceResponse, Meters
-from distopt_ros.grid.network.wiring import OUTWARDS, Wiring
+from distopt_ros.grid.network.limits import Limits
+from distopt_ros.grid.network.wiring import OUTWARDS
 from distopt_ros.grid.resources.cars import Cars
 
 _STILL = 0.01  # of its range; a meter that moves less has shown nothing
@@ -26,12 +27,12 @@ class Exposure:
 
     def __init__(
         self,
-        wiring: Wiring,
+        limits: Limits,
         devices: Sequence[Sequence[Device]],
         period: float,
         response: DeviceResponse,
     ) -> None:
-        self._wiring, self._response, sent = wiring, response, response.commitments.sent
+        self._limits, self._response, sent = limits, response, response.commitments.sent
         self._agents = {k: _InFlight(devices[k], period, log) for k, log in sent.items()}
         self._cars = [k for k in sent if isinstance(devices[k][0].resource, Cars)]
         self._low: Floats = np.zeros(len(devices))  # the least power that each last offered
@@ -52,7 +53,7 @@ class Exposure:
 
     def uses(self, powers: Floats) -> Floats:
         """What these commands would bring about."""
-        return self.gain * self._wiring.uses(powers)
+        return self.gain * self._limits.uses(powers)
 
     def distrust(self) -> None:
         """An agent before this one may have left commands on their way."""
@@ -78,7 +79,7 @@ class Exposure:
 
     def claims(self) -> tuple[Floats, Floats, Floats]:
         """The uses that may come about; those of the commands alone; and the excess over these."""
-        fallbacks = self._wiring.fallbacks
+        fallbacks = self._limits.fallbacks
         found = np.array([fallbacks, fallbacks, 0 * fallbacks])
         for k, each in self._agents.items():
             found[:, k] = (each.metered, each.metered), each.commanded, each.excess
@@ -86,9 +87,24 @@ class Exposure:
         expected, commanded = np.maximum(commanded + found[2], 0), np.maximum(commanded, 0)
         return np.maximum(metered, expected), commanded, expected - commanded
 
+    def powers(self) -> Floats:
+        """(agents, 3): as metered; and the greatest and the least by that and by the commands."""
+        found = np.zeros((len(self._low), 3))
+        for k, each in self._agents.items():
+            ends = each.metered, *each.commanded
+            found[k] = each.metered, max(ends), min(ends)
+        return found
+
+    def shortfalls(self) -> Floats:
+        """(agents, 2): the kW by which each stays below, and above, all its commands."""
+        found = np.zeros((len(self._low), 2))
+        for k, each in self._agents.items():
+            found[k] = each.excess
+        return found
+
     def standing(self) -> Floats:
         """The uses of the last setpoints."""
-        powers = self._wiring.fallbacks[:, 0].copy()
+        powers = self._limits.fallbacks[:, 0].copy()
         powers[list(self._agents)] = [each.sent[-1][1] for each in self._agents.values()]
         return self.uses(powers)
 

@@ -1,5 +1,6 @@
 """The limits in force: as planned, unless an operator has told some agent otherwise."""
 
+import math
 import zlib
 from bisect import bisect_right
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from distopt_ros.core import FAR, Floats, Reduce, Steps
 from distopt_ros.core.circuits import LIMITS
-from distopt_ros.grid.network.wiring import SIDES, Wiring
+from distopt_ros.grid.network.wiring import OUTWARDS, SIDES, Wiring, instant_of
 
 _TIGHTER = np.array([-1.0, -1.0, 1.0])  # wins if two agents are told at once; for each of LIMITS
 
@@ -16,18 +17,19 @@ class Limits:
     """An order counts once the agents have agreed on it. Of two for one limit, the later stands."""
 
     def __init__(self, wiring: Wiring) -> None:
-        self.wiring, self._starts, self._planned = wiring, [0], [wiring.limits]
-        for instant, circuit, key, value in sorted(wiring.changes):
-            self._starts.append(instant)
-            self._planned.append(self._planned[-1].copy())
-            self._planned[-1][circuit, key] = value
-        self.circuits, self._lead = wiring.names, int(wiring.lead.max(initial=0))
+        self.wiring, self.circuits = wiring, wiring.names
+        self._lead, self._changes = int(wiring.lead.max(initial=0)), wiring.changes
         self._headroom: tuple[object, Floats] = None, np.empty(0)  # the last, and what it is of
+        self._schedule()
         self._binding: tuple[object, Floats] = self._headroom  # likewise
         self.versions = np.zeros(wiring.limits.shape)  # how many orders each limit has had
         self.ordered = np.zeros(wiring.limits.shape)  # the last of them
         self.pending = np.full(wiring.limits.shape, np.nan)  # orders that only this agent knows
+        self.measured = np.full((len(wiring.names), 2), np.nan)  # whole loads, for each side
+        self.fallbacks = wiring.fallbacks  # plus what a store has pledged, from which uses count
+        self.lent = np.zeros(len(wiring.names))  # the sum of those pledges
         self._announced = self.at(0)
+        self._timing: tuple[float, int] | None = None
 
     @property
     def checksum(self) -> float:
@@ -39,19 +41,40 @@ class Limits:
     def headroom(self, first: int, last: int = 0) -> Floats:
         """The least in these instants. A planned cut is heeded early, so that devices come down."""
         wiring, now, last = self.wiring, bisect_right(self._starts, first), max(first, last)
-        if (key := (now, self.checksum)) != self._headroom[0]:
-            self._headroom = key, wiring.headroom(self._overruled(now - 1))
+        if (key := (now, self.checksum, self.measured.tobytes())) != self._headroom[0]:
+            self._headroom = key, wiring.headroom(self._overruled(now - 1), self.measured)
         headroom = self._headroom[1]
         for k in range(now, bisect_right(self._starts, last + self._lead)):
             near = (self._starts[k] <= last + wiring.lead)[:, None]
-            headroom = np.where(
-                near, np.minimum(headroom, wiring.headroom(self._overruled(k))), headroom
-            )
+            later = wiring.headroom(self._overruled(k), self.measured)
+            headroom = np.where(near, np.minimum(headroom, later), headroom)
         return headroom
 
+    def available(self, instant: int) -> Floats:
+        """The headroom beyond `fallbacks`."""
+        return with_lending(self.wiring, self.headroom(instant), self.lent)
+
+    def uses(self, power: Floats) -> Floats:
+        """Of these powers; the last axis is new, and has the sides."""
+        return np.maximum((power[..., None] - self.fallbacks) * OUTWARDS, 0)
+
+    def retime(self, origin: float, offset: int, period: float) -> None:
+        """Instant 0 is at this Unix time, and `offset` instants after the output folder's 0."""
+        if self._timing != (origin, offset):
+            self._timing = origin, offset
+            self._changes = [
+                x._replace(
+                    instant=x.instant - offset
+                    if x.date is None
+                    else instant_of(x.date, origin, period)
+                )
+                for x in self.wiring.changes
+            ]
+            self._schedule()
+
     def binding(self, instant: int) -> Floats:
-        """The headroom, without the limits that cannot bind."""
-        if (headroom := self.headroom(instant)) is not self._binding[0]:
+        """What is available, without the limits that cannot bind."""
+        if (headroom := self.available(instant)) is not self._binding[0]:
             self._binding = headroom, self.wiring.presolve(headroom)
         return self._binding[1]
 
@@ -87,5 +110,22 @@ class Limits:
             for k, side in np.argwhere(overloaded).tolist()
         ]
 
+    def _schedule(self) -> None:
+        self._starts, self._planned = [-math.inf], [self.wiring.limits]
+        for instant, circuit, key, value in sorted(change[:4] for change in self._changes):
+            self._starts.append(instant)
+            self._planned.append(self._planned[-1].copy())
+            self._planned[-1][circuit, key] = value
+        self._headroom = None, np.empty(0)
+
     def _overruled(self, planned: int) -> Floats:
         return np.where(self.versions > 0, self.ordered, self._planned[planned])
+
+
+def with_lending(wiring: Wiring, headroom: Floats, lent: Floats) -> Floats:
+    """A tolerant circuit counts on the stores' power, and on the cars' taking it up."""
+    if not lent.any():
+        return headroom
+    drawn, fed = headroom.T
+    least = np.where(wiring.tolerant, np.minimum(fed, 0), -np.inf)
+    return np.column_stack([drawn + lent * wiring.tolerant, np.maximum(fed - lent, least)])

@@ -5,6 +5,7 @@ commands them. `SIDES` orders every pair here. What an agent takes beyond its fa
 is its use; what a circuit can carry beyond all the fallbacks is its headroom.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +26,20 @@ class Change(NamedTuple):
     circuit: int
     key: int
     value: float
+    date: float | None = None  # its Unix time, if it is not to count from the output folder's 0
+
+
+def instant_of(date: float, origin: float, period: float) -> int:
+    """The one in which a Unix time falls, if instant 0 is at `origin`."""
+    return math.floor((date - origin) / period + 1e-6)
+
+
+def whole_loads(inside: Bools, own: Floats, measured: Floats | None) -> Floats:
+    """Each circuit's with those of the circuits in it, unless the whole of it is `measured`."""
+    if measured is not None and (known := ~np.isnan(measured[:, :1])).any():
+        sums = np.where(known, inside.T, np.eye(len(inside)))
+        own = np.linalg.solve(sums, np.where(known, measured, own))
+    return np.asarray(inside.T @ own)
 
 
 class Overlap:
@@ -56,7 +71,7 @@ class Overlap:
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """Planned constants, and in the last three fields the local agents' own data."""
+    """Planned constants, and in the last four fields the local agents' own data."""
 
     names: list[str]
     inside: Bools  # as in `Layout`
@@ -68,8 +83,11 @@ class Wiring:
     total_reach: Floats  # (circuits, 2): the sum of their greatest uses
     lead: Ints  # instants within which each circuit's devices obey
     patience: Ints  # instants within which they have fallen back once their agent is lost
+    meter_lags: Ints  # instants by which each one's own meter may be late; 0 if it has none
+    overload_times: Floats  # s
     fallen_back: float | None  # kW by which all the fallbacks differ from the baselines, if known
     members: Bools  # (agents, circuits)
+    reads: Bools  # likewise: whose meter it reads
     fallbacks: Floats  # (agents, 2): the least and the greatest fallback power
     reach: Floats  # (agents, 2): the greatest uses
 
@@ -81,14 +99,24 @@ class Wiring:
     def overlap(self) -> Overlap:
         return Overlap(self.shared)
 
-    def select(self, agents: Ints) -> "Wiring":
-        own = {key: getattr(self, key)[agents] for key in ("members", "fallbacks", "reach")}
-        return replace(self, **own)
+    @cached_property
+    def tolerant(self) -> Bools:
+        """The circuits in which a store or PV may make room for others."""
+        return self.overload_times > 0
 
-    def headroom(self, limits: Floats) -> Floats:
-        """(circuits, 2), under these limits."""
-        load = limits[:, 2] @ self.inside
-        return np.asarray(limits[:, :2] + load[:, None] * OUTWARDS - self.fallback_flows)
+    def select(self, agents: Ints) -> "Wiring":
+        own = "members", "reads", "fallbacks", "reach"
+        return replace(self, **{key: getattr(self, key)[agents] for key in own})
+
+    def headroom(self, limits: Floats, measured: Floats | None = None) -> Floats:
+        """(circuits, 2), under these limits. A load that is `measured` replaces the assumed one."""
+        assumed = limits[:, 2]
+        # A metered circuit's assumed load is its peak, which cannot be counted on to absorb.
+        own = np.c_[assumed, np.where(self.meter_lags > 0, np.minimum(assumed, 0), assumed)]
+        loads = whole_loads(self.inside, own, measured)
+        least = np.where(self.tolerant, -np.inf, np.minimum(assumed @ self.inside, 0))
+        loads[:, 0] = np.maximum(loads[:, 0], least)
+        return np.asarray(limits[:, :2] + loads * OUTWARDS - self.fallback_flows)
 
     def presolve(self, headroom: Floats) -> Floats:
         """With no limit where none can bind: it is out of reach, or a tighter one covers it."""
@@ -96,10 +124,6 @@ class Wiring:
         tighter = (other < own) | ((other == own) & self.overlap.within[:, :, None])
         implied = (self.overlap.covered[:, :, None] & tighter & (other >= 0)).any(axis=1)
         return np.where(implied | (headroom >= self.total_reach), np.inf, headroom)
-
-    def uses(self, power: Floats) -> Floats:
-        """Of these powers; the last axis is new, and has the sides."""
-        return np.maximum((power[..., None] - self.fallbacks) * OUTWARDS, 0)
 
     def loading(self, extents: Floats, side: int, headroom: Floats) -> Floats:
         """Each circuit's use by these kW. Less than a fallback counts only in an overloaded one."""

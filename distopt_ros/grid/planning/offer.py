@@ -1,40 +1,55 @@
-"""The hours of each day for which capacity is sold."""
+"""The hours for which capacity is sold. Times are local, as in `Calendar`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distopt_ros.core import Floats
+from distopt_ros.grid.calendar import DAY, Calendar
 
-HOUR, DAY = 3600.0, 86_400.0
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+EVERY_DAY = 2 ** len(WEEKDAYS) - 1
 
 
 class Sold(NamedTuple):
     start: float  # s after midnight
     end: float  # no later than the next midnight
     capacity: float  # plus-or-minus kW
+    days: int = EVERY_DAY  # a bit for each of WEEKDAYS, from the lowest
+    date: int | None = None  # days from 1970, if it is for that one alone
+
+    def falls_on(self, day: int) -> bool:
+        weekday = (day + 3) % 7  # 1970 began on a Thursday.
+        return self.date in (None, day) and bool(self.days >> weekday & 1)
 
 
 @dataclass(frozen=True)
 class Offer:
-    clock: float = 0.0  # s after midnight at which the run begins
-    spans: tuple[Sold, ...] = ()  # apart from each other; none if the scenario has no offer
+    spans: tuple[Sold, ...] = ()  # the first that fits counts; none if the scenario has no offer
 
     @classmethod
-    def parse(cls, values: Mapping[str, Any]) -> "Offer":
-        """From what JSON makes of one."""
-        return cls(float(values["clock"]), tuple(Sold(*map(float, x)) for x in values["spans"]))
+    def parse(cls, spans: Iterable[Sequence[Any]]) -> "Offer":
+        """From what JSON makes of them."""
+        return cls(tuple(Sold(float(a), float(b), float(kw), *when) for a, b, kw, *when in spans))
 
-    def at(self, time: float) -> float:
-        """The capacity at that second of the run; 0 outside its hours."""
-        of_day = (self.clock + time + 1e-6) % DAY
-        return next((sold for start, end, sold in self.spans if start <= of_day < end), 0.0)
+    def at(self, local: float) -> float:
+        """The capacity; 0 outside its hours."""
+        day, of_day = divmod(local + 1e-5, DAY)
+        fitting = (x for x in self.spans if x.start <= of_day < x.end and x.falls_on(int(day)))
+        return next((span.capacity for span in fitting), 0.0)
 
-    def capacity(self, times: Floats) -> Floats:
-        return np.array(list(map(self.at, times.tolist())))
+    def capacity(self, calendar: Calendar, times: Floats) -> Floats:
+        return np.array([self.at(calendar.local(time)) for time in times.tolist()])
 
     @property
     def peak(self) -> float:
         return max((span.capacity for span in self.spans), default=0.0)
+
+    @property
+    def sells_nothing(self) -> bool:
+        return bool(self.spans) and not self.peak
+
+
+NOTHING = Offer((Sold(0.0, DAY, 0.0),))

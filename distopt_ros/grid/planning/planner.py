@@ -14,10 +14,14 @@ import numpy as np
 from distopt_ros.core import FAR, Fleet, Floats, InputError, Ints, Quadratic, Reduce, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
+from distopt_ros.grid.calendar import DAY
 from distopt_ros.grid.devices import Device, EnergyState
+from distopt_ros.grid.estimation.clock import SiteClock
 from distopt_ros.grid.network.limits import Limits
 from distopt_ros.grid.network.wiring import OUTWARDS
 from distopt_ros.grid.planning.absence import IdleFallback
+from distopt_ros.grid.planning.idle import IdleLoads
+from distopt_ros.grid.planning.lending import Needs, lend
 from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.grid.planning.rationing import Rationing
 from distopt_ros.grid.records import Baseline, State
@@ -40,6 +44,7 @@ class Planning:
     beta: float
     price: float  # what a store that is most of the way to an end would pay to get away from it
     grain: float  # kW, the greatest of the chargers' least powers
+    demand: float | None = None  # kW, if the reference is a constant and no signal
 
 
 class _Block(NamedTuple):
@@ -50,6 +55,9 @@ class _Block(NamedTuple):
     headroom: Floats  # that it was planned within
     needs: dict[int, list[Need]]  # by agent
     arrivals: dict[int, frozenset[object]]  # that it was planned for
+    lent: Floats
+    spare: dict[int, float]  # by store
+    found: Floats | None  # the idle loads' own power; None while something is on offer
 
 
 def curvature_of(own: Fleet) -> float:
@@ -69,7 +77,10 @@ class Planner:
         devices: Sequence[Sequence[Device]],
         ranks: Ints,
         limits: Limits,
+        clock: SiteClock,
     ) -> None:
+        self._clock = clock
+        self.loads = IdleLoads(devices, bool(planning and planning.offer.spans))
         self._planning, self._constants, self._limits = planning, constants, limits
         self._ranks, zeros = ranks.tolist(), np.zeros(len(devices))
         self.resources = {
@@ -77,7 +88,7 @@ class Planner:
             for k, own in enumerate(devices)
             if own[0].resource.planned
         }
-        self._free = Baseline(0.0, zeros, zeros, zeros - np.inf, zeros + np.inf, zeros)
+        self._free = Baseline(0.0, zeros, zeros, zeros - np.inf, zeros + np.inf, zeros, zeros)
         self._fallen_back = np.array([sum(each.fallen_back for each in own) for own in devices])
         self._idle = IdleFallback()
         self._blocks: dict[int, _Block] = {}
@@ -88,6 +99,7 @@ class Planner:
         absent = self._free.absent if whole is None else state.root * whole - self._fallen_back
         if not (planning := self._planning):
             return self._free._replace(absent=absent)
+        self.loads.observe(state)
         idle = sum(
             x.idle_fallback(state.energy.get(k, _UNKNOWN)) for k, x in self.resources.items()
         )
@@ -99,13 +111,19 @@ class Planner:
             self._blocks[number] = block if standing is None else block._replace(total=standing)
         block = self._blocks[self._numbers(state.instant)[0]]
         # A breaker comes before a driver's energy.
-        window = (
-            self._free if (self._limits.binding(state.instant) < block.headroom).any() else block
-        )
-        centre = block.shares + self._lean(state, planning.price)
+        headroom = self._limits.wiring.presolve(self._limits.headroom(state.instant))
+        window = self._free if (headroom < block.headroom).any() else block
+        centre = block.shares + self._lean(state, planning.price) * (block.lent == 0)
         return Baseline(
-            block.total, block.shares, centre, window.low, window.high, absent, bool(due)
+            *(block.total, block.shares, centre, window.low, window.high, absent, block.lent),
+            idle=block.found is not None,
+            revised=bool(due),
         )
+
+    def without_idle_loads(self, state: State, baseline: Baseline, reference: float) -> State:
+        """The state in which they offer no range, unless a reference or an overload needs them."""
+        overloaded = self._limits.wiring.members @ (state.headroom < 0).any(axis=1)
+        return self.loads.pin(state, baseline, ~overloaded & (reference == 0))
 
     def declared(self, instant: int) -> dict[str, float]:
         named = zip((NOW, NEXT), self._numbers(instant), strict=False) if self._blocks else ()
@@ -135,7 +153,7 @@ class Planner:
         numbers = self._numbers(state.instant)
         self._blocks = {k: self._blocks[k] for k in numbers if k in self._blocks}
         rows = [
-            (0, self._outdated(block, state), block.total, -block.total)
+            (0, self._outdated(k, block, state), block.total, -block.total)
             if (block := self._blocks.get(k))
             else (1, 0, -FAR, -FAR)
             for k in numbers
@@ -153,8 +171,15 @@ class Planner:
     def _arrivals(self, state: State) -> dict[int, frozenset[object]]:
         return {k: x.arrivals(state.energy.get(k, _UNKNOWN)) for k, x in self.resources.items()}
 
-    def _outdated(self, block: _Block, state: State) -> bool:
+    def _outdated(self, number: int, block: _Block, state: State) -> bool:
         """Cars whose stations take no commands are news only once they do."""
+        wiring = self._limits.wiring
+        if block.found is not None and self.loads.differs(block.found).any():
+            return True
+        if wiring.meter_lags.any() or wiring.tolerant.any():
+            headroom = self._limits.headroom(*self._instants(number, state.instant))
+            if (wiring.presolve(headroom) != wiring.presolve(block.headroom)).any():
+                return True
         return any(
             now != block.arrivals.get(k, frozenset()) and (state.low[k] < state.high[k] or not now)
             for k, now in self._arrivals(state).items()
@@ -162,52 +187,73 @@ class Planner:
 
     def _numbers(self, instant: int) -> list[int]:
         """Of the block in force, and of the next if it is time to declare that."""
-        assert self._planning
         period = self._constants.period
-        time = self._planning.offer.clock + instant * period + 1e-6
+        time = self._clock.calendar.origin % DAY + instant * period + 1e-6
         return sorted({int(time // BLOCK), int((time + max(NOTICE, period)) // BLOCK)})
 
+    def _instants(self, number: int, now: int) -> tuple[int, int]:
+        """The first and the last that a block has left."""
+        origin, period = self._clock.calendar.origin % DAY, self._constants.period
+        start, end = (math.ceil((k * BLOCK - origin) / period - 1e-6) for k in (number, number + 1))
+        return max(start, now), max(end - 1, start, now)
+
     def _share(self, state: State, planning: Planning, number: int, absent: float) -> Steps[_Block]:
-        period, wiring, known = (
-            self._constants.period,
-            self._limits.wiring,
-            self._blocks.get(number),
-        )
-        start, end = (
-            math.ceil((k * BLOCK - planning.offer.clock) / period - 1e-6)
-            for k in (number, number + 1)
-        )
-        instants = max(start, state.instant), max(end - 1, start, state.instant)
-        planned_within = self._limits.headroom(*instants)
-        headroom, offered = wiring.presolve(planned_within), np.array([state.low, state.high])
-        needs, owed, firm = {}, np.zeros(2), np.zeros(len(state.fleet))
-        for k, resource in self.resources.items():
-            energy, earlier = state.energy.get(k, _UNKNOWN), known.needs[k] if known else None
-            needs[k] = resource.needs(energy, state.low[k], state.high[k], self._ranks[k], earlier)
-            for need in needs[k]:
+        wiring, known = self._limits.wiring, self._blocks.get(number)
+        instants = self._instants(number, state.instant)
+        planned_within = headroom = self._limits.headroom(*instants)
+        asked, offered = self._asked(planning, *instants), np.array([state.low, state.high])
+        idle = bool(planning.offer.spans) and not asked.any()
+        own, spare = self._needs(state, known)
+        needs: Needs = own | (self.loads.needs() if idle else {})
+        caps, lent = np.maximum(offered.T * OUTWARDS, 0), np.zeros(len(state.fleet))
+        if wiring.tolerant.any():
+            needs, lent, headroom = yield from lend(
+                needs, spare, caps, wiring, headroom, planning.grain, on_offer=bool(asked.any())
+            )
+        headroom, owed, firm = wiring.presolve(headroom), np.zeros(2), np.zeros(len(lent))
+        for k, listed in needs.items():
+            for need in listed:
                 owed[need.side] += need.owed
                 firm[k] += need.firm
         reach = np.array([state.low, np.minimum(state.high, np.where(firm, -firm, np.inf))])
-        reach *= OUTWARDS[:, None]
+        reach = (reach - lent) * OUTWARDS[:, None]
         uses = np.column_stack([wiring.loading(reach[side], side, headroom) for side in (0, 1)])
-        caps = np.maximum(offered.T * OUTWARDS, 0)
         rationing = Rationing(needs, caps, wiring, headroom, planning.grain)
-        parts = np.vstack([uses, reach.sum(axis=1), owed, (firm.sum(), absent)])
+        parts = np.vstack([uses, reach.sum(axis=1), owed, (firm.sum(), absent + lent.sum())])
         sums, totals = yield from in_lockstep([rationing.trial(), summed(parts)])
-        (reached, owed, (pressing, away)), wanted = totals[-3:], sums[:, 0, -1, -1]
+        (reached, owed, (pressing, besides)), wanted = totals[-3:], sums[:, 0, -1, -1]
         reached = reached - wiring.overlap.overflow(totals[:-3] - headroom)
-        spare = reached - self._asked(planning, *instants) + wanted[::-1]
+        unsold = reached - asked + wanted[::-1]
         first = np.maximum(np.minimum(owed, _MOST_OWED * reached), (pressing, 0.0))
-        total = yield from rationing.run(sums, np.maximum(spare, first))
-        shares, low, high = rationing.shares, self._free.low.copy(), self._free.high.copy()
+        total = yield from rationing.run(sums, np.maximum(unsold, first))
+        shares, low, high = rationing.shares + lent, self._free.low.copy(), self._free.high.copy()
         for k, resource in self.resources.items():
             low[k], high[k] = resource.window(shares[k], firm[k])
         arrivals = {k: x for k, x in self._arrivals(state).items() if state.low[k] < state.high[k]}
-        return _Block(total + away, shares, low, high, planned_within, needs, arrivals)
+        return _Block(
+            *(total + besides, shares, low, high, planned_within, own, arrivals, lent, spare),
+            found=self.loads.found if idle else None,
+        )
+
+    def _needs(
+        self, state: State, known: _Block | None
+    ) -> tuple[dict[int, list[Need]], dict[int, float]]:
+        """And what each store can spare, which stands for the block as its need does."""
+        needs, spare = {}, {}
+        for k, resource in self.resources.items():
+            now = state.energy.get(k, _UNKNOWN), state.low[k], state.high[k]
+            needs[k] = resource.needs(*now, self._ranks[k], known.needs[k] if known else None)
+            if resource.storage:
+                spare[k] = min(known.spare[k] if known else resource.spare(*now), state.high[k])
+        return needs, spare
 
     def _asked(self, planning: Planning, first: int, last: int) -> Floats:
         """The most kW that the signal may ask for on each side."""
         constants, offer = self._constants, planning.offer
+        if not offer.spans and planning.demand is not None:
+            return np.asarray(planning.demand * OUTWARDS)
         times = constants.period * np.arange(first, last + 1.0)
-        capacity = offer.capacity(times).max() if offer.spans else constants.capacity
+        capacity = constants.capacity
+        if offer.spans:
+            capacity = offer.capacity(self._clock.calendar, times).max()
         return np.asarray(constants.middle * OUTWARDS + planning.beta * capacity)

@@ -3,13 +3,14 @@
 It trusts no solver: whatever is proposed, the powers that may be metered stay within the limits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from distopt_ros.core import Bools, Fleet, Floats, Ints, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
+from distopt_ros.grid.devices import Device
 from distopt_ros.grid.devices.shares import Rounding
 from distopt_ros.grid.estimation.exposure import Exposure
 from distopt_ros.grid.network.limits import Limits
@@ -23,6 +24,7 @@ from distopt_ros.grid.protection.curtailment import (
     smooth_levels,
     stepped_levels,
 )
+from distopt_ros.grid.protection.relief import Relief
 from distopt_ros.grid.records import Baseline, Proposal, Setpoints, State
 
 _FILL = 0.3  # of the way from its proposal to its limit, that an agent may go to fill a circuit
@@ -31,17 +33,31 @@ _FILL = 0.3  # of the way from its proposal to its limit, that an agent may go t
 class Guard:
     """Arrays over uses are (agents, 2)."""
 
-    def __init__(self, limits: Limits, rounding: Mapping[int, Rounding], ranks: Ints) -> None:
+    def __init__(
+        self,
+        limits: Limits,
+        rounding: Mapping[int, Rounding],
+        ranks: Ints,
+        devices: Sequence[Sequence[Device]],
+    ) -> None:
         self._limits, self._wiring, self._ranks = limits, limits.wiring, ranks.tolist()
         self._budget = Budget(limits.wiring, ranks)
         self._rounding = {k: each for k, each in rounding.items() if each.stepped}
         self._stepped = np.isin(np.arange(len(ranks)), list(self._rounding))
         self._granted = self._nothing = np.zeros((len(ranks), 2))
+        self._relief = Relief(self._wiring, devices) if self._wiring.tolerant.any() else None
+        self._standing: tuple[Floats, Floats] | None = None  # the local uses, and each circuit's
+
+    def watch(self, exposure: Exposure) -> list[Steps[None]]:
+        """Where a load may jump, one sum must be enough to cut the last setpoints down to size."""
+        self._granted, self._standing = self._nothing, None
+        surprising = self._wiring.meter_lags.any() or self._relief
+        return [self._add_up(exposure)] if surprising else []
 
     def surveys(self, state: State) -> list[Steps[None]]:
-        """They must ride on the instant's first sum."""
-        self._granted = self._nothing
-        return [self._limits.agree(), self._count(state)] if self._wiring.names else []
+        """They must ride on the first sum after the estimate."""
+        surveys = [self._limits.agree(), self._count(state)] if self._wiring.names else []
+        return [*surveys, self._relief.survey(state)] if self._relief else surveys
 
     def protect(self, proposal: Proposal, state: State, baseline: Baseline) -> Steps[Setpoints]:
         """One sum, if there are circuits."""
@@ -49,6 +65,9 @@ class Guard:
         setpoints = last._replace(power=power, proposed=power, shortfall=proposal.shortfall)
         if not self._wiring.names:
             return setpoints
+        if self._relief:
+            relieved = self._relief.applied(power, state, self._limits.available(state.instant))
+            setpoints = setpoints._replace(power=relieved, proposed=relieved)
         full = [(x.problem.final, x.full) for x in proposal.solutions if x.outcome.converged]
         congested = np.any([each for _, each in full] or [last.congested], axis=0)
         filling = dict(full).get(True, last.filling & proposal.converged)
@@ -56,12 +75,18 @@ class Guard:
         setpoints = setpoints._replace(congested=congested, filling=filling)
         return (yield from self._grant(setpoints, ends, state))
 
-    def admit(self, setpoints: Floats, fleet: Fleet, exposure: Exposure) -> Floats:
+    def admit(self, instant: int, setpoints: Floats, fleet: Fleet, exposure: Exposure) -> Floats:
         """Cut them to the limits, and to this instant's grant or else the last setpoints."""
         setpoints = clip(setpoints, fleet.p_min, fleet.p_max)
         if not self._wiring.names:
             return setpoints
-        most = np.maximum(self._granted, exposure.standing()) / exposure.gain
+        standing = exposure.standing()
+        if self._standing:
+            own, totals = self._standing
+            fits = np.clip(self._limits.available(instant) / np.maximum(totals, 1e-12), 0, 1)
+            part = np.where(self._wiring.members[:, :, None], fits, 1.0).min(axis=1)
+            standing = np.minimum(standing, own * part)
+        most = np.maximum(self._granted, standing) / exposure.gain
         return clip(self._confine(setpoints, most), fleet.p_min, fleet.p_max)
 
     def release(self, fallback: Floats, last: Setpoints | None = None) -> Setpoints:
@@ -72,17 +97,21 @@ class Guard:
         full = (last.congested, last.filling) if last else (none, none)
         return Setpoints(fallback, fallback, self._nothing, zeros, zeros.astype(int), *full)
 
+    def _add_up(self, exposure: Exposure) -> Steps[None]:
+        own = exposure.standing()
+        self._standing = own, (yield from summed(self._wiring.members.T @ own))
+
     def _count(self, state: State) -> Steps[None]:
         if (yield from self._budget.count(state.instant)):
             state.exposure.distrust()
 
     def _grant(self, asked: Setpoints, offered: Floats, state: State) -> Steps[Setpoints]:
         wiring, members, proposal = self._wiring, self._wiring.members, asked.proposed
-        headroom, agents = self._limits.headroom(state.instant), np.arange(len(proposal))
+        headroom, agents = self._limits.available(state.instant), np.arange(len(proposal))
         exposure = state.exposure
         claims, commanded, excess = exposure.claims()
         filling: Bools = np.asarray(members @ asked.filling)
-        least, most = wiring.fallbacks.T
+        least, most = state.fallbacks.T
         side = ((proposal > most) | ((proposal >= least) & ~filling[:, 0])).astype(int)
         ends = np.where(filling[agents, side], offered[agents, side], np.nan)
         setpoints, uses = self._levels(proposal, ends, exposure)
@@ -117,7 +146,7 @@ class Guard:
     def _levels(self, proposal: Floats, ends: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
         """Each level's setpoints, and their uses. They lead on towards any `ends` but NaN."""
         wiring = self._wiring
-        fallback = np.where(wiring.wired, clip(proposal, *wiring.fallbacks.T), proposal)
+        fallback = np.where(wiring.wired, clip(proposal, *self._limits.fallbacks.T), proposal)
         beyond = np.where(np.isnan(ends), proposal, proposal + _FILL * (ends - proposal))
         setpoints = smooth_levels(fallback, proposal, beyond)
         powers = setpoints.copy()
@@ -130,7 +159,7 @@ class Guard:
         return setpoints, np.maximum.accumulate(exposure.uses(powers)) * wiring.wired[:, None]
 
     def _confine(self, setpoints: Floats, most: Floats) -> Floats:
-        fallbacks = self._wiring.fallbacks
+        fallbacks = self._limits.fallbacks
         low, high = (fallbacks + np.minimum(most, self._wiring.reach) * OUTWARDS).T
         confined = np.where(self._wiring.wired, clip(setpoints, low, high), setpoints)
         for k, rounding in self._rounding.items():

@@ -52,6 +52,10 @@ class Resource:
         """Its entry, as it has to be for a circuit's safety."""
         return self.device
 
+    def under_overload_time(self) -> Device:
+        """Its entry, as it has to be to make room for cars."""
+        return self.device
+
     def released_units(self) -> Floats:
         """Each unit's power while nobody commands it."""
         return np.full(self.device.count, self.device.rest / self.device.count)
@@ -67,6 +71,10 @@ class Resource:
     ) -> list[Need]:
         """`low` and `high` are what it offers. `earlier` is its answer for the same block."""
         return []
+
+    def spare(self, energy: EnergyState, low: float, high: float) -> float:
+        """The kW that it could lend to a full circuit; below 0 if it must get some back."""
+        return 0.0
 
     def arrivals(self, energy: EnergyState) -> frozenset[object]:
         """Who is there and wants power. A change has the block planned again."""

@@ -8,6 +8,7 @@ from distopt_ros.grid.devices import Device, EnergyState
 from distopt_ros.grid.resources.base import Need, Resource
 
 _RESTORING = 600.0  # s in which its baseline would bring it to its target
+_RESERVE = 0.5  # of its target; so much is kept for the building's own peaks
 _AT_TARGET = 0.002  # of its energy
 
 
@@ -19,6 +20,13 @@ class Store(Resource):
     def on_circuit(self) -> Device:
         """Units that pull both ways would overshoot together on their way back to 0."""
         return replace(self.device, groups=1) if self.device.takes_turns else self.device
+
+    def under_overload_time(self) -> Device:
+        """What it lends must come back, by default to the charge that it starts with."""
+        device = self.device
+        if self.planned or not self.storage:
+            return device
+        return replace(device, target_charge=min(max(device.charge, 0.5), 0.9))
 
     def pooled(self, devices: Sequence[Device]) -> Resource:
         energy = sum(each.storage for each in devices)
@@ -36,6 +44,11 @@ class Store(Resource):
         urgent, size = abs(strain), abs(power)
         need = Need(int(power > 0), 0.0, size, priority(urgent), size * urgent**2, 0.0)
         return [need] if power else []
+
+    def spare(self, energy: EnergyState, low: float, high: float) -> float:
+        surplus = energy.charge - _RESERVE * (self.device.target_charge or 0.0)
+        power = 3600 * self.storage * surplus / _RESTORING if abs(surplus) > _AT_TARGET else 0.0
+        return min(max(power, low), high)
 
     def eagerness(self, energy: EnergyState) -> float:
         """0 at the target, 1 most of the way to full, and steep beyond."""

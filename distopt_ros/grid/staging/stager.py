@@ -43,7 +43,7 @@ class Stager:
         wiring, low, high = self._wiring, problem.low, problem.high
         if not wiring.names:
             return problem
-        members, fallbacks, congested = wiring.members, wiring.fallbacks, state.last.congested
+        members, fallbacks, congested = wiring.members, state.fallbacks, state.last.congested
         # A slower agent keeps the headroom that it holds, and gets no more: it would not take it.
         holding = (members @ np.isfinite(state.headroom)) & np.reshape(problem.holding, (-1, 1))
         held = np.maximum(state.exposure.claims()[0], state.last.requested)

@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from distopt_ros.grid.estimation.clock import MOST_SKEW
 from distopt_ros.report.live.health import Alarm, Level
 from distopt_ros.report.live.recent import Recent
 from distopt_ros.results.ledger import Ledger
@@ -12,7 +13,7 @@ from distopt_ros.results.market.reach import LASTING
 from distopt_ros.results.market.scores import SAMPLE_STEP
 from distopt_ros.results.rows import Row
 
-FOLLOWING = "following the reference"
+FOLLOWING, UNSOLD = "following the reference", "running, with nothing on offer"
 STALLED = Alarm("fleet", Level.STALE, ["no instant is reported"])
 _WINDOW, _SHORTEST, _USUAL = 60.0, 10.0, 3600.0  # s: judged; at the least; and that sets the scale
 _RAISED, _CLEARED = 0.25, 0.125  # the mean error, as a part of the usual target
@@ -55,11 +56,16 @@ class FleetHealth:
         off_target = f"{self._error:.3g} kW off target" + ", which is out of reach" * bool(
             row.shortfall
         )
+        unsold = bool(self._ledger.overview.offer) and row.offered == 0 == row.target
+        carries_on = (
+            "; the target is 0" if np.isfinite(row.setpoints).any() and not row.paused else ""
+        )
         troubles = {
             "paused": row.paused,
-            "no reference": math.isnan(row.target),
+            f"no reference{carries_on}": math.isnan(row.target),
             "the delivered power is unknown": unknown,
-            off_target: self._off_target and scored,
+            off_target: self._off_target and scored and not unsold,
+            f"the hosts' clocks differ by over {MOST_SKEW:g} s": row.skewed,
             f"the fleet {self._ledger.reach.trouble}": self._ledger.reach.trouble,
             "overloaded, and skipping instants": any(each.skipped for each in rows),
             "setpoints missing or late": sum(each.missed > 0 for each in rows) >= LASTING,
@@ -76,6 +82,8 @@ class FleetHealth:
         }
         if words:
             return Alarm("fleet", Level.WARN, words, values)
+        if unsold:
+            return Alarm("fleet", Level.OK, [UNSOLD], values)
         early = scored and math.isnan(self._error)
         return Alarm("fleet", Level.OK, ["too early to judge" if early else FOLLOWING], values)
 

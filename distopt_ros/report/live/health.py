@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -124,25 +124,31 @@ class Health:
         return Alarm(name, level, [report.state.name.lower()] * (not lost) + troubles, values)
 
 
-def circuit_alarms(row: Row | None, circuits: Mapping[str, Mapping[str, Any]]) -> list[Alarm]:
+def circuit_alarms(row: Row | None, ledger: Ledger) -> list[Alarm]:
     """Without a row that is current, every loading is unknown."""
+    circuits = ledger.overview.circuits
     alarms, beyond = [], overloaded(row, circuits) if row else {}
     found = np.array(row.circuits if row and row.circuits else np.full((5, len(circuits)), np.nan))
-    for name, (drawn, most, most_fed, price, short) in zip(circuits, found.T.tolist(), strict=True):
-        if name in beyond:
-            level, text = Level.ERROR, f"overloaded by {beyond[name]:.3g} kW"
+    for k, (name, circuit) in enumerate(circuits.items()):
+        drawn, most, most_fed, price, short = found[:, k].tolist()
+        if row and name in beyond:
+            lasted = row.time + ledger.overview.period - ledger.overloaded_since.get(name, row.time)
+            level = Level.ERROR if lasted > circuit.get("overload_time", 0) else Level.WARN
+            text = f"overloaded by {beyond[name]:.3g} kW"
+        elif row and math.isnan(drawn) and "meter" in circuit:
+            fault = row.readings[k].fault if k in row.readings else "its bridge is silent"
+            level, text = Level.ERROR, f"its meter is lost, so its load is assumed: {fault}"
         elif math.isnan(drawn):
-            level, text = (
-                Level.STALE,
-                "its loading is unknown" + ", since a meter is lost" * bool(row),
-            )
+            level = Level.STALE
+            text = "its loading is unknown" + (", since a meter is lost" if row else "")
         elif short:
             level, text = Level.WARN, f"full, with {abs(short):.3g} kW out of reach"
         else:
             level, text = Level.OK, "within its limits"
         values = {"import": drawn, "max_import": most, "max_export": most_fed}
         values = {f"{key} (kW)": kw for key, kw in values.items()} | {"price": price}
-        assumed = any([*circuits.values()][k]["limits"][2] for k in circuits[name]["inside"])
+        inner = [x for x in circuits.values() if k in x["inside"] and x["limits"][2]]
+        assumed = "meter" not in circuit and any("meter" not in each for each in inner)
         words = [text, *["its load is assumed"] * (assumed and level != Level.STALE)]
         alarms.append(Alarm(f"circuit {name}", level, words, values))
     return alarms

@@ -1,13 +1,16 @@
 """The live page's parts, as HTML from a snapshot. The browser only swaps them in, and plots."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from html import escape
 from typing import Any
 
+import numpy as np
+
+from distopt_ros.grid.calendar import Calendar
 from distopt_ros.grid.devices import traits_of
 from distopt_ros.report.charts import key
-from distopt_ros.report.live.fleet import FOLLOWING
+from distopt_ros.report.circuits import meter_chart
+from distopt_ros.report.live.fleet import FOLLOWING, UNSOLD
 from distopt_ros.report.live.health import Level
 from distopt_ros.report.live.snapshot import LOST
 from distopt_ros.report.markup import BarCell, TonedCell, paragraph, section, table, tiles
@@ -28,6 +31,7 @@ _SHELL = """<!doctype html>
 <script defer src="uplot.js"></script><script defer src="page.js"></script></head>
 <body data-state="{state}"><p id="banner" role="alert"></p><main>
 <noscript>This page needs JavaScript.</noscript><div data-part="verdict"></div>
+<div data-part="site"></div>
 <section id="tracking"><h2>Target and delivered power</h2>
 <figure><figcaption><span class=note>kW</span><span class=keys>{keys}</span></figcaption>
 <div id="plot"></div></figure></section>
@@ -47,15 +51,27 @@ def shell(state: str) -> str:
 
 def parts(state: _Values) -> dict[str, str]:
     """By their names in the shell."""
-    makers = _verdict, _network, _agents, _circuits, _charge, _cars, _events
+    makers = _verdict, _site, _network, _agents, _circuits, _charge, _cars, _events
     return {make.__name__[1:]: make(state) for make in makers}
+
+
+def calendar_of(state: _Values) -> Calendar:
+    return Calendar(0.0, state["timezone"])
+
+
+def _site(state: _Values) -> str:
+    times, calendar = np.array(state["trace"][0]), calendar_of(state)
+    found = (
+        meter_chart(k, times, np.array(x, float), calendar) for k, x in state["meters"].items()
+    )
+    return section("site", "The site", charts) if (charts := "".join(found)) else ""
 
 
 def _verdict(state: _Values) -> str:
     raised = _raised(state)
     calm = [(Level.OK, state["alarms"][0]["words"][-1])] * (state["starting"] or not raised)
     (level, headline), *rest = calm + raised
-    tone = _TONES[level] if level or headline == FOLLOWING else "neutral"
+    tone = _TONES[level] if level or headline in (FOLLOWING, UNSOLD) else "neutral"
     about = f"{state['scenario']} · {counted(len(state['agents']), 'agent')} · live"
     basis = f"{DEVICE_REMARKS[state['devices']][1]} Signal: {state['signal']}.".lstrip()
     return (
@@ -70,7 +86,7 @@ def _raised(state: _Values) -> list[tuple[Level, str]]:
     """The gravest first. A full circuit is ordinary, unless it keeps the fleet off its target."""
     fleet, *others = state["alarms"]
     if "instant" in fleet["values"]:  # Otherwise no loading is known, and the fleet says why.
-        others += [each for each in state["circuits"] if each["level"] != Level.WARN]
+        others += [x for x in state["circuits"] if not _words(x).startswith("full")]
     raised = [(fleet["level"], word) for word in fleet["words"] if fleet["level"]]
     for level, how in ((Level.STALE, "silent"), (Level.ERROR, "with lost devices")):
         raised += _agents_at(state, level, how)
@@ -157,7 +173,7 @@ def _charge(state: _Values) -> str:
 def _cars(state: _Values) -> str:
     if not state["stations"]:
         return ""
-    rows = list(map(_car, state["cars"]))
+    rows = [_car(car, calendar_of(state)) for car in state["cars"]]
     headings = ["Station", "Arrival", "To leave", "Asked, kWh", "Got, kWh", "Share", "State"]
     lost = state["lost_stations"]
     known = counted(state["cars_known"], "known car" if lost else "car")
@@ -165,8 +181,8 @@ def _cars(state: _Values) -> str:
     return section("cars", "Cars", paragraph(f"{text}."), table(headings, rows) if rows else "")
 
 
-def _car(car: _Values) -> list[str | BarCell | TonedCell]:
-    times = [_time(car[key], "%a %H:%M") for key in ("arrival", "stated_departure")]
+def _car(car: _Values, calendar: Calendar) -> list[str | BarCell | TonedCell]:
+    times = [_time(car[key], calendar, "%a %H:%M") for key in ("arrival", "stated_departure")]
     said = [*times, figure(car["requested_kwh"], ".1f")]
     if car["state"] == LOST:
         said = ["unknown"] * 3 if car["arrival"] is None else said
@@ -176,7 +192,11 @@ def _car(car: _Values) -> list[str | BarCell | TonedCell]:
 
 
 def _events(state: _Values) -> str:
-    rows = [[_time(time, "%d %b %H:%M:%S"), source, text] for time, source, text in state["events"]]
+    calendar = calendar_of(state)
+    rows = [
+        [_time(time, calendar, "%d %b %H:%M:%S"), source, text]
+        for time, source, text in state["events"]
+    ]
     listed = table(["Time", "Source", "Event"], rows, "prose")
     return section("events", "Events", listed if rows else paragraph("None.", "note"))
 
@@ -197,5 +217,5 @@ def _bar(share: float | None) -> BarCell:
     return BarCell(figure(share, ".0%"), share or 0.0)
 
 
-def _time(time: float | None, form: str) -> str:
-    return "not said" if time is None else datetime.fromtimestamp(time).astimezone().strftime(form)
+def _time(time: float | None, calendar: Calendar, form: str) -> str:
+    return "not said" if time is None else calendar.date(time).strftime(form)

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 from distopt_ros.core import InputError
 from distopt_ros.drivers.settings import is_loopback
 from distopt_ros.report.live.assets import assets
-from distopt_ros.report.live.page import parts, shell
+from distopt_ros.report.live.page import calendar_of, parts, shell
 
 _MOST_CONNECTIONS = 64
 _SILENCE = 3.0  # s without a snapshot
@@ -98,9 +98,10 @@ class PageServer(ThreadingHTTPServer):
 @lru_cache(maxsize=1)
 def _rendered(snapshot: str) -> dict[str, Any]:
     state = json.loads(snapshot)
+    now = (state["trace"][0] or [time.time()])[-1]
     return {
         "title": f"{state['scenario']}: distopt",
-        "zone": time.localtime().tm_gmtoff,
+        "zone": calendar_of(state).local(now) - now,
         "trace": state["trace"],
         "parts": parts(state),
     }

@@ -24,10 +24,9 @@ def snapshot(
     circuits: Sequence[Alarm],
     *,
     now: float,
-    epoch: float,
 ) -> str:
-    """`now` is on the steady clock, and `epoch` is the Unix time of instant 0."""
-    overview = ledger.overview
+    """`now` is on the steady clock. The page's times are Unix times by the site's clock."""
+    overview, epoch = ledger.overview, ledger.calendar.origin
     agents = {name: health.agent(name, now) for name in overview.names}
     times, target, delivered, _ = recent.last(PLOTTED)
 
@@ -49,6 +48,8 @@ def snapshot(
     state = described | {
         "starting": not len(times) and now < health.starting_until,
         "trace": trace,
+        "timezone": ledger.calendar.zone,
+        "meters": {name: recent.site(times).round(3) for name in overview.metered[:1]},
         "figures": recent.figures(),
         "alarms": [alarm._asdict() for alarm in alarms],
         "circuits": [alarm._asdict() for alarm in circuits],

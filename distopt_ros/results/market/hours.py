@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopt_ros.core import Floats, Ints
-from distopt_ros.grid.planning.offer import HOUR
+from distopt_ros.grid.calendar import HOUR
 from distopt_ros.results.market.scores import (
     LEAST_PRECISION,
     SAMPLE_STEP,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from distopt_ros.grid.calendar import Calendar
 from distopt_ros.grid.planning.offer import Offer
 from distopt_ros.results.rows import Row
 from distopt_ros.results.site import SiteReader
@@ -22,7 +23,7 @@ class ReachMonitor:
         self.trouble = ""
         self._short, self._short_at = 0, -math.inf
 
-    def read(self, row: Row) -> float:
+    def read(self, row: Row, calendar: Calendar) -> float:
         """The plus-or-minus kW about the baseline; NaN while the agents rest."""
         if not row.windows:
             return math.nan
@@ -31,7 +32,7 @@ class ReachMonitor:
         reach = half = max(high - low, 0.0) / 2
         if math.isfinite(row.delivered):
             reach = max(min(row.baseline - low, high - row.baseline), 0.0)
-        coming = max(map(self._offer.at, row.time + np.arange(0, _NOTICE + 1, _NOTICE / 3)))
+        coming = self._offer.capacity(calendar, row.time + np.linspace(0, _NOTICE, 4)).max()
         could, wanted = reach, row.offered
         if could >= ENOUGH * wanted:
             could, wanted = half, coming

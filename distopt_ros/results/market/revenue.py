@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from distopt_ros.files.tables.prices import Prices
-from distopt_ros.grid.planning.offer import DAY, HOUR
+from distopt_ros.grid.calendar import DAY, HOUR
 from distopt_ros.results.market.hours import SHORTEST, ScoredHour
 from distopt_ros.results.market.scores import LOWEST_PAID_SCORE
 
@@ -20,13 +20,14 @@ def hourly_credit(megawatts: float, score: float, prices: Prices) -> float:
 def revenue_figures(
     hours: Sequence[ScoredHour],
     prices: Prices,
-    day: Sequence[tuple[float, float]] = (),
+    day: Sequence[tuple[float, float, float]] = (),
     epoch: float | None = None,
     rating: float = math.inf,
 ) -> dict[str, Any]:
     """Dollars; None if no hour can be scored. `epoch` is the Unix time of the run's start.
 
-    `day` has the seconds and the kW of each offer of a day. By default it is on offer throughout.
+    `day` has each offer's seconds, its kW and the share of the days that it recurs on. By default
+    it is on offer throughout.
     """
     by_hour = [_credit(hour, prices, epoch) for hour in hours]
     earned = sum(each["revenue"] for each in by_hour)
@@ -34,9 +35,9 @@ def revenue_figures(
     if scored := [hour.capacity for hour in hours if not math.isnan(hour.pjm_score)]:
         # A projection takes the mean price, and no capacity that has not been scored.
         most = min(max(scored), rating)
-        offered = _paid_kwh([(hour.seconds, hour.capacity) for hour in hours], most)
+        offered = _paid_kwh([(hour.seconds, hour.capacity, 1.0) for hour in hours], most)
         usual = sum(_credit(hour, prices, None)["revenue"] for hour in hours)
-        daily = usual and usual * _paid_kwh(day or [(DAY, most)], most) / offered
+        daily = usual and usual * _paid_kwh(day or [(DAY, most, 1.0)], most) / offered
         totals = [earned, earned * HOUR / sum(hour.seconds for hour in hours), daily, 365 * daily]
     names = "revenue", "revenue_per_hour", "revenue_per_day", "revenue_per_year"
     return {
@@ -61,10 +62,9 @@ def _credit(hour: ScoredHour, prices: Prices, epoch: float | None) -> dict[str, 
     }
 
 
-def _paid_kwh(offers: Sequence[tuple[float, float]], most: float) -> float:
-    return (
-        sum(seconds * min(kw, most) for seconds, kw in offers if seconds >= SHORTEST - 1e-6) / HOUR
-    )
+def _paid_kwh(offers: Sequence[tuple[float, float, float]], most: float) -> float:
+    scored = (each for each in offers if each[0] >= SHORTEST - 1e-6)
+    return sum(seconds * min(kw, most) * share for seconds, kw, share in scored) / HOUR
 
 
 REVENUE_FIGURES = tuple(revenue_figures([], Prices(0.0)))

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from distopt_ros.grid.planning.offer import DAY
+from distopt_ros.grid.calendar import DAY
 
 EARLIER = "earlier"
 _PARTS = 16  # into which a bound is cut

@@ -182,7 +182,8 @@ class Journal:
         return replace(
             notes,
             began=self._began,
-            start=None if notes.start is None else notes.start - offset,
+            offset=offset,
+            start=None if notes.start is None else self._ledger.calendar.local(-offset),
             events=[replace(x, time=x.time + offset) for x in notes.events if x.time < before],
             sessions=[each.later(offset) for each in notes.sessions],
         )
@@ -190,7 +191,7 @@ class Journal:
     def _describe(self, closed: bool = False, before: float = math.inf) -> None:
         notes = self._notes(before)
         seen = self._ledger.sessions.memory()
-        more = {"open": not closed, "offset": self._offset, "stations_seen": seen}
+        more = {"open": not closed, "stations_seen": seen}
         text = folder.run_text(notes, more, plain_format=closed and self._whole)
         if text != self._saved:
             folder.write_description(self._out, notes, text)

@@ -5,19 +5,19 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from datetime import datetime
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distopt_ros.core import InputError
-from distopt_ros.grid.planning.offer import DAY, HOUR
+from distopt_ros.grid.calendar import DAY, HOUR, Calendar
 from distopt_ros.results.folder import ROWS, TIMESERIES, read_output, read_run
 from distopt_ros.results.ledger import UNLISTED
 from distopt_ros.results.market.revenue import REVENUE_FIGURES
 from distopt_ros.results.model import Results
-from distopt_ros.results.record import Overview
+from distopt_ros.results.record import Overview, site_calendar
 from distopt_ros.results.sessions import merged
 from distopt_ros.results.storage.timeseries import extent
 
@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 
 MOST_BYTES = 2 * 10**9  # of rows in one report
 _UNITS = {"": 1.0, "s": 1.0, "m": 60.0, "min": 60.0, "h": HOUR, "d": DAY, "w": 7 * DAY}
-_FLEET = {each.name for each in fields(Overview)} - {"start", "stays"} | {"columns", "engine"}
+_OF_A_RUN = {"start", "stays", "timezone", "timezone_given", "metered", "buildings"}
+_FLEET = {each.name for each in fields(Overview)} - _OF_A_RUN | {"columns", "engine"}
 # Facts that a part of a run cannot claim
 _OF_THE_WHOLE = {*REVENUE_FIGURES, "paused_instants", "skipped_instants", "background_rounds_mean"}
 Moment = float | str | None
@@ -37,10 +38,10 @@ class Span(NamedTuple):
     since: Moment = None
     until: Moment = None
 
-    def seconds(self, began: float | None, end: float) -> tuple[float, float]:
-        """On a run's time axis, which has its 0 at the Unix time `began`."""
-        since = -math.inf if self.since is None else _seconds(self.since, began, end)
-        return since, math.inf if self.until is None else _seconds(self.until, began, end)
+    def seconds(self, calendar: Calendar | None, end: float) -> tuple[float, float]:
+        """On a run's time axis."""
+        since = -math.inf if self.since is None else _seconds(self.since, calendar, end)
+        return since, math.inf if self.until is None else _seconds(self.until, calendar, end)
 
 
 EVERYTHING = Span()
@@ -58,21 +59,23 @@ class Part(NamedTuple):
         return read_run(self.place).get("began") or written - self.last
 
 
-def _seconds(moment: float | str, began: float | None, end: float) -> float:
+def _seconds(moment: float | str, calendar: Calendar | None, end: float) -> float:
     text = str(moment).strip()
     length = re.fullmatch(r"(-?\d+(?:\.\d*)?(?:e[-+]?\d+)?) *([a-z]*)", text, re.ASCII)
     if length and length[2] in _UNITS:
         return float(length[1]) * _UNITS[length[2]] + end * text.startswith("-")
     try:
-        date = datetime.fromisoformat(text.replace("Z", "+00:00")).timestamp()
+        date = datetime.fromisoformat(text.replace("Z", "+00:00"))
     except (ValueError, OverflowError):
         raise InputError(
             f"{text!r} is neither a length of time, such as 90s, 15min, 2h or 7d, "
             "nor a date, such as 2026-01-31 or 2026-01-31 07:00"
         ) from None
-    if began is None:
+    if calendar is None:
         raise InputError("this run has no dates; give a length of time from its start, such as 2h")
-    return date - began
+    if date.tzinfo:
+        return date.timestamp() - calendar.origin
+    return calendar.time_of(date.replace(tzinfo=timezone.utc).timestamp())
 
 
 def dated_parts(out: Path) -> list[Part]:
@@ -116,15 +119,16 @@ def within(results: Results, span: Span) -> Results:
     if span == EVERYTHING or not len(results.time):
         return results
     first, last = results.time[[0, -1]].tolist()
-    since, until = span.seconds(results.began, last + results.period)
-    return _concatenated([_cut(results, since, until)], _empty(first, last, results.began))
+    since, until = span.seconds(results.calendar, last + results.period)
+    return _concatenated([_cut(results, since, until)], _empty(first, last, results.calendar))
 
 
 def _joined(out: Path, span: Span, newest_bytes: float) -> Results:
     if not (parts := dated_parts(out)):
         raise InputError(f"{out}: it holds no rows")
-    began, last = parts[-1].began, parts[-1].last
-    since, until = span.seconds(began, last + read_run(parts[-1].place)["period"])
+    last, run = parts[-1].last, read_run(parts[-1].place)
+    calendar = site_calendar(run.get("start"), run.get("timezone"), parts[-1].began)
+    since, until = span.seconds(calendar, last + run["period"])
     chosen: list[Part] = []
     size, newest = 0, None
     for part in reversed([each for each in parts if each.first < until and each.last >= since]):
@@ -134,24 +138,23 @@ def _joined(out: Path, span: Span, newest_bytes: float) -> Results:
         if chosen and size > MOST_BYTES:
             raise InputError(f"{out}: that is over {MOST_BYTES / 1e9:g} GB of rows; give a span")
         if not same_fleet(run, newest := newest or run):
-            change = f"{out}: the scenario was changed at {_stamp(chosen[-1].first, began)}"
+            change = f"{out}: the scenario was changed at {_stamp(chosen[-1].first, calendar)}"
             if span.since is not None:
                 raise InputError(f"{change}; give a span on one side of that")
             log.warning("%s, so what came before is left out; --until reaches it", change)
             break
         chosen.append(part)
     pieces = [_cut(read_output(part.place), since, until) for part in reversed(chosen)]
-    return _concatenated(pieces, _empty(parts[0].first, last, began))
+    return _concatenated(pieces, _empty(parts[0].first, last, calendar))
 
 
-def _empty(first: float, last: float, began: float | None) -> str:
-    return f"the span has no rows; they run from {_stamp(first, began)} to {_stamp(last, began)}"
+def _empty(first: float, last: float, calendar: Calendar | None) -> str:
+    ends = (_stamp(time, calendar) for time in (first, last))
+    return "the span has no rows; they run from {} to {}".format(*ends)
 
 
-def _stamp(time: float, began: float | None) -> str:
-    if began is None:
-        return f"{time:.10g} s"
-    return datetime.fromtimestamp(began + time).astimezone().isoformat(" ", "seconds")
+def _stamp(time: float, calendar: Calendar | None) -> str:
+    return calendar.date(time).isoformat(" ", "seconds") if calendar else f"{time:.10g} s"
 
 
 def _cut(results: Results, since: float, until: float) -> Results:
@@ -180,7 +183,7 @@ def _concatenated(pieces: Sequence[Results], refusal: str) -> Results:
     if unlisted := sum(piece.facts.get(UNLISTED, 0) for piece in pieces):
         facts[UNLISTED] = unlisted
     ends = columns["time"][0], columns["time"][-1] + newest.period
-    facts["span"] = [_stamp(float(time), newest.began) for time in ends]
+    facts["span"] = [_stamp(float(time), newest.calendar) for time in ends]
     return replace(
         newest,
         columns=columns,

@@ -11,6 +11,20 @@ from distopt_ros.signals.operator.payloads import read_payload, telemetry_payloa
 from distopt_ros.signals.operator.settings import MqttSettings
 
 
+def make_client(keys: MqttSettings) -> Any:
+    from paho.mqtt.client import Client
+    from paho.mqtt.enums import CallbackAPIVersion
+
+    name = keys.client_id or f"distopt{uuid.uuid4().hex[:16]}"
+    client = Client(CallbackAPIVersion.VERSION2, name, reconnect_on_failure=False)
+    client.connect_timeout = keys.patience
+    if keys.username:
+        client.username_pw_set(keys.username, keys.password())
+    if keys.encrypted:
+        client.tls_set_context(keys.tls_context())
+    return client
+
+
 class MqttFeed(Feed):
     """Each connection has a clean session and QoS 0, so no broker keeps old values for it."""
 
@@ -23,7 +37,7 @@ class MqttFeed(Feed):
         keys, client = self.keys, self._client()
         # A connection that stalls for the timeout is dropped, and its backlog with it.
         keepalive = min(max(math.ceil(self.timeout / 2), 2), 60)
-        client.connect(keys.host, keys.port or (8883 if keys.encrypted else 1883), keepalive)
+        client.connect(keys.host, keys.broker_port, keepalive)
         try:
             self._looked_at = monotonic()
             while not self.closing.is_set():
@@ -38,17 +52,7 @@ class MqttFeed(Feed):
             client.disconnect()
 
     def _client(self) -> Any:
-        from paho.mqtt.client import Client
-        from paho.mqtt.enums import CallbackAPIVersion
-
-        keys = self.keys
-        name = keys.client_id or f"distopt{uuid.uuid4().hex[:16]}"
-        client = Client(CallbackAPIVersion.VERSION2, name, reconnect_on_failure=False)
-        client.connect_timeout = keys.patience
-        if keys.username:
-            client.username_pw_set(keys.username, keys.password())
-        if keys.encrypted:
-            client.tls_set_context(keys.tls_context())
+        client = make_client(self.keys)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message = self._on_message
         return client

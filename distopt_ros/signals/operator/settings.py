@@ -53,6 +53,10 @@ class MqttSettings(FeedSettings):
     def encrypted(self) -> bool:
         return bool(self.tls or self.tls_ca or self.tls_cert)
 
+    @property
+    def broker_port(self) -> int:
+        return self.port or (8883 if self.encrypted else 1883)
+
     def password(self) -> str | None:
         return read_password("the broker", self.password_env, self.password_file)
 

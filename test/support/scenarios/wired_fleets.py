@@ -49,7 +49,7 @@ def lagging_agent(draw, name):
 
 def baseline_draw(agent):
     device = agent["device"]
-    least = {"v1g": 1.6 * device["count"], "ahu": 0}.get(device["type"])
+    least = {"v1g": 1.6 * device.get("count", 1), "ahu": 0}.get(device["type"])
     return 0.0 if least is None else agent["p_max"] + least
 
 

@@ -6,6 +6,8 @@ import signal
 
 from distopt_ros.deploy.launcher import end_with_launcher
 from distopt_ros.drivers.emulation.site import Site
+from distopt_ros.grid.devices import SIMULATED
+from distopt_ros.meters.emulation import add_meter
 from distopt_ros.scenario.reader import load_scenario
 
 
@@ -16,17 +18,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     end_with_launcher()
     scenario = load_scenario(args.scenario)
-    devices = [device for own in scenario.roster.devices for device in own]
-    asyncio.run(_serve(Site(devices, scenario.keys.seed)))
+    roster, seed = scenario.roster, scenario.keys.seed
+    site = Site([device for own in roster.devices for device in own], seed)
+    meters = [each for each in scenario.meters if each.driver != SIMULATED]
+    for meter in meters:
+        add_meter(site, meter, dict(zip(roster.names, roster.devices, strict=True)), seed)
+    asyncio.run(_serve(site, [each.driver for each in meters]))
     return 0
 
 
-async def _serve(site: Site) -> None:
+async def _serve(site: Site, meters: list[str]) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with site.listening():
-        units = sum(device.count for device in site.devices)
-        drivers = ", ".join(sorted({device.driver for device in site.devices}))
+        units = sum(device.count for device in site.devices) + len(meters)
+        drivers = ", ".join(sorted({*meters, *(device.driver for device in site.devices)}))
         print(f"Serving {units} simulated units on loopback: {drivers}", flush=True)
         await site.run(stop)

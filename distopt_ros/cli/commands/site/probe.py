@@ -15,6 +15,7 @@ from distopt_ros.drivers.settings import NetworkSettings
 from distopt_ros.drivers.step_test import PART, Response, StepTest
 from distopt_ros.drivers.survey import UnitView, survey
 from distopt_ros.grid.devices import SIMULATED, Device, Driver
+from distopt_ros.meters.meter import Meter
 from distopt_ros.scenario.reader import load_scenario
 
 # Each column's heading, key and format.
@@ -26,6 +27,7 @@ _STATE = [
     ("charge", "charge", ".0%"),
     ("reverts", "reverts", ""),
 ]
+_METER = [*_NAMES[:2], ("meter of", "circuit", ""), ("import kW", "import", ".2f")]
 _STEP = [
     ("step kW", "step", ".2f"),
     ("sign", "sign", "+d"),
@@ -78,15 +80,25 @@ def execute(args: argparse.Namespace) -> int:
             for device in devices:
                 opened.append((name, device, driver := open_driver(device, name, writes=args.step)))
                 stack.callback(driver.close)
+        meters = []
+        for entry in (each for each in scenario.meters if each.agent in chosen):
+            meters.append(meter := Meter(entry, scenario.timing.period, scenario.keys.seed))
+            stack.callback(meter.close)
         deadline = monotonic() + args.wait
-        while monotonic() < deadline and not all(driver.ready for *_, driver in opened):
+        while monotonic() < deadline and not (
+            all(driver.ready for *_, driver in opened) and all(meter.ready for meter in meters)
+        ):
             sleep(0.05)
         rows = [row for entry in opened for row in _rows(*entry, args)]
+        readings = list(map(_meter_row, meters))
     columns = _NAMES + _STATE + _STEP * args.step
-    print(json.dumps({"devices": rows}) if args.json else _table(rows, columns))
+    found = {"devices": rows} | ({"meters": readings} if readings else {})
+    print(json.dumps(found) if args.json else _table(rows, columns))
+    if readings and not args.json:
+        print(f"\n{_table(readings, _METER)}")
     if scenario.keys.emulate and not args.json:
         print(f"These are emulated devices; `distopt emulate {args.scenario}` serves them.")
-    return int(any(row["needs_attention"] for row in rows))
+    return int(any(row["needs_attention"] for row in rows + readings))
 
 
 def _interrupt_on_termination(stack: ExitStack) -> None:
@@ -114,6 +126,17 @@ def _rows(
         row["needs_attention"] |= bool(response.fault) and response.fault != row["fault"]
         row |= response._asdict() | {"fault": fault}
     return rows
+
+
+def _meter_row(meter: Meter) -> dict[str, Any]:
+    entry, (power, fault) = meter.entry, meter.read(0.0, {})
+    doubt = "it shows an export; if the site imports now, it is reversed" if power < 0 else ""
+    row = {"agent": entry.agent, "driver": entry.driver, "circuit": entry.name}
+    return row | {
+        "import": None if fault else power,
+        "fault": fault or doubt,
+        "needs_attention": bool(fault),
+    }
 
 
 def _row(unit: UnitView) -> dict[str, Any]:

@@ -10,7 +10,12 @@ from distopt_ros.cli.options import add_algorithm_options, add_keys, overrides
 from distopt_ros.core import InputError
 from distopt_ros.deploy.plan import make_plan
 from distopt_ros.results.playback import bag_description
-from distopt_ros.results.recording import recorded_changes, recorded_circuits, recorded_signal
+from distopt_ros.results.recording import (
+    recorded_changes,
+    recorded_circuits,
+    recorded_signal,
+    recorded_start,
+)
 from distopt_ros.scenario.reader import open_scenario, read_scenario
 from distopt_ros.signals.source import Series
 
@@ -43,6 +48,8 @@ def execute(args: argparse.Namespace) -> int:
         document.data.update(graph="ring", listeners=len(document.data["listeners"]))
     if description and not args.scenario:
         document.data["circuits"] = recorded_circuits(args.bag, description, first)
+        if description.overview.start is not None and (description.wall_clock or description.began):
+            document.data["start"] = recorded_start(args.bag, description)
     if args.duration is not None:
         if not period <= args.duration <= len(targets) * period:
             raise InputError(f"--duration must be from {period:g} to {len(targets) * period:g} s")

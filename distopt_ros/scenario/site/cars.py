@@ -1,6 +1,5 @@
-"""The keys `sessions` and `start`: which car stands at which charger, and when."""
+"""The key `sessions`: which car stands at which charger, and when."""
 
-import datetime as dt
 import math
 from dataclasses import replace
 
@@ -10,15 +9,8 @@ from distopt_ros.core import InputError
 from distopt_ros.drivers.registry import check_device
 from distopt_ros.files.documents import Document
 from distopt_ros.files.sessions.reader import Sessions, read_sessions
-from distopt_ros.files.tables.times.stamps import (
-    DAY,
-    as_stamp,
-    date_in,
-    is_stamp,
-    offset_in,
-    parse_stamps,
-)
-from distopt_ros.files.validation import KeyedError, blaming
+from distopt_ros.files.validation import KeyedError
+from distopt_ros.grid.calendar import DAY, Calendar
 from distopt_ros.grid.devices import Device, Stay
 from distopt_ros.plant.synthetic import synthetic_stays
 from distopt_ros.scenario.roster import Roster
@@ -27,7 +19,6 @@ from distopt_ros.scenario.schema import ScenarioKeys
 SYNTHETIC = "synthetic"
 MOST_STAYS = 20_000  # in a run
 ENDLESS = 7 * DAY  # s of cars, for a signal that has no end
-_UNDATED = 19_723 * DAY  # 2024-01-01, for a run that names no day
 
 
 def read_cars(keys: ScenarioKeys, document: Document, roster: Roster) -> Sessions | None:
@@ -38,28 +29,12 @@ def read_cars(keys: ScenarioKeys, document: Document, roster: Roster) -> Session
     return read_sessions(document.path("sessions"), keys.date_order)
 
 
-def read_start(keys: ScenarioKeys, sessions: Sessions | None) -> float:
-    """In seconds from 1970, on the site's clock. By default, midnight before the first session."""
-    day = _UNDATED if sessions is None else float(sessions.arrival.min()) // DAY * DAY
-    if (text := keys.start) is None:
-        return day
-    if text == "now":
-        return dt.datetime.now().astimezone().replace(tzinfo=dt.timezone.utc).timestamp() // 1
-    if not is_stamp(text):
-        raise KeyedError(f"start must be 2024-01-31 07:00, 07:00 or now, not {text!r}", "start")
-    with blaming("start"):
-        start = parse_stamps([text], keys.date_order, lambda _: "start")[0][0] + (
-            offset_in(text) or 0
-        )
-    start = float(start) + day * (date_in(text) is None)
-    if sessions and not day - DAY < start <= sessions.departure.max():
-        span = " to ".join(map(as_stamp, (sessions.arrival.min(), sessions.departure.max())))
-        raise KeyedError(f"start is {as_stamp(start)}, but the sessions run from {span}", "start")
-    return start
-
-
 def with_cars(
-    roster: Roster, sessions: Sessions | None, keys: ScenarioKeys, start: float, duration: float
+    roster: Roster,
+    sessions: Sessions | None,
+    keys: ScenarioKeys,
+    calendar: Calendar,
+    duration: float,
 ) -> Roster:
     """Each charger gets the stays that fall in the run, unless its entry lists its own."""
     parks, devices = roster.parks, list(roster.devices)
@@ -69,7 +44,7 @@ def with_cars(
     if sessions is None and sum(counts) * math.ceil(duration / DAY) > MOST_STAYS:
         raise InputError(f"a run has at most {MOST_STAYS:,} stays; give a shorter duration")
     names = _stations(sessions, sum(counts)) if sessions else []
-    rows = _rows(sessions, start, duration) if sessions else {}
+    rows = _rows(sessions, calendar, duration) if sessions else {}
     for agent, count in zip(parks, counts, strict=True):
         (device,), own, names = devices[agent], names[:count], names[count:]
         if sessions:
@@ -77,7 +52,7 @@ def with_cars(
             device = replace(device, stations=own, stays=stays)
         elif device.stays is None or keys.sessions:
             seed = f"{keys.seed} {roster.names[agent]}"
-            stays = synthetic_stays(device, start % DAY, duration, seed)
+            stays = synthetic_stays(device, calendar, duration, seed)
             during = [stay for stay in stays if stay.departure > 0 and stay.arrival < duration]
             device = replace(device, stations=[], stays=during)
         devices[agent] = [device]
@@ -110,16 +85,21 @@ def _stations(sessions: Sessions, chargers: int) -> list[str]:
     return names
 
 
-def _rows(sessions: Sessions, start: float, duration: float) -> dict[str, list[list[float]]]:
+def _rows(sessions: Sessions, calendar: Calendar, duration: float) -> dict[str, list[list[float]]]:
     """By station, the rest of each `Stay` that falls in the run."""
-    arrival, departure = sessions.arrival - start, sessions.departure - start
+    arrival, departure, stated = (
+        np.array([x if math.isnan(x) else calendar.time_of(x) for x in times.tolist()])
+        for times in (sessions.arrival, sessions.departure, sessions.stated_departure)
+    )
+    departure = np.maximum(departure, arrival)  # It may have come in an hour that never was.
     during = np.flatnonzero((arrival < duration) & (departure > 0) | (arrival == 0))
     if len(during) > MOST_STAYS:
         raise InputError(
             f"{len(during):,} stays are more than {MOST_STAYS:,}; give a shorter duration"
         )
-    said = sessions.stated_departure - start, sessions.requested_kwh
-    table = np.column_stack([arrival, departure, sessions.delivered_kwh, *said])
+    table = np.column_stack(
+        [arrival, departure, sessions.delivered_kwh, stated, sessions.requested_kwh]
+    )
     rows: dict[str, list[list[float]]] = {}
     for row in during.tolist():
         cells = [None if math.isnan(cell) else cell for cell in table[row].tolist()]

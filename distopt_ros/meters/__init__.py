@@ -1,0 +1,1 @@
+"""A circuit's own meter: read over a protocol, simulated or emulated."""

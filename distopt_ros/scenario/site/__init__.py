@@ -1,0 +1,1 @@
+"""The keys of a site: its calendar, offer, cars, circuits and meters."""

@@ -1,0 +1,39 @@
+"""Seeded schedules under a building that jumps. DISTOPT_SCHEDULES=500 runs the full set."""
+
+import os
+
+from support.scenarios.metered_sites import FAULTS_END, jumping_site, true_import
+
+import numpy as np
+import pytest
+
+from distopt_ros import load_scenario
+from distopt_ros.sim.simulate import run_scenario
+
+CALM = 45  # instants after a jump, or after the last fault, from which the circuit must be used
+RECOVERY = 5  # instants for a fleet to come together after a fault
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("DISTOPT_SCHEDULES", "8"))))
+def test_overloads_end_in_time_and_the_circuit_is_used_without_oscillation(seed):
+    site, faults, needs_stores = jumping_site(seed)
+    results = run_scenario(load_scenario(site, faults={"script": faults}), judged=False)
+    (circuit,), period, time = site["circuits"], site["period"], results.time
+    loading = true_import(site, results) / circuit["max_import"]
+    jumps = np.array(circuit["actual"]["rows"])[:, 0]
+    since_jump = time - jumps[np.searchsorted(jumps, time, side="right") - 1]
+
+    over = loading > 1 + 1e-9
+    for fault in faults if needs_stores else ():
+        over &= (time < fault["at"]) | (time > fault["until"] + RECOVERY * period)
+    edges = np.diff(np.r_[0, over, 0])
+    lengths = period * (np.flatnonzero(edges < 0) - np.flatnonzero(edges > 0))
+    assert lengths.max(initial=0) <= circuit["overload_time"]
+
+    calm = (since_jump >= CALM * period) & (time >= (FAULTS_END + CALM) * period)
+    assert calm.sum() >= 15
+    assert 0.95 <= loading[calm].min() <= loading[calm].max() <= 1
+    for stretch in np.split(np.flatnonzero(calm), np.flatnonzero(np.diff(time[calm]) > period) + 1):
+        travelled = np.abs(np.diff(results.measured[stretch], axis=0)).sum()
+        assert travelled <= 0.1 * circuit["max_import"]
+    assert not [event for event in results.events if "the meter of" in event.text]
