@@ -56,7 +56,7 @@ class Baseline(NamedTuple):
     high: Floats
     absent: Floats  # adds up to the power of the agents that take no part
     lent: Floats  # the part of a store's share that makes room for others
-    idle: bool = False  # whether nothing is on offer
+    idle: Bools  # of whom neither the offer nor a circuit needs anything
     revised: bool = False  # whether anything was planned in this instant
 
 

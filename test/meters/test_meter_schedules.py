@@ -8,10 +8,23 @@ import numpy as np
 import pytest
 
 from distopt_ros import load_scenario
+from distopt_ros.grid.charging.sharing import TURN
 from distopt_ros.sim.simulate import run_scenario
 
-CALM = 45  # instants after a jump, or after the last fault, from which the circuit must be used
+CALM = 60  # instants after a jump, from which the circuit must be used
+PATIENCE = 70  # instants after the faults, in which an absent agent keeps its headroom
+SWAP = 25  # s for cars to change places at a turn
 RECOVERY = 5  # instants for a fleet to come together after a fault
+
+
+def swings(values, size):
+    """How often they move by more than `size`, each time the other way."""
+    count, low, high, rising = 0, values[0], values[0], None
+    for value in values:
+        low, high = min(low, value), max(high, value)
+        if (up := value - low > size and rising is not True) or (high - value > size and rising is not False):
+            count, low, high, rising = count + 1, value, value, bool(up)
+    return count
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("DISTOPT_SCHEDULES", "8"))))
@@ -30,10 +43,10 @@ def test_overloads_end_in_time_and_the_circuit_is_used_without_oscillation(seed)
     lengths = period * (np.flatnonzero(edges < 0) - np.flatnonzero(edges > 0))
     assert lengths.max(initial=0) <= circuit["overload_time"]
 
-    calm = (since_jump >= CALM * period) & (time >= (FAULTS_END + CALM) * period)
+    calm = (since_jump >= CALM * period) & (time >= (FAULTS_END + PATIENCE) * period)
+    calm &= time % TURN > SWAP  # One car comes down before the next goes up.
     assert calm.sum() >= 15
     assert 0.95 <= loading[calm].min() <= loading[calm].max() <= 1
     for stretch in np.split(np.flatnonzero(calm), np.flatnonzero(np.diff(time[calm]) > period) + 1):
-        travelled = np.abs(np.diff(results.measured[stretch], axis=0)).sum()
-        assert travelled <= 0.1 * circuit["max_import"]
+        assert swings(loading[stretch], 0.02) <= 1
     assert not [event for event in results.events if "the meter of" in event.text]

@@ -137,7 +137,8 @@ def test_nodes_that_are_not_heard_make_the_headline_only_once_they_have_had_time
 
 
 def test_every_name_stays_text():
-    case, rows = load_scenario("workplace", period=60, duration=7200), []
+    circuits = [{"name": "site", "max_import": 55, "meter": {"agent": "roof"}}, {"name": "roof"}]
+    case, rows = load_scenario("workplace", period=60, duration=7200, circuits=circuits), []
     run_scenario(case, rows.append, judged=False)
     overview = Overview.of(case)
     new = {name: HOSTILE + name for name in (*overview.names, *overview.circuits)}
@@ -148,6 +149,7 @@ def test_every_name_stays_text():
         names=[new[name] for name in overview.names],
         edges=[(new[a], new[b]) for a, b in overview.edges],
         connected=[new[name] for name in overview.connected],
+        metered=[new["site"]],
         stores=[new[name] for name in overview.stores],
         circuits={new[name]: each for name, each in overview.circuits.items()},
         stations={new[name]: [HOSTILE] * len(x) for name, x in overview.stations.items()},

@@ -54,7 +54,8 @@ class Estimator:
         surveys = [self._lend(lent)] if self._limits.wiring.tolerant.any() else []
         if len(self.loads.circuits):
             metered = np.full(len(lent), self._meters.instant is not None)
-            surveys.append(self.loads.agree(instant, self.exposure.powers(), metered))
+            powers = self.exposure.powers, self.response.unseen(self.exposure.powers)
+            surveys.append(self.loads.agree(instant, *powers, metered))
         return surveys
 
     def _lend(self, lent: Floats) -> Steps[None]:

@@ -87,12 +87,11 @@ class Exposure:
         expected, commanded = np.maximum(commanded + found[2], 0), np.maximum(commanded, 0)
         return np.maximum(metered, expected), commanded, expected - commanded
 
+    @property
     def powers(self) -> Floats:
-        """(agents, 3): as metered; and the greatest and the least by that and by the commands."""
-        found = np.zeros((len(self._low), 3))
-        for k, each in self._agents.items():
-            ends = each.metered, *each.commanded
-            found[k] = each.metered, max(ends), min(ends)
+        """As metered; 0 for an agent that is on no circuit."""
+        found = np.zeros(len(self._low))
+        found[list(self._agents)] = [each.metered for each in self._agents.values()]
         return found
 
     def shortfalls(self) -> Floats:

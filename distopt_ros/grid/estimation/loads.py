@@ -19,7 +19,7 @@ from distopt_ros.grid.network.wiring import OUTWARDS
 
 MARGIN, _DEAD_BAND, _LEAST_MOVE = 0.015, 0.01, 0.02  # of the limit
 _LEAST_SCALE = 0.25  # of the greater limit; the other may be too small to gauge noise by
-_TOLD = 7  # pairs that the meter's agent adds to the sum
+_TOLD = 8  # pairs that the meter's agent adds to the sum
 
 
 class LoadEstimator:
@@ -39,10 +39,11 @@ class LoadEstimator:
         """Of the local agents' meters, by circuit."""
         return {circuit: reader.history.doubt for circuit, reader in self._readers.items()}
 
-    def agree(self, instant: int, powers: Floats, metered: Bools) -> Steps[None]:
-        """One sum. `powers` is (agents, 3): as metered, the greatest and the least."""
+    def agree(self, instant: int, powers: Floats, unseen: Floats, metered: Bools) -> Steps[None]:
+        """One sum. Each agent's power lies between what its meters show and the `unseen` one."""
         wiring, circuits = self._limits.wiring, self.circuits.tolist()
-        own = np.column_stack([wiring.fallbacks[:, :1] - powers, metered])
+        ends = np.column_stack([powers, np.maximum(powers, unseen), np.minimum(powers, unseen)])
+        own = np.column_stack([wiring.fallbacks[:, :1] - ends, metered])
         told, scales = np.zeros((len(circuits), _TOLD, 2)), self._scales(instant)
         readings = {k: self.readings.get(k, math.nan) for k in self._readers}
         for k, reader in self._readers.items():
@@ -50,10 +51,10 @@ class LoadEstimator:
         drawn = np.asarray(wiring.members[:, circuits].T @ own, dtype=float)
         totals = yield from summed(np.hstack([drawn, told.reshape(len(circuits), -1)]))
         drawn, told = totals[:, :4], totals[:, 4:].reshape(told.shape)
-        estimates, ceilings = _revised(told, drawn[:, [2, 1]] * -OUTWARDS)
+        estimates, levels = _revised(told, drawn[:, [2, 1]] * -OUTWARDS)
         for k, reader in self._readers.items():
             at, before = circuits.index(k), reader.history.doubt
-            reader.note(instant, Sample(readings[k], *drawn[at]), estimates[at], ceilings[at])
+            reader.note(instant, Sample(readings[k], *drawn[at]), estimates[at], levels[at])
             if (doubt := reader.history.doubt) != before:
                 news = f"{doubt}, so its load is assumed" if doubt else "can be believed again"
                 self._warn(reader.agent, f"the meter of circuit {wiring.names[k]} {news}")
@@ -70,14 +71,15 @@ class LoadEstimator:
 
 
 def _revised(told: Floats, drawing: Floats) -> tuple[Floats, Floats]:
-    """The flows with all members at their fallback, with a margin; and the most they can be now."""
-    believed, reading, drawn, least, peak, held, scale = told.swapaxes(0, 1)
+    """The flows with all members at their fallback, as held with a margin, and as they seem now."""
+    believed, reading, drawn, least, level, peak, held, scale = told.swapaxes(0, 1)
     floor = reading - np.maximum(drawn, drawing)
     ceiling = reading - np.minimum(least, -drawing[:, ::-1])
-    lower, higher = np.maximum(peak, ceiling) + MARGIN * scale, floor + MARGIN * scale
+    level = np.minimum(np.maximum(level, floor), ceiling)
+    lower, higher = np.maximum(peak, level) + MARGIN * scale, floor + MARGIN * scale
     held = np.where(lower < held - _DEAD_BAND * scale, lower, held)
     held = np.where(higher > held + _DEAD_BAND * scale, higher, held)
-    return np.where(believed > 0, held, np.nan), ceiling
+    return np.where(believed > 0, held, np.nan), level
 
 
 class _Reader:
@@ -85,7 +87,7 @@ class _Reader:
 
     def __init__(self, agent: int, lag: int) -> None:
         self.agent, self.history = agent, MeterHistory(lag)
-        self._ceilings: deque[Floats] = deque(maxlen=lag - 1)
+        self._levels: deque[Floats] = deque(maxlen=lag - 1)
         self._held, self._least_move, self._instant = np.full(2, FAR), 0.0, -1
 
     def tell(self, reading: float, scale: Floats) -> Floats:
@@ -94,14 +96,19 @@ class _Reader:
             return np.zeros((_TOLD, 2))
         # Until its sign is known, an export may be an import.
         flows = reading if history.verified else abs(reading), -reading
-        drawn = np.max([(-FAR, -FAR), *((x.most, -x.least) for x in history.unseen)], axis=0)
-        peak = np.max([np.full(2, -FAR), *self._ceilings], axis=0)
-        return np.array([(1.0, 1.0), flows, drawn, -drawn[::-1], peak, self._held, scale])
+        drawn = np.max([(-FAR, -FAR), *((x.metered, -x.metered) for x in history.unseen)], axis=0)
+        peak = np.max([np.full(2, -FAR), *self._levels], axis=0)
+        level = self._levels[-1] if self._levels else np.full(2, FAR)
+        return np.array([(1.0, 1.0), flows, drawn, -drawn[::-1], level, peak, self._held, scale])
 
-    def note(self, instant: int, sample: Sample, estimate: Floats, ceiling: Floats) -> None:
+    def note(self, instant: int, sample: Sample, estimate: Floats, level: Floats) -> None:
         believed = not np.isnan(estimate).any()
         self._held = estimate if believed else np.full(2, FAR)
         if instant != self._instant:  # An instant may be taken again.
+            if instant != self._instant + 1:
+                self.history.interrupt()
             self._instant = instant
             self.history.add(sample, self._least_move)
-            self._ceilings.append(ceiling if believed else np.full(2, -FAR))
+            self._levels.append(level)
+        if not believed:
+            self._levels.clear()

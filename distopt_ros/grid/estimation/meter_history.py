@@ -9,7 +9,9 @@ import numpy as np
 FROZEN, REVERSED = "is frozen", "is reversed"
 DOUBTS = ("", FROZEN, REVERSED)  # by their numbers in a report
 _MATCH = 1 / 3  # of a move, within which the meter must repeat it
-_MOST_EVIDENCE = 25  # least moves; so that a meter that has been mended is soon believed
+_MOST_EVIDENCE = 10  # moves; so that a meter that has been mended is soon believed
+_UNLIKELY = 3  # mirrored moves, to say that a meter that shows an import is reversed
+_FADING = 30  # lags for one such move to be forgotten, since a fleet in doubt may not move again
 _STILL = 0.1  # least moves
 _RESTLESS = 20  # changes in a row that no member explains
 
@@ -32,7 +34,8 @@ class MeterHistory:
         self._samples: deque[Sample] = deque(maxlen=lag + 2)
         self.unseen: deque[Sample] = deque(maxlen=lag)  # that the meter may still be showing
         self._load = np.nan  # a value that all readings so far allow
-        self._evidence = 0.0  # kW of moves that the meter repeated, less those that it mirrored
+        self._evidence = 0.0  # moves that the meter repeated, less those that it mirrored
+        self._reversed = False
         self._still = self._flickers = self._unchanged = 0
         self._anchor = Sample(*[np.nan] * 5)  # since which it has been still
         self._passed = -np.inf, np.inf  # the members were above the one and below the other
@@ -46,7 +49,12 @@ class MeterHistory:
     @property
     def doubt(self) -> str:
         stopped = self._flickers >= _RESTLESS and self._unchanged > 3 * self._lag
-        return FROZEN if self._missed or stopped else REVERSED if self._evidence < 0 else ""
+        return FROZEN if self._missed or stopped else REVERSED if self._reversed else ""
+
+    def interrupt(self) -> None:
+        """Instants were missed, so the next sample is not to be compared with the last."""
+        self._samples.clear()
+        self._anchor = self._anchor._replace(members=np.nan)
 
     def add(self, sample: Sample, least_move: float) -> None:
         """A smaller move than `least_move` may be noise."""
@@ -62,9 +70,11 @@ class MeterHistory:
         unseen = [*self.unseen, sample]
         drawn = sample.reading - self._load
         shown = next((k for k, x in enumerate(unseen) if abs(drawn - x.metered) <= tolerance), 0)
-        self.unseen = deque(unseen := unseen[shown:], maxlen=self._lag)
-        low = sample.reading - max(each.most for each in unseen)
-        high = sample.reading - min(each.least for each in unseen)
+        if abs(drawn - unseen[0].metered) > 3 * tolerance:  # Noise may hide a small step.
+            del unseen[:shown]
+        self.unseen = deque(unseen, maxlen=self._lag)
+        low = sample.reading - max(sample.most, *(each.metered for each in unseen))
+        high = sample.reading - min(sample.least, *(each.metered for each in unseen))
         self._load = np.fmin(np.fmax(self._load, low), high)
 
     def _check_motion(self, least_move: float) -> None:
@@ -101,5 +111,9 @@ class MeterHistory:
             same, mirrored = (
                 int((np.abs(changes - each) <= _MATCH * abs(move)).any()) for each in (move, -move)
             )
-            most = _MOST_EVIDENCE * least_move
-            self._evidence = min(max(self._evidence + (same - mirrored) * abs(move), -most), most)
+            self._evidence = min(max(self._evidence + same - mirrored, -_MOST_EVIDENCE), _MOST_EVIDENCE)
+        importing = self._samples[-1].reading > 0
+        self._reversed |= self._evidence < (1 - _UNLIKELY if importing else -0.5)
+        if importing and self._evidence < 0:
+            self._evidence = min(self._evidence + 1 / (_FADING * self._lag), 0.0)
+        self._reversed &= self._evidence < 0

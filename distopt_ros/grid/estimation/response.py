@@ -98,6 +98,13 @@ class DeviceResponse:
         error = self._offset + self._error * (1 - flexible)
         return self._delivered(committed), self.learner.gain * flexible, error
 
+    def unseen(self, metered: Floats) -> Floats:
+        """The powers that the devices may already have, if their own meters are late."""
+        history, unstated = self.commitments.history, longest_delay(0, self._period)
+        ages = np.minimum(self.learner.delay + unstated, history.shape[1] - 1)
+        change = history[:, 0] - history[np.arange(len(history)), ages]
+        return clip(history[:, 0], *np.sort([metered, metered + change], axis=0))
+
     def reach(self, commands: Floats) -> Floats:
         """What the meters would come to show under these, counting on no gain above 1."""
         gain = np.minimum(self.learner.gain, 1)

@@ -40,7 +40,7 @@ class IdleLoads:
 
     def pin(self, state: State, baseline: Baseline, free: Bools) -> State:
         """Hold to their shares those that are `free` of any request."""
-        self._pinned = pinned = self._loads & free & baseline.idle
+        self._pinned = pinned = self._loads & free
         self.released = self.released & pinned & ~self.differs(baseline.shares)
         if not pinned.any():
             return state

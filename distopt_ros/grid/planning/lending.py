@@ -29,17 +29,28 @@ def lend(
     what that takes, since another circuit may hold the cars back.
     """
     members, nothing = wiring.members, np.zeros(len(caps))
-    could = nothing.copy()
-    could[list(spare)] = np.maximum(list(spare.values()), 0)
-    could *= members @ wiring.tolerant
+    stores, could = np.isin(np.arange(len(caps)), list(spare)), nothing.copy()
+    could[list(spare)] = list(spare.values())
+    could, rating = np.clip(could, 0, caps[:, 1]), caps[:, 1] * stores
+    positive = np.zeros_like(headroom)
     others = {k: own for k, own in needs.items() if k not in spare}
-    wanted = np.maximum(-Rationing(others, caps, wiring, headroom, grain).shares, 0)
-    uses, offered = yield from summed(
-        np.array([wiring.loading(wanted, 0, np.zeros_like(headroom)), could @ members])
+    wanted = np.maximum(-Rationing(others, caps, wiring, positive, grain).shares, 0)
+    uses, least, offered, rated = yield from summed(
+        np.array(
+            [
+                wiring.loading(wanted, 0, positive),
+                wiring.loading(nothing, 0, positive - 1),
+                *(np.array([could, rating]) @ members),
+            ]
+        )
     )
     short = wiring.tolerant & (uses > headroom[:, 0])
     if not short.any():
         return needs, nothing, headroom
+    # What the building takes with every car stopped comes out of the reserve.
+    lacking = np.where(short, (least - headroom[:, 0] + 2e-9 - offered) / np.maximum(rated - offered, 1e-12), 0)
+    could += (rating - could) * np.clip(members * lacking, 0, 1).max(axis=1)
+    offered = np.where(lacking > 0, np.minimum(least - headroom[:, 0], rated), offered)
     # A signal may stop the cars, and the stores would then export what they lend.
     exports = np.where(wiring.tolerant & (not on_offer), np.inf, np.maximum(headroom[:, 1], 0))
     parts = np.where(members, np.minimum(exports / np.maximum(offered, 1e-12), 1), 1).min(axis=1)
@@ -52,7 +63,7 @@ def lend(
     most = wiring.presolve(with_lending(wiring, headroom, offered))
     rationing = Rationing(needs, caps, wiring, most, grain)
     yield from rationing.run((yield from rationing.trial()), np.full(2, np.inf))
-    uses = yield from summed(wiring.loading(-rationing.shares, 0, np.zeros_like(headroom)))
+    uses = yield from summed(wiring.loading(-rationing.shares, 0, positive))
     # A trace more, lest rounding leave the headroom below 0.
     needed = np.where(short, (uses - headroom[:, 0] + 1e-9) / np.maximum(offered, 1e-12), 0)
     lent = could * np.clip(members * needed, 0, 1).max(axis=1)

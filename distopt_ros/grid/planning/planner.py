@@ -5,13 +5,13 @@ device that takes commands, so the baseline cannot follow the tracking error.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import FAR, Fleet, Floats, InputError, Ints, Quadratic, Reduce, Steps, clip
+from distopt_ros.core import FAR, Bools, Fleet, Floats, InputError, Ints, Quadratic, Reduce, Steps, clip
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
 from distopt_ros.grid.calendar import DAY
@@ -57,6 +57,8 @@ class _Block(NamedTuple):
     arrivals: dict[int, frozenset[object]]  # that it was planned for
     lent: Floats
     spare: dict[int, float]  # by store
+    able: dict[int, bool]  # whether each could discharge
+    spared: Bools  # whose circuits fit without any help from an idle load
     found: Floats | None  # the idle loads' own power; None while something is on offer
 
 
@@ -65,6 +67,10 @@ def curvature_of(own: Fleet) -> float:
     if not (isinstance(own.cost, Quadratic) and own.cost.a[0] > 0):
         raise InputError("chargers, and devices with a target_charge, need a cost with a above 0")
     return float(own.cost.a[0])
+
+
+def _able(state: State, stores: Iterable[int]) -> dict[int, bool]:
+    return {k: bool(state.high[k] > 0) for k in stores}
 
 
 class Planner:
@@ -88,7 +94,7 @@ class Planner:
             for k, own in enumerate(devices)
             if own[0].resource.planned
         }
-        self._free = Baseline(0.0, zeros, zeros, zeros - np.inf, zeros + np.inf, zeros, zeros)
+        self._free = Baseline(0.0, zeros, zeros, zeros - np.inf, zeros + np.inf, zeros, zeros, zeros > 0)
         self._fallen_back = np.array([sum(each.fallen_back for each in own) for own in devices])
         self._idle = IdleFallback()
         self._blocks: dict[int, _Block] = {}
@@ -100,12 +106,12 @@ class Planner:
         if not (planning := self._planning):
             return self._free._replace(absent=absent)
         self.loads.observe(state)
-        idle = sum(
+        unused = sum(
             x.idle_fallback(state.energy.get(k, _UNKNOWN)) for k, x in self.resources.items()
         )
-        sums = [*surveys, self._idle.of_absent(idle), self._due(state)]
-        *_, idle, due = yield from in_lockstep(sums)
-        absent = absent if whole is None else absent + state.root * idle
+        sums = [*surveys, self._idle.of_absent(unused), self._due(state)]
+        *_, unused, due = yield from in_lockstep(sums)
+        absent = absent if whole is None else absent + state.root * unused
         for number, standing in due.items():
             block = yield from self._share(state, planning, number, float(absent.sum()))
             self._blocks[number] = block if standing is None else block._replace(total=standing)
@@ -113,17 +119,17 @@ class Planner:
         # A breaker comes before a driver's energy.
         headroom = self._limits.wiring.presolve(self._limits.headroom(state.instant))
         window = self._free if (headroom < block.headroom).any() else block
-        centre = block.shares + self._lean(state, planning.price) * (block.lent == 0)
+        idle = block.found is not None
+        centre = block.shares + self._lean(state, planning.price) * ((block.lent == 0) & (not idle))
         return Baseline(
             *(block.total, block.shares, centre, window.low, window.high, absent, block.lent),
-            idle=block.found is not None,
+            idle=block.spared & idle,
             revised=bool(due),
         )
 
     def without_idle_loads(self, state: State, baseline: Baseline, reference: float) -> State:
         """The state in which they offer no range, unless a reference or an overload needs them."""
-        overloaded = self._limits.wiring.members @ (state.headroom < 0).any(axis=1)
-        return self.loads.pin(state, baseline, ~overloaded & (reference == 0))
+        return self.loads.pin(state, baseline, baseline.idle & (reference == 0))
 
     def declared(self, instant: int) -> dict[str, float]:
         named = zip((NOW, NEXT), self._numbers(instant), strict=False) if self._blocks else ()
@@ -176,7 +182,9 @@ class Planner:
         wiring = self._limits.wiring
         if block.found is not None and self.loads.differs(block.found).any():
             return True
-        if wiring.meter_lags.any() or wiring.tolerant.any():
+        if wiring.tolerant.any() and _able(state, block.spare) != block.able:
+            return True
+        if wiring.meter_lags.any() or wiring.tolerant.any() or block.found is not None:
             headroom = self._limits.headroom(*self._instants(number, state.instant))
             if (wiring.presolve(headroom) != wiring.presolve(block.headroom)).any():
                 return True
@@ -232,6 +240,8 @@ class Planner:
         arrivals = {k: x for k, x in self._arrivals(state).items() if state.low[k] < state.high[k]}
         return _Block(
             *(total + besides, shares, low, high, planned_within, own, arrivals, lent, spare),
+            able=_able(state, spare),
+            spared=~(wiring.members @ (sums[:, 0, 0, :-1].T > headroom + 1e-9).any(axis=1)),
             found=self.loads.found if idle else None,
         )
 
@@ -244,7 +254,7 @@ class Planner:
             now = state.energy.get(k, _UNKNOWN), state.low[k], state.high[k]
             needs[k] = resource.needs(*now, self._ranks[k], known.needs[k] if known else None)
             if resource.storage:
-                spare[k] = min(known.spare[k] if known else resource.spare(*now), state.high[k])
+                spare[k] = known.spare[k] if known and known.spare[k] else resource.spare(now[0])
         return needs, spare
 
     def _asked(self, planning: Planning, first: int, last: int) -> Floats:

@@ -38,7 +38,11 @@ class Rationing:
         rows = [(agent, *need[:4]) for agent, own in needs.items() for need in own]
         self._needs = [np.reshape([x for x in rows if x[1] == side], (-1, 5)) for side in (0, 1)]
         agents, circuits = wiring.members.shape
-        self._caps, self._least = caps, np.zeros(agents)
+        # In a circuit that the fallbacks alone overload, nobody may go beyond theirs.
+        strained = wiring.members @ (headroom < 0)
+        fallbacks = np.maximum(wiring.fallbacks * OUTWARDS, 0)
+        self._caps = np.where(strained, np.minimum(caps, fallbacks), caps)
+        self._least = np.zeros(agents)
         self._least[[row[0] for row in rows]] = [row[2] for row in rows]
         self._members = np.column_stack([wiring.members, np.ones(agents, bool)])
         self._within = np.zeros((circuits + 1, circuits + 1), bool)  # the row within the column

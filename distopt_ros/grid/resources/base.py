@@ -72,8 +72,8 @@ class Resource:
         """`low` and `high` are what it offers. `earlier` is its answer for the same block."""
         return []
 
-    def spare(self, energy: EnergyState, low: float, high: float) -> float:
-        """The kW that it could lend to a full circuit; below 0 if it must get some back."""
+    def spare(self, energy: EnergyState) -> float:
+        """The kW that its energy lets it lend to a full circuit; below 0 if it must get some back."""
         return 0.0
 
     def arrivals(self, energy: EnergyState) -> frozenset[object]:

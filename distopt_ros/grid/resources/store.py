@@ -45,10 +45,9 @@ class Store(Resource):
         need = Need(int(power > 0), 0.0, size, priority(urgent), size * urgent**2, 0.0)
         return [need] if power else []
 
-    def spare(self, energy: EnergyState, low: float, high: float) -> float:
+    def spare(self, energy: EnergyState) -> float:
         surplus = energy.charge - _RESERVE * (self.device.target_charge or 0.0)
-        power = 3600 * self.storage * surplus / _RESTORING if abs(surplus) > _AT_TARGET else 0.0
-        return min(max(power, low), high)
+        return 3600 * self.storage * surplus / _RESTORING if abs(surplus) > _AT_TARGET else 0.0
 
     def eagerness(self, energy: EnergyState) -> float:
         """0 at the target, 1 most of the way to full, and steep beyond."""

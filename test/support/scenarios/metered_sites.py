@@ -9,7 +9,7 @@ import numpy as np
 
 from distopt_ros.core.graphs import family
 
-FAULTS_END, INSTANTS = 70, 230
+FAULTS_END, INSTANTS = 70, 260
 
 
 def hungry(name, count, **device):
@@ -94,9 +94,9 @@ def _air_handlers(period):
 def _building(draw, period, limit, peak):
     """Some jumps follow each other closely, and the last is followed by a long calm."""
     load, time, rows = draw.uniform(0.2, 1) * peak, 0.0, []
-    while time < (INSTANTS - 60) * period:
+    while time < (INSTANTS - 90) * period:
         pv = draw.choice([0, 0, 0.1 * limit])
         rows.append([time, load + pv, pv])
-        time += period * draw.choice([draw.uniform(3, 15), draw.uniform(45, 70)])
+        time += period * draw.choice([draw.uniform(3, 15), draw.uniform(45, 90)])
         load = min(max(load + draw.uniform(-0.5, 0.5) * limit, -0.1 * limit), peak)
     return rows
