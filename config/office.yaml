@@ -1,4 +1,4 @@
-# An office with PV, a battery and 12 stations behind a 165 kW connection. Nobody sends a signal: the
+# An office with PV, a battery and 12 stations behind a 140 kW connection. Nobody sends a signal: the
 # fleet keeps the limit by the site's meter, and charges the cars with what is left. The building and
 # the cars are synthetic. On ROS 2 the meter and the battery are emulated behind SunSpec, and the
 # stations behind OCPP, on loopback. See docs/meters.md.
@@ -11,9 +11,9 @@ signal: none
 sessions: synthetic
 circuits:
   - name: site
-    max_import: 165
+    max_import: 140
     max_export: 50
-    load: 160
+    load: 135
     overload_time: 30
     meter: {agent: battery, driver: sunspec, settings: {port: 28490, unit: 200, delay: 1, noise: 0.2}}
     actual:

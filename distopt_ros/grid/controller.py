@@ -99,7 +99,7 @@ class Controller:
         surveys = self._surveys(state, reference)
         self._baseline = baseline = yield from self._planner.plan(state, surveys)
         self._lent, self._offered = baseline.lent, np.array([state.low, state.high])
-        self._state = state = self._planner.without_idle_loads(state, baseline, reference or 0.0)
+        self._state = state = self._planner.when_idle(state, baseline, reference or 0.0)
         if self._hold.steady and not baseline.revised:
             return True
 
@@ -172,6 +172,7 @@ class Controller:
 
     def observe(self, meters: Meters | None) -> None:
         """Take the bridges' readings; None if they have fallen silent."""
+        self._estimator.has_bridges = meters is not None
         if meters is None:
             meters = Meters(None, *[self._estimator.fallback(self.fleet)] * 3)
         elif assumed := self._commitments.assumed():  # Taken as 0, it would be covered for again.

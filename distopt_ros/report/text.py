@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from distopt_ros.report.market import RULE_2025, score_lines
 from distopt_ros.report.words import Summary, aligned, counted, duration, figure, score_figure, some
 from distopt_ros.results.sessions import SERVED
+from distopt_ros.signals.source import NoSignal
 from distopt_ros.solving.kinds import kind_of
 
 _WORTH_NAMING = 0.01  # of the run
@@ -55,6 +56,11 @@ def overloaded_too_long(summary: Summary) -> bool:
     return any(
         x["overload_longest"] > x["overload_time"] for x in summary.get("circuits", {}).values()
     )
+
+
+def shortfall_instants(summary: Summary) -> int:
+    """Without a signal nothing is asked for, and slow devices are only behind their plan."""
+    return 0 if summary["signal"] == NoSignal.description else int(summary["shortfall_instants"])
 
 
 def span_text(span: list[str]) -> str:
@@ -138,7 +144,7 @@ def summary_text(summary: Summary) -> str:
     if released := released_text(summary):
         lines.append(("Released", released))
     lines.append(("Unattended", unattended_text(summary)))
-    if summary["shortfall_instants"]:
+    if shortfall_instants(summary):
         often = counted(summary["shortfall_instants"], "instant")
         size = f"up to {summary['shortfall_max']:.4g} kW, in {often}"
         lines.append(("Shortfall", size + _too_soon(summary) + shortfall_causes(summary)))

@@ -22,6 +22,7 @@ from distopt_ros.report.text import (
     reach_text,
     released_text,
     shortfall_causes,
+    shortfall_instants,
     silent_text,
     span_text,
     unattended_text,
@@ -159,7 +160,7 @@ def _warnings(summary: dict[str, Any]) -> str:
         found.append(f"Nothing was recorded of {counted(unrecorded, 'instant')}.")
     if unconverged := summary["unconverged_instants"]:
         found.append(f"The solver did not converge in {counted(unconverged, 'instant')}.")
-    if short := summary["shortfall_instants"]:
+    if short := shortfall_instants(summary):
         # With staging, slow devices are already committed, so the reach is less than the range.
         reach = "reach" if summary["staging"] == "single" else "reach at short notice"
         found.append(

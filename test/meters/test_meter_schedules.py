@@ -22,7 +22,9 @@ def swings(values, size):
     count, low, high, rising = 0, values[0], values[0], None
     for value in values:
         low, high = min(low, value), max(high, value)
-        if (up := value - low > size and rising is not True) or (high - value > size and rising is not False):
+        if (up := value - low > size and rising is not True) or (
+            high - value > size and rising is not False
+        ):
             count, low, high, rising = count + 1, value, value, bool(up)
     return count
 

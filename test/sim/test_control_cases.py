@@ -102,3 +102,21 @@ def test_a_charger_with_a_high_gain_never_exports():
     assert results.measured.min() >= -14.4 and results.measured.max() <= 0
     charged = sum(each.charged_kwh for each in results.sessions)
     assert charged == pytest.approx(-results.measured[:-1].sum() / 1800)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"demand": None, "offer": []}, {"demand": None, "signal": "none"}]
+)
+def test_nothing_is_held_back_for_regulation_that_nobody_bought(keys):
+    results = run(case("nothing_sold", **keys))
+    assert results.measured[3:] == pytest.approx(np.full((57, 2), (0, -132)), abs=1e-6)
+    assert results.summary["pjm_score"] is None and not results.target.any()
+
+
+def test_room_is_held_back_only_in_the_hours_and_on_the_days_that_are_sold():
+    def cars(**when):
+        offer = {"from": "07:05", "until": "08:00", "capacity": 40} | when
+        return -run(case("nothing_sold", offer=offer, beta=1)).baseline[[20, 50]]
+
+    assert cars(days="thu") == pytest.approx([132, 100])
+    assert cars(days=["wed", "fri"]) == pytest.approx([132, 132])

@@ -2,7 +2,15 @@
 
 import os
 
-from support.scenarios.drawn_sites import BUSY, INSTANTS, drawn_site, step_of, with_idle_circuits
+from support.scenarios.drawn_sites import (
+    BUSY,
+    INSTANTS,
+    drawn_site,
+    step_of,
+    with_idle_circuits,
+    with_meter,
+)
+from support.scenarios.metered_sites import building_at
 from support.scenarios.wired_fleets import metered_imports
 
 import numpy as np
@@ -31,15 +39,28 @@ def test_limits_energy_and_steadiness_hold_and_idle_circuits_change_nothing(seed
     idle = run(with_idle_circuits(site))
     assert idle.measured == pytest.approx(sound.measured, abs=1e-4)
     assert idle.baseline == pytest.approx(sound.baseline, abs=1e-4)
+    if site["circuits"]:
+        metered = with_meter(site)
+        results = run(metered, faults={"script": faults} if seed % 2 else None)
+        assert_limits(metered, results, since=INSTANTS - STEADY)
+        assert_energy(metered, results, since=BUSY + 8)
+        assert_claims(metered, results)
+        assert not [event for event in results.events if "the meter of" in event.text]
 
 
-def assert_limits(site, results):
-    """A gain above 1 may overload a circuit by its excess, until it has been learned."""
+def assert_limits(site, results, since=0):
+    """A gain above 1 may overload a circuit by its excess, until it has been learned.
+
+    A building may overload one too, so circuits count from `since`.
+    """
     low, high = (np.array([agent[key] for agent in site["agents"]]) for key in ("p_min", "p_max"))
     for powers in (results.setpoints, results.measured):
         assert not ((powers < low - 1e-9) | (powers > high + 1e-9)).any()
     if site["circuits"]:
         imports, least, most = metered_imports(site, results.measured, site["period"])
+        if actual := (first := site["circuits"][0]).get("actual"):
+            imports[:, 0] += building_at(actual["rows"], results.time) - first["load"]
+        imports, most = imports[since:], most[since:]
         gains = np.array([agent["device"]["actual"].get("gain", 1) for agent in site["agents"]])
         excess = np.maximum(gains - 1, 0) * (high - low)
         allowed = 1e-6 + np.array([excess[x["members"]].sum() for x in results.circuits.values()])

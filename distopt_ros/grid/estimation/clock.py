@@ -23,18 +23,25 @@ class SiteClock:
 
     def __init__(self, keeping: Timekeeping, period: float, warn: Callable[[str], object]) -> None:
         self._keeping, self._period, self._warn = keeping, period, warn
-        self.calendar, self.offset = keeping.planned, 0
+        self.calendar, self.offset, self._resumed = keeping.planned, 0, bool(keeping.began)
         self.own_epoch = keeping.planned.origin  # as in `Timekeeping`, by this machine's clock
         self._epoch, self._apart = -FAR, 0
+        self._whole = False  # whether the whole fleet has ever had this agent's time
 
     def agree(self, is_root: bool) -> Steps[None]:
-        """One sum. The earliest time 0 that any agent knows of is the output folder's."""
-        own, began = self.own_epoch, self._keeping.began or FAR
-        totals = yield Reduce(max=np.array([[own, self._epoch]]), min=np.array([[own, began]]))
-        (latest, epoch), (earliest, began) = totals.max.tolist(), totals.min.tolist()
+        """One sum. What the whole fleet has had comes before what a part has made up."""
+        own, began, whole = self.own_epoch, self._keeping.began or FAR, self._whole
+        totals = yield Reduce(
+            max=np.array([[own, self._epoch if whole else -FAR, self._epoch]]),
+            min=np.array([[own, began if whole or self._resumed else FAR, began]]),
+        )
+        (latest, *epochs), (earliest, *beginnings) = totals.max.tolist(), totals.min.tolist()
+        epoch = next((each for each in epochs if each > -FAR), latest)
         borne_out = min(abs(epoch - earliest), abs(epoch - latest)) <= _STEP
         self._epoch = epoch = epoch if borne_out else latest
-        self._keeping = keeping = replace(self._keeping, began=epoch if began == FAR else began)
+        self._whole = totals.network.intact or epochs[0] > -FAR
+        began = next((each for each in beginnings if each < FAR), epoch)
+        self._keeping = keeping = replace(self._keeping, began=began)
         self.calendar = keeping.calendar(epoch, self._period)
         self.offset = keeping.offset(epoch, self._period)
         self._watch(latest - earliest, is_root)

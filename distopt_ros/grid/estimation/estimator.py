@@ -31,6 +31,7 @@ class Estimator:
         self.exposure = Exposure(limits, devices, period, self.response)
         self.loads = LoadEstimator(limits, warn)
         self._pledges: deque[Floats] = deque(maxlen=int(wiring.lead.max(initial=1)))
+        self.has_bridges = False  # whether the last readings were theirs
         self.energy: dict[int, EnergyState] = {}
         self._fallen_back = np.array([sum(each.fallen_back for each in own) for own in devices])
         self._meters = Meters(None, self.fallback(fleet), fleet.p_min, fleet.p_max)
@@ -53,9 +54,8 @@ class Estimator:
         """What must be agreed on before `estimate`. `lent` is from the last baseline."""
         surveys = [self._lend(lent)] if self._limits.wiring.tolerant.any() else []
         if len(self.loads.circuits):
-            metered = np.full(len(lent), self._meters.instant is not None)
             powers = self.exposure.powers, self.response.unseen(self.exposure.powers)
-            surveys.append(self.loads.agree(instant, *powers, metered))
+            surveys.append(self.loads.agree(instant, *powers, self.has_bridges))
         return surveys
 
     def _lend(self, lent: Floats) -> Steps[None]:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from distopt_ros.core import FAR, Bools, Floats, Steps
+from distopt_ros.core import FAR, Floats, Steps
 from distopt_ros.core.requests import summed
 from distopt_ros.grid.estimation.meter_history import MeterHistory, Sample
 from distopt_ros.grid.network.limits import Limits
@@ -39,15 +39,16 @@ class LoadEstimator:
         """Of the local agents' meters, by circuit."""
         return {circuit: reader.history.doubt for circuit, reader in self._readers.items()}
 
-    def agree(self, instant: int, powers: Floats, unseen: Floats, metered: Bools) -> Steps[None]:
+    def agree(self, instant: int, powers: Floats, unseen: Floats, metered: bool) -> Steps[None]:
         """One sum. Each agent's power lies between what its meters show and the `unseen` one."""
         wiring, circuits = self._limits.wiring, self.circuits.tolist()
         ends = np.column_stack([powers, np.maximum(powers, unseen), np.minimum(powers, unseen)])
-        own = np.column_stack([wiring.fallbacks[:, :1] - ends, metered])
+        own = np.column_stack([wiring.fallbacks[:, :1] - ends, np.full(len(ends), metered)])
         told, scales = np.zeros((len(circuits), _TOLD, 2)), self._scales(instant)
         readings = {k: self.readings.get(k, math.nan) for k in self._readers}
+        assumed = self._limits.at(instant)[:, 2] @ wiring.inside + wiring.fallback_flows[:, 0]
         for k, reader in self._readers.items():
-            told[circuits.index(k)] = reader.tell(readings[k], scales[k])
+            told[circuits.index(k)] = reader.tell(readings[k], scales[k], assumed[k])
         drawn = np.asarray(wiring.members[:, circuits].T @ own, dtype=float)
         totals = yield from summed(np.hstack([drawn, told.reshape(len(circuits), -1)]))
         drawn, told = totals[:, :4], totals[:, 4:].reshape(told.shape)
@@ -90,12 +91,14 @@ class _Reader:
         self._levels: deque[Floats] = deque(maxlen=lag - 1)
         self._held, self._least_move, self._instant = np.full(2, FAR), 0.0, -1
 
-    def tell(self, reading: float, scale: Floats) -> Floats:
+    def tell(self, reading: float, scale: Floats, assumed: float) -> Floats:
+        """`assumed` is the import with all members at their fallback, if there were no meter."""
         history, self._least_move = self.history, _LEAST_MOVE * float(scale.max())
         if math.isnan(reading) or history.doubt:
             return np.zeros((_TOLD, 2))
-        # Until its sign is known, an export may be an import.
-        flows = reading if history.verified else abs(reading), -reading
+        # Until its sign is known, an export may be an import, though of no more than is assumed.
+        mirrored = min(-reading, assumed + (history.unseen[-1].metered if history.unseen else 0.0))
+        flows = reading if history.verified else max(reading, mirrored), -reading
         drawn = np.max([(-FAR, -FAR), *((x.metered, -x.metered) for x in history.unseen)], axis=0)
         peak = np.max([np.full(2, -FAR), *self._levels], axis=0)
         level = self._levels[-1] if self._levels else np.full(2, FAR)

@@ -40,16 +40,12 @@ class MeterHistory:
         self._anchor = Sample(*[np.nan] * 5)  # since which it has been still
         self._passed = -np.inf, np.inf  # the members were above the one and below the other
         self._missed = False
+        self.doubt, self._sound = "", 0  # and the readings since it last had a cause
 
     @property
     def verified(self) -> bool:
         """Whether it has been seen to count import as positive."""
         return self._evidence > 0
-
-    @property
-    def doubt(self) -> str:
-        stopped = self._flickers >= _RESTLESS and self._unchanged > 3 * self._lag
-        return FROZEN if self._missed or stopped else REVERSED if self._reversed else ""
 
     def interrupt(self) -> None:
         """Instants were missed, so the next sample is not to be compared with the last."""
@@ -64,6 +60,11 @@ class MeterHistory:
         self._check_flicker()
         if len(self._samples) == self._samples.maxlen:
             self._check_sign(least_move)
+        stopped = self._flickers >= _RESTLESS and self._unchanged > 3 * self._lag
+        doubt = FROZEN if self._missed or stopped else REVERSED if self._reversed else ""
+        # One that was only late must first catch up with the step that the doubt has caused.
+        self._sound = 0 if doubt else self._sound + 1
+        self.doubt = doubt or (self.doubt if self._sound <= 2 * self._lag else "")
 
     def _narrow(self, sample: Sample, tolerance: float) -> None:
         """Once the meter has shown a sample, it shows no older one."""
@@ -80,10 +81,12 @@ class MeterHistory:
     def _check_motion(self, least_move: float) -> None:
         """Whether it misses the members' moves, as one with far too small a scale does too."""
         now = self._samples[-1]
-        still = abs(now.reading - self._anchor.reading) <= _STILL * least_move
+        change = abs(now.reading - self._anchor.reading)
+        moved, still = change > _STILL * least_move, change <= _STILL * least_move
         if not (still and now.members == self._anchor.members):
-            self._anchor, self._still, self._passed = now, 0, (-np.inf, np.inf)
-            self._missed &= still
+            # Once it has moved, the members' own meters may have yet to.
+            self._passed = (-np.inf, np.inf) if moved else (now.metered, now.metered)
+            self._anchor, self._still, self._missed = now, 0, self._missed and still
             return
         self._still += 1
         if self._still > self._lag:
@@ -111,7 +114,9 @@ class MeterHistory:
             same, mirrored = (
                 int((np.abs(changes - each) <= _MATCH * abs(move)).any()) for each in (move, -move)
             )
-            self._evidence = min(max(self._evidence + same - mirrored, -_MOST_EVIDENCE), _MOST_EVIDENCE)
+            self._evidence = min(
+                max(self._evidence + same - mirrored, -_MOST_EVIDENCE), _MOST_EVIDENCE
+            )
         importing = self._samples[-1].reading > 0
         self._reversed |= self._evidence < (1 - _UNLIKELY if importing else -0.5)
         if importing and self._evidence < 0:

@@ -48,7 +48,9 @@ def lend(
     if not short.any():
         return needs, nothing, headroom
     # What the building takes with every car stopped comes out of the reserve.
-    lacking = np.where(short, (least - headroom[:, 0] + 2e-9 - offered) / np.maximum(rated - offered, 1e-12), 0)
+    lacking = np.where(
+        short, (least - headroom[:, 0] + 2e-9 - offered) / np.maximum(rated - offered, 1e-12), 0
+    )
     could += (rating - could) * np.clip(members * lacking, 0, 1).max(axis=1)
     offered = np.where(lacking > 0, np.minimum(least - headroom[:, 0], rated), offered)
     # A signal may stop the cars, and the stores would then export what they lend.

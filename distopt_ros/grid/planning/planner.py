@@ -11,7 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopt_ros.core import FAR, Bools, Fleet, Floats, InputError, Ints, Quadratic, Reduce, Steps, clip
+from distopt_ros.core import (
+    FAR,
+    Bools,
+    Fleet,
+    Floats,
+    InputError,
+    Ints,
+    Quadratic,
+    Reduce,
+    Steps,
+    clip,
+)
 from distopt_ros.core.lockstep import in_lockstep
 from distopt_ros.core.requests import summed
 from distopt_ros.grid.calendar import DAY
@@ -94,7 +105,10 @@ class Planner:
             for k, own in enumerate(devices)
             if own[0].resource.planned
         }
-        self._free = Baseline(0.0, zeros, zeros, zeros - np.inf, zeros + np.inf, zeros, zeros, zeros > 0)
+        self._stores = np.array([own[0].resource.planned and own[0].storage > 0 for own in devices])
+        self._free = Baseline(
+            0.0, zeros, zeros, zeros - np.inf, zeros + np.inf, zeros, zeros, zeros > 0
+        )
         self._fallen_back = np.array([sum(each.fallen_back for each in own) for own in devices])
         self._idle = IdleFallback()
         self._blocks: dict[int, _Block] = {}
@@ -127,9 +141,13 @@ class Planner:
             revised=bool(due),
         )
 
-    def without_idle_loads(self, state: State, baseline: Baseline, reference: float) -> State:
-        """The state in which they offer no range, unless a reference or an overload needs them."""
-        return self.loads.pin(state, baseline, baseline.idle & (reference == 0))
+    def when_idle(self, state: State, baseline: Baseline, reference: float) -> State:
+        """With nothing asked, a load is left alone, and a store takes no room that cars await."""
+        idle = baseline.idle & (reference == 0)
+        if (stores := idle & self._stores).any():
+            least = clip(np.minimum(baseline.shares, 0), state.low, state.high)
+            state = state._replace(low=np.where(stores, least, state.low))
+        return self.loads.pin(state, baseline, idle)
 
     def declared(self, instant: int) -> dict[str, float]:
         named = zip((NOW, NEXT), self._numbers(instant), strict=False) if self._blocks else ()
@@ -241,7 +259,7 @@ class Planner:
         return _Block(
             *(total + besides, shares, low, high, planned_within, own, arrivals, lent, spare),
             able=_able(state, spare),
-            spared=~(wiring.members @ (sums[:, 0, 0, :-1].T > headroom + 1e-9).any(axis=1)),
+            spared=~(wiring.members @ (headroom + 1e-9 < sums[:, 0, 0, :-1].T).any(axis=1)),
             found=self.loads.found if idle else None,
         )
 

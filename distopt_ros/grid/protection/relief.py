@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distopt_ros.core import Floats, Steps, clip
+from distopt_ros.core import Floats, Steps
 from distopt_ros.core.requests import summed
 from distopt_ros.grid.devices import Device
 from distopt_ros.grid.network.wiring import OUTWARDS, Wiring
@@ -44,4 +44,4 @@ class Relief:
         over = self._stores[:, :, None] & (left < taking - 1e-9)
         most = np.where(over, relieving + standing * part, np.inf).min(axis=1)
         low, high = (state.fallbacks + most * OUTWARDS).T
-        return clip(np.maximum(np.minimum(power, high), low), state.low, state.high)
+        return np.asarray(np.maximum(np.minimum(power, high), low))

@@ -73,7 +73,7 @@ class Resource:
         return []
 
     def spare(self, energy: EnergyState) -> float:
-        """The kW that its energy lets it lend to a full circuit; below 0 if it must get some back."""
+        """The kW that it has the energy to lend a full circuit; below 0 if it needs some back."""
         return 0.0
 
     def arrivals(self, energy: EnergyState) -> frozenset[object]:

@@ -141,7 +141,7 @@ def circuit_alarms(row: Row | None, ledger: Ledger) -> list[Alarm]:
         elif math.isnan(drawn):
             level = Level.STALE
             text = "its loading is unknown" + (", since a meter is lost" if row else "")
-        elif short:
+        elif short and not ledger.overview.sold.sells_nothing:
             level, text = Level.WARN, f"full, with {abs(short):.3g} kW out of reach"
         else:
             level, text = Level.OK, "within its limits"

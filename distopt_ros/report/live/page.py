@@ -118,6 +118,12 @@ def _tiles(state: _Values) -> str:
         early = figures[name] is None and figures["seconds"] <= SHORTEST
         remark = "needs 10 min" if early else figures.get("unscored", over)
         items.append((f"PJM, {rule}", score_figure(figures[name]), remark))
+    if state["sells_nothing"] and state["circuits"]:
+        first = state["circuits"][0]
+        items = [
+            ("Import", _known(first["values"]["import (kW)"], ",.1f"), f"kW, {first['subject']}"),
+            ("Limit", figure(first["values"]["max_import (kW)"], ",.1f"), "kW"),
+        ]
     answering = sum(each["level"] != Level.STALE for each in agents)
     return tiles([*items, ("Agents", f"{answering} of {len(agents)}", "answering")])
 

@@ -48,6 +48,7 @@ def snapshot(
     state = described | {
         "starting": not len(times) and now < health.starting_until,
         "trace": trace,
+        "sells_nothing": overview.sold.sells_nothing,
         "timezone": ledger.calendar.zone,
         "meters": {name: recent.site(times).round(3) for name in overview.metered[:1]},
         "figures": recent.figures(),

@@ -41,7 +41,22 @@ def drawn_site(seed):
     for fault in faults:
         fault |= {key: fault[key] * period for key in ("at", "until")}
     values = np.repeat([draw.uniform(-1, 1) for _ in range(BUSY)], draw.randint(2, 8))[:BUSY]
-    return site, faults, [*values, *[draw.uniform(-1, 1)] * (INSTANTS - BUSY)]
+    signal = [*values, *[draw.uniform(-1, 1)] * (INSTANTS - BUSY)]
+    if draw.random() < 0.3:  # It ends, or is for another day.
+        site["offer"] = {"from": "07:00", "until": "07:05", "capacity": draw.uniform(2, 25)}
+        site["offer"] |= draw.choice([{}, {"days": "mon"}, {"date": "2024-01-02"}])
+    return site, faults, signal
+
+
+def with_meter(site):
+    """Its first circuit gets a meter, and a building that stays below the assumed load."""
+    draw, site = random.Random(site["seed"]), deepcopy(site)
+    circuit, period = site["circuits"][0], site["period"]
+    rows = [[period * k, draw.uniform(0, circuit["load"]), 0] for k in range(0, BUSY, 9)]
+    settings = {"delay": draw.uniform(0, 5)}
+    circuit["meter"] = {"agent": draw.choice(site["agents"])["name"], "settings": settings}
+    circuit |= {"actual": {"rows": rows}, "overload_time": draw.choice([0, 30 * period])}
+    return site
 
 
 def with_idle_circuits(site):

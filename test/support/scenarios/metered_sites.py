@@ -18,7 +18,7 @@ def hungry(name, count, **device):
 
 def office(rows, agents=None, settings=None, hours=None, circuit=None, **keys):
     """`rows` are the building's, behind 100 kW. By default 15 cars want 99 kW."""
-    agents = agents or [hungry("cars", 15, update_period=2, delay=1)]
+    agents = agents or [hungry("cars", 15, update_period=2, delay=1, fallback=0)]
     meter = {"agent": agents[0]["name"], "settings": settings or {}}
     site = {"name": "site", "max_import": 100, "load": 70, "meter": meter, "actual": {"rows": rows}}
     usual = {"signal": "none", "duration": 120, "circuits": [site | (circuit or {})]}
