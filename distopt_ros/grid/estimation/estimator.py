@@ -54,7 +54,7 @@ class Estimator:
         """What must be agreed on before `estimate`. `lent` is from the last baseline."""
         surveys = [self._lend(lent)] if self._limits.wiring.tolerant.any() else []
         if len(self.loads.circuits):
-            powers = self.exposure.powers, self.response.unseen(self.exposure.powers)
+            powers = self._meters.power, self.response.unseen(self._meters.power)
             surveys.append(self.loads.agree(instant, *powers, self.has_bridges))
         return surveys
 

@@ -87,13 +87,6 @@ class Exposure:
         expected, commanded = np.maximum(commanded + found[2], 0), np.maximum(commanded, 0)
         return np.maximum(metered, expected), commanded, expected - commanded
 
-    @property
-    def powers(self) -> Floats:
-        """As metered; 0 for an agent that is on no circuit."""
-        found = np.zeros(len(self._low))
-        found[list(self._agents)] = [each.metered for each in self._agents.values()]
-        return found
-
     def shortfalls(self) -> Floats:
         """(agents, 2): the kW by which each stays below, and above, all its commands."""
         found = np.zeros((len(self._low), 2))

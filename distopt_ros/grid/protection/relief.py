@@ -28,7 +28,7 @@ class Relief:
     def survey(self, state: State) -> Steps[None]:
         """One sum: what the others use by their meters, and what the stores could do about it."""
         exposure, pivots = state.exposure, state.fallbacks
-        metered = (exposure.powers[:, None] - pivots[:, :1]) * OUTWARDS
+        metered = (state.metered[:, None] - pivots[:, :1]) * OUTWARDS
         metered[:, 1] -= np.diff(pivots)[:, 0]
         room = np.maximum((pivots - np.column_stack([state.high, state.low])) * OUTWARDS, 0)
         self._own = np.array([room, exposure.standing()])
