@@ -1,6 +1,7 @@
 """Which processes a scenario needs, with their parameters. Every way to start shares this."""
 
 import json
+import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -28,6 +29,8 @@ from distopt_ros.scenario.model import Scenario
 from distopt_ros.scenario.reader import SERVICES
 from distopt_ros.signals.offered import Offered
 from distopt_ros.signals.source import SignalSource, source_parameter
+
+log = logging.getLogger(__name__)
 
 MOST_AGENTS = 1000  # on one host
 MOST_PROCESSES = 32  # Localhost discovery probes this many participants.
@@ -125,6 +128,11 @@ def _configs(scenario: Scenario) -> list[AgentConfig]:
             f"{rows:,} rows of buildings are more than the {MOST_BUILDING_ROWS:,} of a run on ROS"
         )
         raise InputError(f"{cause}; give a shorter duration")
+    real = any(device.driver != SIMULATED for own in scenario.roster.devices for device in own)
+    if real and not (scenario.keys.emulate or scenario.timekeeping.wall):
+        log.warning(
+            "the site's clock starts at %s; for the true time, give start: now", scenario.keys.start
+        )
     taken = {*SERVICES, *map(bridge_name, names)}
     for name in names:
         if not _NAME.fullmatch(name) or name in taken:

@@ -10,6 +10,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from support.devices.driving import free_port
+from support.devices.modbus import Registers
 from support.live_fleet import operating, running, saved
 from support.processes import children
 from support.scenarios.car_parks import store
@@ -167,3 +168,32 @@ def test_the_office_runs_through_its_emulators(tmp_path):
     assert np.median(results.loads[-5:] + results.pv[-5:]) == pytest.approx(70.9, abs=1)
     assert results.measured[-1, :2].sum() < -60 and summary["devices"] == "simulated"
     assert summary["start"] == "2026-06-15 07:30"
+
+
+def test_a_real_meter_that_falls_silent_is_reported_and_its_building_is_replayed(tmp_path):
+    (device := Registers()).add("power", 0, "h", 400)
+    settings = {"port": device.port, "timeout": 2, "power": {"address": 0, "scale": 0.1}}
+    circuit = {"actual": None, "meter": {"agent": "cars", "driver": "modbus", "settings": settings}}
+    path = saved(tmp_path, office([], circuit=circuit, duration=None, period=0.5))
+    with running("run", path, out=tmp_path / "out") as run:
+        with operating(run, ["cars"]) as operator:
+
+            def draw(power):
+                return operator.measured.get("cars") == pytest.approx(-power, abs=0.2)
+
+            device.before_read = lambda: device.__setitem__(
+                "power", round(400 - 10 * operator.measured.get("cars", 0))
+            )
+            with device.serving():
+                assert operator.wait(lambda: draw(58.5))
+                instants(operator, 8)
+            assert operator.wait(lambda: draw(30))
+            lost = "its meter is lost, so its load is assumed: no usable value"
+            assert operator.wait(lambda: any(lost in x.message for x in operator.diagnostics))
+        run.process.terminate()
+        summary = run.finish()
+    assert summary["circuits"]["site"]["unmetered_instants"] and summary["devices"] == "mixed"
+    assert "the meter of circuit site is silent" in run.output
+    with running("replay", run.out, out=tmp_path / "again") as replay:
+        assert replay.finish()["devices"] == "simulated"
+    assert np.nanmedian(read_results(replay.out).loads) == pytest.approx(40, abs=0.2)

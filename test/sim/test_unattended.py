@@ -6,7 +6,7 @@ from support.scenarios.metered_sites import hungry, office, true_import
 import numpy as np
 import pytest
 
-from distopt_ros import load_scenario
+from distopt_ros import load_scenario, write_results
 from distopt_ros.grid.devices import Reading
 from distopt_ros.plant.devices import SimulatedDevice
 from distopt_ros.report.text import summary_text
@@ -91,3 +91,10 @@ def test_air_handlers_are_touched_only_while_an_offer_or_the_limit_needs_them(mo
     assert [held[time] for time in times] == [False, False, True, False, True, False]
     assert not any(held[time] for time in range(0, 200, 10))
     assert results.imports[[19, 29], 0] == pytest.approx([97, 97], abs=3)
+
+
+def test_a_run_whose_operator_never_came_has_a_report_and_no_score(tmp_path):
+    results = run(sold(duration=20), lambda _: 0)
+    results.target[:] = np.nan
+    page = (write_results(results.priced(36), tmp_path) / "report.html").read_text()
+    assert "Not scored" in page and "carried on for 20 instants" in page

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,8 +38,13 @@ class Offer:
     def at(self, local: float) -> float:
         """The capacity; 0 outside its hours."""
         day, of_day = divmod(local + 1e-5, DAY)
-        fitting = (x for x in self.spans if x.start <= of_day < x.end and x.falls_on(int(day)))
-        return next((span.capacity for span in fitting), 0.0)
+        if day not in self._by_day:
+            self._by_day[day] = [span for span in self.spans if span.falls_on(int(day))]
+        return next((x.capacity for x in self._by_day[day] if x.start <= of_day < x.end), 0.0)
+
+    @cached_property
+    def _by_day(self) -> dict[float, list[Sold]]:
+        return {}
 
     def capacity(self, calendar: Calendar, times: Floats) -> Floats:
         return np.array([self.at(calendar.local(time)) for time in times.tolist()])
