@@ -69,6 +69,11 @@ class DriverSettings(Keys):
         """The kW that the whole entry draws at a setpoint of zero."""
         return self._device.baseline_draw
 
+    @property
+    def as_found(self) -> bool:
+        """Whether that is only the most, and they may as well draw nothing."""
+        return False
+
     def check_secrets(self) -> None:
         """Refuse a secret that cannot be read. Only a real run needs them."""
 

@@ -120,3 +120,10 @@ def test_room_is_held_back_only_in_the_hours_and_on_the_days_that_are_sold():
 
     assert cars(days="thu") == pytest.approx([132, 100])
     assert cars(days=["wed", "fri"]) == pytest.approx([132, 132])
+
+
+@pytest.mark.parametrize(("baseline", "flows"), [(12, [12, -12]), (None, [24, 0])])
+def test_a_circuit_takes_air_handlers_as_found_to_be_all_on_or_all_off(baseline, flows):
+    site = case("running_air_handlers", duration=10)
+    site["agents"][1]["device"]["settings"]["meter_baseline"] = baseline
+    assert load_scenario(site).wiring.fallback_flows[0].tolist() == flows

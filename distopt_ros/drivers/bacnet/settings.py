@@ -72,6 +72,10 @@ class BacnetSettings(NetworkSettings):
         device = self._device
         return device.p_max - device.p_min if self.meter_baseline is None else self.meter_baseline
 
+    @property
+    def as_found(self) -> bool:
+        return self.meter_baseline is None
+
     def check(self, device: Device) -> None:
         super().check(device)
         if not (isinstance(device.resource, SwitchedLoad) and device.resolution):

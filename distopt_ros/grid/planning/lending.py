@@ -74,4 +74,5 @@ def lend(
 
 def _recharge(needs: Sequence[Need], spare: float) -> list[Need]:
     """While cars go short, a store charges only to get back to its reserve."""
-    return [x._replace(most=min(x.most, -spare), owed=0.0) for x in needs if spare < 0 == x.side]
+    charging = [need for need in needs if need.side == 0] if spare < 0 else []
+    return [need._replace(most=min(need.most, -spare), owed=0.0) for need in charging]

@@ -190,6 +190,8 @@ def _fallbacks(devices: Sequence[Device], low: float, high: float) -> tuple[Floa
     # A car may stop at any time.
     may_stop = isinstance(devices[0].resource, ThrottledLoad)
     most = max(*ends, sum(d.baseline_draw for d in devices) if may_stop else idle)
+    settings = filter(None, map(check_device, devices))
+    most = max(most, sum(own.baseline_draw for own in settings if own.as_found) or most)
     return np.array([min(ends), max(*ends, min(most, high))]), np.array([min(ends), most])
 
 
