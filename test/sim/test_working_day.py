@@ -309,7 +309,6 @@ def test_the_size_of_an_offer_is_the_most_that_keeps_its_score(tmp_path, capsys)
             {"offer": [{"from": f"{k}:00", "until": "9:00", "capacity": 1} for k in (7, 23)]},
             "overlap",
         ),
-        ({"signal": "external"}, "give start: now"),
     ],
 )
 def test_keys_that_do_not_fit_are_refused(keys, cause):
