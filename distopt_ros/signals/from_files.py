@@ -14,9 +14,9 @@ from distopt_ros.core import Floats, InputError
 from distopt_ros.files.tables.reader import MAX_INSTANTS
 from distopt_ros.files.tables.series import choose_column
 from distopt_ros.files.tables.times.column import time_columns
-from distopt_ros.files.tables.times.stamps import DAY
 from distopt_ros.files.tables.times.timeline import Timeline, read_timeline
 from distopt_ros.files.tables.units import ENERGY, FREQUENCY, POWER, RATIO, Unit
+from distopt_ros.grid.calendar import DAY
 from distopt_ros.grid.series import moving_average, resample
 from distopt_ros.signals.droop import DEAD_BAND, FULL_DEVIATION, WIDEST, Droop
 from distopt_ros.signals.source import Series, SignalContext

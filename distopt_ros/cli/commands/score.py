@@ -10,7 +10,8 @@ import numpy as np
 from distopt_ros.core import InputError
 from distopt_ros.files.tables.measurements import read_measurements
 from distopt_ros.files.tables.prices import read_price
-from distopt_ros.files.tables.times.stamps import DATE_ORDERS, DAY
+from distopt_ros.files.tables.times.stamps import DATE_ORDERS
+from distopt_ros.grid.calendar import DAY
 from distopt_ros.grid.series import filter_meter
 from distopt_ros.report.market import score_lines
 from distopt_ros.report.words import aligned, figure

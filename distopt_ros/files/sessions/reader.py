@@ -15,8 +15,9 @@ from distopt_ros.files.tables import text as table_text
 from distopt_ros.files.tables.numbers import BLANKS
 from distopt_ros.files.tables.reader import read_table
 from distopt_ros.files.tables.table import Table
-from distopt_ros.files.tables.times.stamps import HOUR, date_in, offset_in, parse_stamps
+from distopt_ros.files.tables.times.stamps import date_in, offset_in, parse_stamps
 from distopt_ros.files.tables.units import ENERGY
+from distopt_ros.grid.calendar import HOUR
 
 log = logging.getLogger(__name__)
 

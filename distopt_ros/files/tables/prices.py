@@ -16,8 +16,9 @@ from distopt_ros.core import Floats, InputError
 from distopt_ros.files.tables.headings import key
 from distopt_ros.files.tables.reader import read_table
 from distopt_ros.files.tables.table import Table
-from distopt_ros.files.tables.times.stamps import DATE_ORDERS, HOUR, parse_stamps, spaced_out
+from distopt_ros.files.tables.times.stamps import DATE_ORDERS, parse_stamps, spaced_out
 from distopt_ros.files.tables.units import ENERGY, POWER, find_unit
+from distopt_ros.grid.calendar import HOUR
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from distopt_ros.core import Bools, Floats
-from distopt_ros.files.tables.times.stamps import DAY, HOUR, date_of, on_sunday
+from distopt_ros.files.tables.times.stamps import date_of, on_sunday
+from distopt_ros.grid.calendar import DAY, HOUR
 
 _NIGHT = 4 * HOUR
 

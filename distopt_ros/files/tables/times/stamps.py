@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from distopt_ros.core import Bools, Floats, InputError, unknown
+from distopt_ros.grid.calendar import DAY
 
-HOUR, DAY = 3600.0, 86_400.0
 DATE_ORDERS = ("mdy", "dmy")
 SETTLE_ORDER = "settle it with --date-order mdy or dmy"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

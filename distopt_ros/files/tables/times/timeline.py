@@ -11,7 +11,7 @@ from distopt_ros.files.tables.numbers import is_missing
 from distopt_ros.files.tables.table import Table
 from distopt_ros.files.tables.times.clock_changes import undo_clock_changes
 from distopt_ros.files.tables.times.column import read_times, time_columns
-from distopt_ros.files.tables.times.stamps import DAY, HOUR
+from distopt_ros.grid.calendar import DAY, HOUR
 
 log = logging.getLogger(__name__)
 
